@@ -1,0 +1,91 @@
+//! What our loader tells our kernel beyond `bootloader_api::BootInfo`.
+//!
+//! A kernel that calls [`Handoff::get`] thereby contains one pointer in a
+//! section named [`Handoff::SECTION`]. Our loader looks for that section and
+//! fills the pointer in. Other kernels have no such section, and other loaders
+//! leave the pointer null, so each half works with a stranger.
+
+use core::{ptr, slice, sync::atomic::AtomicPtr};
+
+#[cfg_attr(freestanding, unsafe(link_section = ".handoff.1"))]
+static SLOT: AtomicPtr<Handoff> = AtomicPtr::new(ptr::null_mut());
+
+/// A start and a length. Each use says in what units.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C)]
+pub struct Span {
+    /// Where it begins.
+    pub start: u64,
+    /// How long it is. Zero stands for none.
+    pub length: u64,
+}
+
+/// One entry of the BIOS's memory map (function E820), as the BIOS gave it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C)]
+pub struct FirmwareRegion {
+    /// Its first physical address.
+    pub start: u64,
+    /// Its length in bytes.
+    pub length: u64,
+    /// 1 usable, 2 reserved, 3 ACPI tables, 4 ACPI storage, 5 faulty.
+    pub kind: u32,
+    /// Bit 0 is clear in an entry that the BIOS wants ignored.
+    pub attributes: u32,
+}
+
+/// The loader's note. It lies in the same mapping as the `BootInfo`.
+#[derive(Clone, Debug, Default)]
+#[repr(C)]
+pub struct Handoff {
+    /// The boot disk's signature: bytes 440 to 443 of its block 0.
+    pub disk_signature: u32,
+    /// A byte that came in on the serial port and is not for the loader, or 0.
+    pub typed_ahead: u8,
+    /// The sectors of the boot disk that hold the root volume.
+    pub root: Span,
+    /// The sectors that hold the volume for /stand, if there is one.
+    pub stand: Span,
+    /// The physical memory that holds a copy of the root volume. There is one
+    /// only if the boot disk is on a controller that our kernel cannot drive.
+    pub root_copy: Span,
+    /// The virtual address and length of [`Self::command_line`].
+    pub command_line: Span,
+    /// The virtual address and entry count of [`Self::firmware_map`].
+    pub firmware_map: Span,
+}
+
+impl Handoff {
+    /// The section that holds the pointer. The number changes with the layout.
+    pub const SECTION: &str = ".handoff.1";
+
+    /// The note, unless another loader started this kernel.
+    pub fn get() -> Option<&'static Self> {
+        // SAFETY: the slot is a static, so it can be read. The read is volatile
+        // since the compiler sees no store, and would take it for null. What the
+        // loader stores there points at a note that is never freed or changed.
+        unsafe { SLOT.as_ptr().read_volatile().as_ref() }
+    }
+
+    /// What followed the file's name at the boot prompt. Empty on a normal boot.
+    pub fn command_line() -> &'static str {
+        // SAFETY: the loader put these bytes beside the note.
+        let bytes = Self::get().map(|note| unsafe { items(note.command_line) });
+        bytes
+            .and_then(|bytes| str::from_utf8(bytes).ok())
+            .unwrap_or("")
+    }
+
+    /// The BIOS's memory map: unsorted, and perhaps overlapping.
+    pub fn firmware_map() -> &'static [FirmwareRegion] {
+        // SAFETY: the loader put these entries beside the note.
+        Self::get().map_or(&[], |note| unsafe { items(note.firmware_map) })
+    }
+}
+
+/// # Safety
+/// `span` must give the address and count of `T`s that live for ever.
+unsafe fn items<T>(span: Span) -> &'static [T] {
+    // SAFETY: the caller's promise.
+    unsafe { slice::from_raw_parts(span.start as *const T, span.length as usize) }
+}

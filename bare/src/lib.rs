@@ -1,0 +1,28 @@
+//! What all code on the bare machine shares: the loader, the kernel and the
+//! programs.
+//!
+//! The compiler assumes a C library for `memcpy` and its kin; this crate
+//! stands in for it. A binary that uses nothing else from here must still say
+//! `use bare as _;`, or it will not be linked.
+//!
+//! `cfg(freestanding)` is set by `bare/cargo.sh` and unset in host tests.
+
+#![cfg_attr(not(test), no_std)]
+
+mod handoff;
+#[cfg(any(freestanding, all(test, target_arch = "x86_64")))]
+mod memory;
+
+pub use handoff::{FirmwareRegion, Handoff, Span};
+
+/// The prebuilt `core` names these two, though a panic here never unwinds.
+#[cfg(freestanding)]
+mod unwinding {
+    #[unsafe(no_mangle)]
+    extern "C" fn rust_eh_personality() {}
+
+    #[unsafe(no_mangle)]
+    extern "C" fn _Unwind_Resume() -> ! {
+        unreachable!("panics abort")
+    }
+}
