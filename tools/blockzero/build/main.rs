@@ -1,0 +1,161 @@
+//! Builds the loader, the kernel and the programs, and writes the Rust that
+//! embeds them in `blockzero`, so that the installed command needs no checkout.
+
+mod strip;
+
+use anyhow::{Context, Result, ensure};
+use std::{
+    env,
+    fmt::Write,
+    fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+/// Everything that the guest is built from. Folders are watched whole.
+const SOURCES: &[&str] = &[
+    "bare/Cargo.lock",
+    "bare/Cargo.toml",
+    "bare/cargo.sh",
+    "bare/src",
+    "boot/x86",
+    "fsmod/src",
+    "kernel",
+    "linker.ld",
+    "user",
+];
+
+/// Settings of the cargo that runs us, which must not steer the guest's.
+const HOST_ONLY: &[&str] = &[
+    "CARGO_BUILD_BUILD_DIR",
+    "CARGO_INCREMENTAL",
+    "CARGO_PROFILE_",
+    "CLIPPY_",
+    "RUSTC_WORKSPACE_WRAPPER",
+];
+
+struct Guest {
+    checkout: PathBuf,
+    target: PathBuf,
+    out: PathBuf,
+}
+
+fn main() -> Result<()> {
+    let guest = Guest::locate()?;
+    let has = |path: &str| guest.checkout.join(path).exists();
+    for source in SOURCES.iter().filter(|source| has(source)) {
+        println!("cargo::rerun-if-changed=../../{source}");
+    }
+
+    let empty = guest.out.join("empty");
+    fs::write(&empty, [])?;
+    let (mut loader, mut kernel, mut debug) = (empty.clone(), empty.clone(), empty);
+    let mut programs = Vec::new();
+    if has("boot/x86/Cargo.toml") {
+        loader = guest.build("small", "loader")?.join("loader");
+    }
+    if has("kernel/Cargo.toml") {
+        debug = guest.build("release", "kernel")?.join("kernel");
+        kernel = guest.stripped(&debug)?;
+    }
+    if has("user/Cargo.toml") {
+        programs = guest.programs()?;
+    }
+    let mut skeleton = Vec::new();
+    if has("user/root") {
+        list_files(&guest.checkout.join("user/root"), "", &mut skeleton)?;
+    }
+
+    fs::write(guest.out.join("loader.rs"), embed(&loader))?;
+    fs::write(guest.out.join("kernel.rs"), embed(&kernel))?;
+    fs::write(guest.out.join("kernel_with_symbols.rs"), embed(&debug))?;
+    fs::write(guest.out.join("programs.rs"), embed_all(&programs)?)?;
+    fs::write(guest.out.join("skeleton.rs"), embed_all(&skeleton)?)?;
+    Ok(())
+}
+
+impl Guest {
+    fn locate() -> Result<Self> {
+        let package = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").context("no package")?);
+        let out = PathBuf::from(env::var_os("OUT_DIR").context("no OUT_DIR")?);
+        // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. All profiles share one guest.
+        let target = out.ancestors().nth(4).unwrap_or(&out).join("guest");
+        Ok(Self {
+            checkout: package.join("../..").canonicalize()?,
+            target,
+            out,
+        })
+    }
+
+    /// Builds one package's binaries, and returns the folder that holds them.
+    fn build(&self, profile: &str, package: &str) -> Result<PathBuf> {
+        let mut cargo = Command::new("sh");
+        cargo
+            .arg(self.checkout.join("bare/cargo.sh"))
+            .args(["build", "--bins", "--profile", profile, "-p", package])
+            .env("GUEST_TARGET_DIR", &self.target);
+        for (name, _) in env::vars_os() {
+            let text = name.to_string_lossy();
+            if HOST_ONLY.iter().any(|prefix| text.starts_with(prefix)) {
+                cargo.env_remove(&name);
+            }
+        }
+        let status = cargo.status().context("cannot run bare/cargo.sh")?;
+        ensure!(status.success(), "the guest's {package} did not build");
+        Ok(self.target.join("x86_64-unknown-linux-gnu").join(profile))
+    }
+
+    /// Each entry of user/src/bin is a program of that name in /bin.
+    fn programs(&self) -> Result<Vec<(String, PathBuf)>> {
+        let built = self.build("release", "user")?;
+        let mut programs = Vec::new();
+        for source in sorted_entries(&self.checkout.join("user/src/bin"))? {
+            let is_source = source.extension().is_some_and(|end| end == "rs") || source.is_dir();
+            let name = source.file_stem().unwrap_or_default().to_string_lossy();
+            if is_source && !name.starts_with('.') {
+                programs.push((format!("/bin/{name}"), self.stripped(&built.join(&*name))?));
+            }
+        }
+        Ok(programs)
+    }
+
+    fn stripped(&self, file: &Path) -> Result<PathBuf> {
+        let whole = fs::read(file).with_context(|| file.display().to_string())?;
+        let copy = self.out.join(file.file_name().unwrap_or_default());
+        fs::write(&copy, strip::strip(&whole)?)?;
+        Ok(copy)
+    }
+}
+
+fn sorted_entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
+    let mut paths = entries.collect::<Result<Vec<_>>>()?;
+    paths.sort();
+    Ok(paths)
+}
+
+/// Adds each file under `folder` to `found`, with its path in the guest.
+fn list_files(folder: &Path, inside: &str, found: &mut Vec<(String, PathBuf)>) -> Result<()> {
+    for path in sorted_entries(folder)? {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let inside = format!("{inside}/{name}");
+        if path.is_dir() {
+            list_files(&path, &inside, found)?;
+        } else {
+            found.push((inside, path));
+        }
+    }
+    Ok(())
+}
+
+fn embed(file: &Path) -> String {
+    format!("include_bytes!({file:?})")
+}
+
+fn embed_all(files: &[(String, PathBuf)]) -> Result<String> {
+    let mut list = String::new();
+    for (inside, file) in files {
+        writeln!(list, "({inside:?}, {}),", embed(file))?;
+    }
+    Ok(format!("&[{list}]"))
+}

@@ -1,0 +1,19 @@
+//! The guest's code, as the build script compiled it.
+#![allow(dead_code)]
+
+macro_rules! built {
+    ($name:literal) => {
+        include!(concat!(env!("OUT_DIR"), "/", $name, ".rs"))
+    };
+}
+
+/// Block 0, followed by the second stage.
+pub static LOADER: &[u8] = built!("loader");
+/// The kernel as it goes on a disk.
+pub static KERNEL: &[u8] = built!("kernel");
+/// The same kernel with its symbols and debugging information.
+pub static KERNEL_WITH_SYMBOLS: &[u8] = built!("kernel_with_symbols");
+/// Each program's path and contents.
+pub static PROGRAMS: &[(&str, &[u8])] = built!("programs");
+/// The path and contents of each other file that a new root starts with.
+pub static SKELETON: &[(&str, &[u8])] = built!("skeleton");

@@ -1,0 +1,29 @@
+//! The `blockzero` command: builds bootable disks and runs them.
+
+mod guest;
+
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+/// Builds bootable Blockzero disks, and runs them in an emulator
+#[derive(Parser)]
+#[command(version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+#[allow(unreachable_code)]
+fn main() -> ExitCode {
+    dispatch(Arguments::parse().command).unwrap_or_else(|error| {
+        eprintln!("blockzero: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
+    match command {}
+}
