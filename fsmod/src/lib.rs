@@ -11,6 +11,7 @@ mod error;
 
 mod device;
 mod info;
+pub mod locate;
 mod types;
 
 pub use device::{BlockDevice, DeviceError, RamDisk, SECTOR_SIZE, Sector, Slice};
