@@ -30,8 +30,16 @@ pub struct FirmwareRegion {
     pub length: u64,
     /// 1 usable, 2 reserved, 3 ACPI tables, 4 ACPI storage, 5 faulty.
     pub kind: u32,
-    /// Bit 0 is clear in an entry that the BIOS wants ignored.
-    pub attributes: u32,
+}
+
+/// One sector of the root volume's copy in memory.
+#[derive(Clone, Debug)]
+#[repr(C)]
+pub struct CopiedSector {
+    /// Its number, counted from the start of the volume.
+    pub number: u64,
+    /// What it holds.
+    pub bytes: [u8; 512],
 }
 
 /// The loader's note. It lies in the same mapping as the `BootInfo`.
@@ -46,8 +54,9 @@ pub struct Handoff {
     pub root: Span,
     /// The sectors that hold the volume for /stand, if there is one.
     pub stand: Span,
-    /// The physical memory that holds a copy of the root volume. There is one
-    /// only if the boot disk is on a controller that our kernel cannot drive.
+    /// The physical address and count of the [`CopiedSector`]s that make a copy
+    /// of the root volume; a sector that is not among them is zeros. There is a
+    /// copy only if the boot disk is on a controller that our kernel cannot drive.
     pub root_copy: Span,
     /// The virtual address and length of [`Self::command_line`].
     pub command_line: Span,

@@ -13,7 +13,7 @@ mod handoff;
 #[cfg(any(freestanding, all(test, target_arch = "x86_64")))]
 mod memory;
 
-pub use handoff::{FirmwareRegion, Handoff, Span};
+pub use handoff::{CopiedSector, FirmwareRegion, Handoff, Span};
 
 /// The prebuilt `core` names these two, though a panic here never unwinds.
 #[cfg(freestanding)]
