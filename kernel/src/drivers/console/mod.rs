@@ -1,0 +1,123 @@
+//! The console: a serial port, a screen and a keyboard, of which any may be missing.
+//!
+//! Output goes to both the port and the screen, and input comes from both the
+//! port and the keyboard. Bytes pass unchanged; line editing is the terminal's job.
+
+mod framebuffer;
+mod keyboard;
+mod screen;
+mod serial;
+mod vga;
+
+use super::host;
+use bare::Handoff;
+use bootloader_api::info::FrameBuffer;
+use keyboard::Keyboard;
+use screen::{Display, Screen};
+use serial::Serial;
+use spin::{Mutex, MutexGuard};
+use x86_64::VirtAddr;
+
+const SERIAL_TERMINAL_SIZE: (u16, u16) = (24, 80);
+const TYPE_AHEAD: usize = 256;
+
+struct Console {
+    serial: Option<Serial>,
+    screen: Option<Screen>,
+    keyboard: Option<Keyboard>,
+    /// A ring of the bytes typed and not yet read.
+    typed: [u8; TYPE_AHEAD],
+    oldest: usize,
+    waiting: usize,
+}
+
+static CONSOLE: Mutex<Console> = Mutex::new(Console {
+    serial: None,
+    screen: None,
+    keyboard: None,
+    typed: [0; TYPE_AHEAD],
+    oldest: 0,
+    waiting: 0,
+});
+
+fn console() -> MutexGuard<'static, Console> {
+    if CONSOLE.is_locked() {
+        // SAFETY: only a panic inside this module gets here, and the code that it broke into never resumes.
+        unsafe { CONSOLE.force_unlock() };
+    }
+    CONSOLE.lock()
+}
+
+/// Starts the output. `vga_text` is where physical address 0xb8000 is mapped. Needs no heap.
+pub fn init(framebuffer: Option<FrameBuffer>, vga_text: VirtAddr) {
+    console().serial = Serial::probe();
+    if let Some(&Handoff {
+        typed_ahead: byte @ 1..,
+        ..
+    }) = Handoff::get()
+    {
+        console().push(byte);
+    }
+    let display = match framebuffer {
+        Some(framebuffer) => Some(Display::Pixels(framebuffer::Pixels::new(framebuffer))),
+        None => vga::Text::probe(vga_text).map(Display::Text),
+    };
+    console().screen = display.and_then(Screen::new);
+}
+
+pub(super) fn start_input() {
+    console().keyboard = Keyboard::probe();
+}
+
+/// Shows bytes. A new line takes both a carriage return and a line feed.
+pub fn write(bytes: &[u8]) {
+    let Console { serial, screen, .. } = &mut *console();
+    if let Some(serial) = serial {
+        serial.write(bytes);
+    }
+    if let Some(screen) = screen {
+        screen.write(bytes);
+    }
+}
+
+/// The next byte that was typed.
+pub fn read() -> Option<u8> {
+    let mut console = console();
+    if console.waiting == 0 {
+        console.gather();
+    }
+    console.waiting = console.waiting.checked_sub(1)?;
+    let byte = console.typed[console.oldest];
+    console.oldest = (console.oldest + 1) % TYPE_AHEAD;
+    Some(byte)
+}
+
+/// Empties the devices' own small buffers, as far as there is room.
+pub(super) fn gather_input() {
+    console().gather();
+}
+
+/// Rows and columns.
+pub fn size() -> (u16, u16) {
+    let screen = || console().screen.as_ref().map(Screen::size);
+    host::terminal_size()
+        .or_else(screen)
+        .unwrap_or(SERIAL_TERMINAL_SIZE)
+}
+
+impl Console {
+    fn gather(&mut self) {
+        while self.waiting < TYPE_AHEAD {
+            let from_serial = self.serial.as_mut().and_then(Serial::read);
+            let Some(byte) = from_serial.or_else(|| self.keyboard.as_mut()?.read()) else {
+                break;
+            };
+            self.push(byte);
+        }
+    }
+
+    fn push(&mut self, byte: u8) {
+        self.typed[(self.oldest + self.waiting) % TYPE_AHEAD] = byte;
+        self.waiting += 1;
+    }
+}

@@ -1,0 +1,113 @@
+//! Memory that a device shares: its registers, and pages for direct memory access (DMA).
+//!
+//! A device knows only physical addresses, and a buffer that is contiguous to
+//! us may be scattered in physical memory. So a request carries a list of
+//! segments, and the data goes straight to its place with no copy.
+
+use crate::memory;
+use alloc::vec::Vec;
+use core::ptr::NonNull;
+use fsmod::DeviceError;
+use volatile::VolatilePtr;
+use x86_64::{PhysAddr, VirtAddr};
+
+pub const PAGE_SIZE: usize = 4096;
+
+/// A `T` that a device may read or change at any time.
+pub struct Shared<T> {
+    pointer: NonNull<T>,
+    physical: PhysAddr,
+}
+
+// SAFETY: the memory is mapped for ever, in every address space.
+unsafe impl<T> Send for Shared<T> {}
+
+impl<T> Shared<T> {
+    /// Maps a device's registers.
+    ///
+    /// # Safety
+    /// There must be an aligned `T` at `physical`, made of integers, that nothing else here uses.
+    pub unsafe fn at(physical: PhysAddr) -> Self {
+        let mapped = memory::map_physical(physical, size_of::<T>());
+        let pointer = NonNull::new(mapped.as_mut_ptr()).expect("page 0 is never mapped");
+        Self { pointer, physical }
+    }
+
+    /// A `T` of zeros, in a page of its own below 4 GiB.
+    ///
+    /// # Safety
+    /// `T` must be made of integers.
+    pub unsafe fn allocate() -> Result<Self, DeviceError> {
+        const { assert!(size_of::<T>() <= PAGE_SIZE) };
+        let page = memory::dma_page().ok_or(failure("no memory below 4 GiB"))?;
+        // SAFETY: the page is new, and large enough.
+        Ok(unsafe { Self::at(page) })
+    }
+
+    /// The address to give to the device.
+    pub fn physical(&self) -> PhysAddr {
+        self.physical
+    }
+
+    /// Access that the compiler will neither drop nor merge.
+    pub fn get(&self) -> VolatilePtr<'_, T> {
+        // SAFETY: the constructors' callers vouch for the memory.
+        unsafe { VolatilePtr::new(self.pointer) }
+    }
+}
+
+impl Shared<[u8; PAGE_SIZE]> {
+    /// The page's bytes, for use between transfers.
+    pub fn bytes(&mut self) -> &mut [u8] {
+        // SAFETY: the page is ours alone, and no transfer outlasts the call that starts it.
+        unsafe { self.pointer.as_mut() }
+    }
+}
+
+/// One element of a shared array.
+pub fn element<T, const LENGTH: usize>(
+    array: VolatilePtr<'_, [T; LENGTH]>,
+    index: usize,
+) -> VolatilePtr<'_, T> {
+    assert!(index < LENGTH);
+    // SAFETY: the element lies in the array.
+    unsafe { array.map(|first| first.cast::<T>().add(index)) }
+}
+
+/// A physically contiguous piece of a buffer.
+#[derive(Clone, Copy)]
+pub struct Segment {
+    pub start: PhysAddr,
+    pub length: u32,
+}
+
+/// Lists the pieces of `buffer`. None crosses a multiple of `boundary`, a power of two of pages.
+pub fn segments(buffer: *const [u8], boundary: u64) -> Result<Vec<Segment>, DeviceError> {
+    let mut segments: Vec<Segment> = Vec::new();
+    let mut address = VirtAddr::from_ptr(buffer);
+    let end = address + buffer.len() as u64;
+    while address < end {
+        let next = end.min(address.align_down(PAGE_SIZE as u64) + PAGE_SIZE as u64);
+        let length = (next - address) as u32;
+        let start = memory::physical_address(address).ok_or(failure("the buffer is not mapped"))?;
+        match segments.last_mut() {
+            Some(last) if last.end() == start && !start.is_aligned(boundary) => {
+                last.length += length
+            }
+            _ => segments.push(Segment { start, length }),
+        }
+        address = next;
+    }
+    Ok(segments)
+}
+
+impl Segment {
+    pub fn end(&self) -> PhysAddr {
+        self.start + u64::from(self.length)
+    }
+}
+
+/// An error in a driver's own words.
+pub const fn failure(cause: &'static str) -> DeviceError {
+    DeviceError::Failed(alloc::borrow::Cow::Borrowed(cause))
+}

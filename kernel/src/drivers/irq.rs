@@ -1,0 +1,87 @@
+//! Interrupt lines, through the PC's two 8259 controllers.
+//!
+//! A disk's line is open only while its driver sleeps on it. The driver checks
+//! the device after every interrupt, the timer's too. So a line that is shared
+//! or wrongly routed makes the disk slower, and never makes it hang.
+
+use super::clock;
+use core::time::Duration;
+use pic8259::ChainedPics;
+use spin::Mutex;
+
+/// The vector of line 0. Those below it are the processor's exceptions.
+pub const FIRST_VECTOR: u8 = 32;
+/// The line of the periodic tick.
+pub const TIMER_IRQ: u8 = 0;
+pub const KEYBOARD_IRQ: u8 = 1;
+/// The line by which the second controller signals to the first.
+const CASCADE_IRQ: u8 = 2;
+pub const SERIAL_IRQ: u8 = 4;
+const LINES: u8 = 16;
+
+const ALWAYS_OPEN: u16 = 1 << TIMER_IRQ | 1 << KEYBOARD_IRQ | 1 << CASCADE_IRQ | 1 << SERIAL_IRQ;
+
+struct Controllers {
+    chips: ChainedPics,
+    /// A bit for each line that may interrupt.
+    open: u16,
+}
+
+static CONTROLLERS: Mutex<Controllers> = Mutex::new(Controllers {
+    // SAFETY: these 16 vectors belong to nothing else.
+    chips: unsafe { ChainedPics::new_contiguous(FIRST_VECTOR) },
+    open: 0,
+});
+
+impl Controllers {
+    fn set_open(&mut self, lines: u16) {
+        let lines = lines | ALWAYS_OPEN;
+        if lines != self.open {
+            self.open = lines;
+            let [first, second] = (!lines).to_le_bytes();
+            // SAFETY: the kernel has a handler for every line.
+            unsafe { self.chips.write_masks(first, second) };
+        }
+    }
+}
+
+/// Moves the lines away from the vectors that the firmware gave them.
+pub fn init() {
+    let mut controllers = CONTROLLERS.lock();
+    // SAFETY: interrupts are off while the chips are half set up.
+    unsafe { controllers.chips.initialize() };
+    controllers.set_open(ALWAYS_OPEN);
+}
+
+/// The bit for a line. PCI says 255 for a device that has none.
+fn bit(line: u8) -> u16 {
+    if line < LINES { 1 << line } else { 0 }
+}
+
+/// Closes a disk's line.
+pub fn mask(line: u8) {
+    let mut controllers = CONTROLLERS.lock();
+    let others = controllers.open & !bit(line);
+    controllers.set_open(others);
+}
+
+/// Lets the controllers deliver the next interrupt.
+pub fn acknowledge(line: u8) {
+    let chips = &mut CONTROLLERS.lock().chips;
+    // SAFETY: handlers do not nest, so even after a spurious interrupt there is
+    // no other one in service for this to end by mistake.
+    unsafe { chips.notify_end_of_interrupt(FIRST_VECTOR + line) };
+}
+
+/// Halts the processor until `done`, with `line` open. False if `limit` passes first.
+pub fn sleep_until(line: u8, limit: Duration, mut done: impl FnMut() -> bool) -> bool {
+    let deadline = clock::uptime() + limit;
+    while !done() {
+        if clock::uptime() > deadline {
+            return done();
+        }
+        CONTROLLERS.lock().set_open(bit(line));
+        crate::cpu::wait_for_interrupt();
+    }
+    true
+}
