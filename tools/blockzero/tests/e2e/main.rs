@@ -1,0 +1,3 @@
+//! End-to-end tests: the real `blockzero` command, and the real guest in an emulator.
+
+pub mod harness;
