@@ -1,0 +1,15 @@
+//! The host's side of [`fsmod`]: image files as block devices, and the copying
+//! of host files into a volume.
+//!
+//! This is the part of the `oldfs` command that other tools share. Turn the
+//! default features off to leave the command itself out.
+
+#![warn(missing_docs)]
+
+mod clock;
+mod image;
+mod size;
+
+pub use clock::{clock, source_date_epoch};
+pub use image::{Container, DEFAULT_UNPACK_LIMIT, Image};
+pub use size::{Size, parse_size};
