@@ -42,7 +42,7 @@ for drive in rk05 rl02 rp mscp; do
 
         assemble "$drive-$format.block0" 512 block0.mac "${shared[@]}"
         assemble "$drive-$format.boot" "$loader_room" \
-            loader/{prompt,console,files}.mac "${shared[@]}" loader/aout.mac
+            loader/{prompt,console,disk,files}.mac "${shared[@]}" loader/aout.mac
     done
 done
 assemble sample 512 sample/header.mac
