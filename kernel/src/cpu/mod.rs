@@ -1,0 +1,107 @@
+//! The processor: its tables, and the ways into and out of user mode.
+//!
+//! The kernel runs with interrupts off, but for one instruction in
+//! [`wait_for_interrupt`]. So no handler ever runs behind its back: an
+//! interrupt is something that [`Context::run`] or that function returns with.
+
+mod context;
+mod switch;
+
+pub use context::{Context, FloatState, General, Registers, Trap};
+
+use crate::drivers;
+use alloc::boxed::Box;
+use core::sync::atomic::Ordering::Relaxed;
+use x86_64::instructions::segmentation::{CS, DS, ES, SS, Segment};
+use x86_64::instructions::tables::{lidt, load_tss};
+use x86_64::registers::control::{Cr0, Cr0Flags, Cr4, Cr4Flags};
+use x86_64::registers::model_specific::{Efer, EferFlags, LStar, SFMask, Star};
+use x86_64::registers::rflags::RFlags;
+use x86_64::structures::gdt::{Descriptor, GlobalDescriptorTable, SegmentSelector};
+use x86_64::structures::{DescriptorTablePointer, idt, tss::TaskStateSegment};
+use x86_64::{PrivilegeLevel::Ring3, VirtAddr};
+
+// Offsets in the descriptor table, plus the ring. `sysret` dictates the order.
+const KERNEL_CODE: SegmentSelector = SegmentSelector(0x08);
+const KERNEL_DATA: SegmentSelector = SegmentSelector(0x10);
+const USER_DATA: SegmentSelector = SegmentSelector(0x18 | 3);
+const USER_CODE: SegmentSelector = SegmentSelector(0x20 | 3);
+
+/// The processor's 32 exceptions, then the 16 interrupt lines.
+const VECTORS: usize = 48;
+const FIRST_IRQ: u64 = drivers::FIRST_VECTOR as u64;
+const BREAKPOINT: usize = 3;
+/// Non-maskable interrupt, double fault and machine check: these may come at
+/// any moment, or because the stack is gone, so they get a stack of their own.
+const EMERGENCIES: u64 = 1 << 2 | 1 << 8 | 1 << 18;
+const EMERGENCY_STACK_BYTES: usize = 16 << 10;
+
+/// Tells the processor where to push its state when a trap leaves user mode.
+static mut TASK_STATE: TaskStateSegment = TaskStateSegment::new();
+
+/// Needs the heap.
+pub fn init() {
+    load_segments();
+    load_vectors();
+    Star::write(USER_CODE, USER_DATA, KERNEL_CODE, KERNEL_DATA).expect("selectors in order");
+    LStar::write(VirtAddr::from_ptr(switch::system_call_entry as *const ()));
+    SFMask::write(RFlags::all());
+    // SAFETY: these turn on `syscall`, the no-execute bit, write protection in the kernel
+    // too, and floating-point exceptions. None changes what the running code sees.
+    unsafe {
+        Efer::update(|on| *on |= EferFlags::SYSTEM_CALL_EXTENSIONS | EferFlags::NO_EXECUTE_ENABLE);
+        Cr0::update(|on| *on |= Cr0Flags::WRITE_PROTECT | Cr0Flags::NUMERIC_ERROR);
+        Cr4::update(|on| *on |= Cr4Flags::OSXMMEXCPT_ENABLE);
+    }
+}
+
+fn load_segments() {
+    let stack = alloc::vec![0u8; EMERGENCY_STACK_BYTES].leak();
+    let table = Box::leak(Box::new(GlobalDescriptorTable::new()));
+    table.append(Descriptor::kernel_code_segment());
+    table.append(Descriptor::kernel_data_segment());
+    table.append(Descriptor::user_data_segment());
+    table.append(Descriptor::user_code_segment());
+    // SAFETY: the table, the stack and the task state live for ever, nothing else
+    // uses the last yet, and the selectors name the entries just made.
+    unsafe {
+        TASK_STATE.interrupt_stack_table[0] = VirtAddr::from_ptr(stack.as_ptr_range().end);
+        let task = table.append(Descriptor::tss_segment_unchecked(&raw const TASK_STATE));
+        table.load_unsafe();
+        CS::set_reg(KERNEL_CODE);
+        SS::set_reg(KERNEL_DATA);
+        DS::set_reg(SegmentSelector::NULL);
+        ES::set_reg(SegmentSelector::NULL);
+        load_tss(task);
+    }
+}
+
+fn load_vectors() {
+    let table = Box::leak(Box::new([idt::Entry::<()>::missing(); VECTORS]));
+    for (vector, entry) in table.iter_mut().enumerate() {
+        // SAFETY: that is this vector's entry code.
+        let options = unsafe { entry.set_handler_addr(switch::trap_entry(vector)) };
+        if vector == BREAKPOINT {
+            options.set_privilege_level(Ring3);
+        } else if EMERGENCIES & (1 << vector) != 0 {
+            // SAFETY: `load_segments` set this stack up.
+            unsafe { options.set_stack_index(0) };
+        }
+    }
+    let limit = size_of_val(table) as u16 - 1;
+    let base = VirtAddr::from_ptr(table);
+    // SAFETY: the table is complete, and lives for ever.
+    unsafe { lidt(&DescriptorTablePointer { limit, base }) };
+}
+
+/// Halts the processor until an interrupt, which it hands to the drivers.
+/// The timer bounds the wait.
+pub fn wait_for_interrupt() {
+    // SAFETY: the interrupt only sets a bit in ARRIVED. It pushes on our stack, which the
+    // compiler allows for, as this block does not say `nostack`.
+    unsafe { core::arch::asm!("sti", "hlt", "cli") };
+    let arrived = switch::ARRIVED.swap(0, Relaxed) >> FIRST_IRQ;
+    (0..16)
+        .filter(|irq| arrived & (1 << irq) != 0)
+        .for_each(drivers::interrupt);
+}

@@ -1,0 +1,298 @@
+//! The table of disks, and their parts: /dev/vda is a disk, /dev/vda1 a part.
+//!
+//! Volumes and special files reach a driver through a [`DiskId`], which counts
+//! the requests. A special file is not cached, so it may not write where a
+//! mounted volume has made its [`Claim`].
+
+use crate::drivers::Disk;
+use crate::error::{EBUSY, ENOSPC, Result, require};
+use crate::global::Global;
+use alloc::{format, string::String, vec, vec::Vec};
+use core::fmt::{self, Write};
+use core::ops::Range;
+use fsmod::locate::{self, Mbr, Origin, Place, Scan, View};
+use fsmod::{BlockDevice, DeviceError, Format, SECTOR_SIZE, Sector};
+
+/// Minor numbers for each disk. The first is the whole.
+const MINORS: u32 = 32;
+const SECTOR: u64 = SECTOR_SIZE as u64;
+
+struct Drive {
+    disk: Disk,
+    /// Requests, and the sectors that they moved.
+    reads: (u64, u64),
+    writes: (u64, u64),
+    flushes: u64,
+    claims: Vec<Range<u64>>,
+    /// Found when first asked for, and again after a write to the whole disk.
+    parts: Option<Vec<Part>>,
+}
+
+static DRIVES: Global<Vec<Drive>> = Global::new(Vec::new());
+
+#[derive(Clone, Copy, Debug)]
+pub struct DiskId(usize);
+
+pub fn add(disk: Disk) -> DiskId {
+    let mut drives = DRIVES.lock();
+    let claims = Vec::new();
+    drives.push(Drive {
+        disk,
+        reads: (0, 0),
+        writes: (0, 0),
+        flushes: 0,
+        claims,
+        parts: None,
+    });
+    DiskId(drives.len() - 1)
+}
+
+/// Every disk, then their parts. No disk is read until the iterator gets that far.
+pub fn parts() -> impl Iterator<Item = Part> {
+    let disks = (0..DRIVES.lock().len()).map(DiskId);
+    disks
+        .clone()
+        .map(DiskId::whole)
+        .chain(disks.flat_map(DiskId::parts))
+}
+
+impl DiskId {
+    fn with<T>(self, action: impl FnOnce(&mut Drive) -> T) -> T {
+        action(&mut DRIVES.lock()[self.0])
+    }
+
+    pub fn is_read_only(self) -> bool {
+        self.with(|drive| drive.disk.read_only)
+    }
+
+    pub fn whole(self) -> Part {
+        self.part(0, "", Place::WHOLE)
+    }
+
+    pub fn part(self, index: u32, suffix: &str, place: Place) -> Part {
+        let name = self.with(|drive| format!("{}{suffix}", drive.disk.name));
+        Part {
+            name,
+            minor: self.0 as u32 * MINORS + index,
+            disk: self,
+            place,
+        }
+    }
+
+    /// The volumes that `fsmod` can find, and the primary partitions that hold none yet.
+    fn parts(mut self) -> Vec<Part> {
+        if let Some(parts) = self.with(|drive| drive.parts.clone()) {
+            return parts;
+        }
+        let found = locate::volumes(&mut self, None, Scan::Nearby).unwrap_or_default();
+        let found = found
+            .into_iter()
+            .filter(|volume| volume.origin != Origin::WholeDisk);
+        let mut places: Vec<_> = found.map(|volume| (volume.name, volume.place)).collect();
+        for (number, entry) in
+            (1..).zip(Mbr::read(&mut self).map_or([None; 4], |mbr| mbr.partitions))
+        {
+            let name = format!("{number}");
+            if let Some(entry) = entry.filter(|_| places.iter().all(|(other, _)| *other != name)) {
+                places.push((name, entry.place()));
+            }
+        }
+        let numbered = (1..MINORS).zip(places);
+        let parts: Vec<_> = numbered
+            .map(|(index, (name, at))| self.part(index, &name, at))
+            .collect();
+        self.with(|drive| drive.parts.insert(parts).clone())
+    }
+}
+
+impl BlockDevice for DiskId {
+    fn sectors(&self) -> u64 {
+        self.with(|drive| drive.disk.device.sectors())
+    }
+
+    fn read(&mut self, first: Sector, buffer: &mut [u8]) -> core::result::Result<(), DeviceError> {
+        self.with(|drive| {
+            drive.reads = (
+                drive.reads.0 + 1,
+                drive.reads.1 + buffer.len() as u64 / SECTOR,
+            );
+            drive.disk.device.read(first, buffer)
+        })
+    }
+
+    fn write(&mut self, first: Sector, data: &[u8]) -> core::result::Result<(), DeviceError> {
+        self.with(|drive| {
+            drive.writes = (
+                drive.writes.0 + 1,
+                drive.writes.1 + data.len() as u64 / SECTOR,
+            );
+            drive.disk.device.write(first, data)
+        })
+    }
+
+    fn flush(&mut self) -> core::result::Result<(), DeviceError> {
+        self.with(|drive| {
+            drive.flushes += 1;
+            drive.disk.device.flush()
+        })
+    }
+}
+
+/// A whole disk, or a stretch of one.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub name: String,
+    pub minor: u32,
+    pub disk: DiskId,
+    place: Place,
+}
+
+impl Part {
+    pub fn with_minor(minor: u32) -> Option<Self> {
+        parts().find(|part| part.minor == minor)
+    }
+
+    fn is_whole(&self) -> bool {
+        self.minor.is_multiple_of(MINORS)
+    }
+
+    pub fn open(&self) -> View<DiskId> {
+        self.place.open(self.disk)
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.open().sectors() * SECTOR
+    }
+
+    /// Where this part's volume is, and its length in bytes. On a whole disk, the first is taken.
+    pub fn find_volume(&self, format: Option<Format>) -> Result<(Self, u64)> {
+        if !self.is_whole() {
+            return Ok((self.clone(), fsmod::probe(&mut self.open(), format)?.bytes));
+        }
+        let found = locate::volumes(&mut { self.disk }, format, Scan::Fallback)?.swap_remove(0);
+        Ok((
+            Self {
+                place: found.place,
+                ..self.clone()
+            },
+            found.info?.bytes,
+        ))
+    }
+
+    /// Turns bytes of this part into bytes of its disk.
+    fn on_disk(&self, bytes: Range<u64>) -> Range<u64> {
+        let start = self.place.start.offset();
+        start.saturating_add(bytes.start)..start.saturating_add(bytes.end.min(self.bytes()))
+    }
+
+    pub fn check_unmounted(&self, bytes: Range<u64>) -> Result {
+        let range = self.on_disk(bytes);
+        let overlaps = |claim: &Range<u64>| claim.start < range.end && range.start < claim.end;
+        match self.disk.with(|drive| drive.claims.iter().any(overlaps)) {
+            true => Err(EBUSY.because(format!("a volume on {} is mounted", self.name))),
+            false => Ok(()),
+        }
+    }
+
+    pub fn claim(&self, bytes: u64) -> Result<Claim> {
+        self.check_unmounted(0..bytes)?;
+        let range = self.on_disk(0..bytes);
+        self.disk.with(|drive| drive.claims.push(range.clone()));
+        Ok(Claim(self.disk, range))
+    }
+
+    /// Moves whole sectors if it can, or else what lies in one sector. So counts may be short.
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+        let (first, skip, count) = self.next_piece(offset, buffer.len());
+        if skip == 0 && count.is_multiple_of(SECTOR_SIZE) {
+            self.open().read(first, &mut buffer[..count])?;
+        } else if count > 0 {
+            buffer[..count].copy_from_slice(&self.sector(first)?[skip..][..count]);
+        }
+        Ok(count)
+    }
+
+    pub fn write(&self, offset: u64, data: &[u8]) -> Result<usize> {
+        let (first, skip, count) = self.next_piece(offset, data.len());
+        require(count > 0, ENOSPC)?;
+        self.check_unmounted(offset..offset + count as u64)?;
+        if self.is_whole() {
+            self.disk.with(|drive| drive.parts = None);
+        }
+        if skip == 0 && count.is_multiple_of(SECTOR_SIZE) {
+            self.open().write(first, &data[..count])?;
+        } else {
+            let mut sector = self.sector(first)?;
+            sector[skip..][..count].copy_from_slice(&data[..count]);
+            self.open().write(first, &sector)?;
+        }
+        Ok(count)
+    }
+
+    pub fn flush(&self) -> Result {
+        Ok(self.open().flush()?)
+    }
+
+    /// The sector where a transfer starts, the bytes to skip in it, and how many to move.
+    fn next_piece(&self, offset: u64, length: usize) -> (Sector, usize, usize) {
+        let length = length.min(self.bytes().saturating_sub(offset) as usize);
+        let skip = (offset % SECTOR) as usize;
+        let count = match skip {
+            0 if length >= SECTOR_SIZE => length - length % SECTOR_SIZE,
+            _ => length.min(SECTOR_SIZE - skip),
+        };
+        (Sector::containing(offset.min(self.bytes())), skip, count)
+    }
+
+    fn sector(&self, sector: Sector) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; SECTOR_SIZE];
+        self.open().read(sector, &mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+/// The bytes of a disk that a mounted volume occupies, until this is dropped.
+pub struct Claim(DiskId, Range<u64>);
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.0
+            .with(|drive| drive.claims.retain(|claim| *claim != self.1));
+    }
+}
+
+pub fn describe_drives(out: &mut dyn Write) -> fmt::Result {
+    DRIVES
+        .lock()
+        .iter()
+        .try_for_each(|drive| writeln!(out, "{}", describe(&drive.disk)))
+}
+
+pub fn describe(disk: &Disk) -> String {
+    let protection = if disk.read_only { ", read-only" } else { "" };
+    format!(
+        "{}: {}, {} sectors{protection}",
+        disk.name,
+        disk.identity,
+        disk.device.sectors()
+    )
+}
+
+pub fn describe_counters(out: &mut dyn Write) -> fmt::Result {
+    writeln!(
+        out,
+        "disk       reads    sectors     writes    sectors    flushes"
+    )?;
+    DRIVES.lock().iter().try_for_each(
+        |Drive {
+             disk,
+             reads,
+             writes,
+             flushes,
+             ..
+         }| {
+            write!(out, "{:5} {:10} {:10} ", disk.name, reads.0, reads.1)?;
+            writeln!(out, "{:10} {:10} {flushes:10}", writes.0, writes.1)
+        },
+    )
+}

@@ -1,0 +1,174 @@
+//! Reads the head of an executable file: an ELF program's layout, or a
+//! script's `#!` line. The file is untrusted, and what comes out is checked.
+
+use alloc::vec::Vec;
+use core::ops::Range;
+use elf::abi::{EI_NIDENT, EM_X86_64, ET_DYN, ET_EXEC, PF_W, PF_X, PT_INTERP, PT_LOAD};
+use elf::endian::LittleEndian;
+use elf::file::{Class, FileHeader, parse_ident};
+use elf::segment::{ProgramHeader, SegmentTable};
+
+/// How much of the file to pass in. The program headers must lie within it.
+pub const HEAD_BYTES: usize = 4096;
+pub const PROGRAM_HEADER_BYTES: usize = 56;
+
+/// Where a program may lie: above the pages that catch null pointers, and far below the stack.
+pub const PROGRAM_SPACE: Range<u64> = 0x1_0000..0x7000_0000_0000;
+const POSITION_INDEPENDENT_BASE: u64 = 0x40_0000;
+
+/// A part of the file, and the memory that it starts. The rest of that memory is zero.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Segment {
+    pub file: Range<u64>,
+    pub memory: Range<u64>,
+    pub writable: bool,
+    pub executable: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub entry: u64,
+    pub segments: Vec<Segment>,
+    /// Where the program headers will be in memory. A C library finds its
+    /// thread-local variables through them.
+    pub headers: u64,
+    pub header_count: u16,
+}
+
+impl Layout {
+    /// Fails with a phrase that says what is wrong with the file.
+    pub fn parse(head: &[u8], file_size: u64) -> Result<Self, &'static str> {
+        let (header, table) = headers(head)?;
+        let base = match header.e_type {
+            ET_EXEC => 0,
+            ET_DYN => POSITION_INDEPENDENT_BASE,
+            _ => return Err("an ELF file, but not a program"),
+        };
+        if table.iter().any(|entry| entry.p_type == PT_INTERP) {
+            return Err("a dynamically linked program; link it with -static");
+        }
+        let segments = (table.iter())
+            .filter(|entry| entry.p_type == PT_LOAD && entry.p_memsz > 0)
+            .map(|entry| segment(&entry, base, file_size))
+            .collect::<Result<Vec<_>, _>>()?;
+        let entry = header.e_entry.wrapping_add(base);
+        if !(segments.iter()).any(|part| part.executable && part.memory.contains(&entry)) {
+            return Err("damaged ELF file: the entry point lies outside its code");
+        }
+        let holder = (segments.iter()).find(|part| part.file.contains(&header.e_phoff));
+        Ok(Self {
+            entry,
+            headers: holder.map_or(0, |part| {
+                part.memory.start + (header.e_phoff - part.file.start)
+            }),
+            header_count: header.e_phnum,
+            segments,
+        })
+    }
+}
+
+type Headers<'a> = (FileHeader<LittleEndian>, SegmentTable<'a, LittleEndian>);
+
+fn headers(head: &[u8]) -> Result<Headers<'_>, &'static str> {
+    const DAMAGED: &str = "damaged ELF file: its headers are cut short or misplaced";
+    const FOREIGN: &str = "an ELF file for another machine than x86-64";
+    if !head.starts_with(&elf::abi::ELFMAGIC) {
+        return Err("neither an ELF program nor a #! script");
+    }
+    let (ident, tail) = head.split_at_checked(EI_NIDENT).ok_or(DAMAGED)?;
+    let ident = parse_ident::<LittleEndian>(ident).map_err(|_| FOREIGN)?;
+    let header = FileHeader::parse_tail(ident, tail).map_err(|_| DAMAGED)?;
+    if header.class != Class::ELF64 || header.e_machine != EM_X86_64 {
+        return Err(FOREIGN);
+    }
+    let table = (head.get(header.e_phoff as usize..))
+        .and_then(|rest| rest.get(..usize::from(header.e_phnum) * PROGRAM_HEADER_BYTES))
+        .filter(|table| table.is_empty() || usize::from(header.e_phentsize) == PROGRAM_HEADER_BYTES)
+        .ok_or(DAMAGED)?;
+    Ok((header, SegmentTable::new(LittleEndian, Class::ELF64, table)))
+}
+
+fn segment(entry: &ProgramHeader, base: u64, file_size: u64) -> Result<Segment, &'static str> {
+    let start = entry.p_vaddr.saturating_add(base);
+    let memory = start..start.saturating_add(entry.p_memsz);
+    let file = entry.p_offset..entry.p_offset.saturating_add(entry.p_filesz);
+    if memory.start < PROGRAM_SPACE.start || memory.end > PROGRAM_SPACE.end {
+        return Err("damaged ELF file: a segment lies outside a program's memory");
+    }
+    if entry.p_filesz > entry.p_memsz || (entry.p_filesz > 0 && file.end > file_size) {
+        return Err("damaged ELF file: a segment reaches past the end of the file");
+    }
+    Ok(Segment {
+        file,
+        memory,
+        writable: entry.p_flags & PF_W != 0,
+        executable: entry.p_flags & PF_X != 0,
+    })
+}
+
+/// The words of a `#!` line: the interpreter, then at most one argument.
+pub fn interpreter(head: &[u8]) -> Option<Vec<&[u8]>> {
+    let mut lines = head
+        .strip_prefix(b"#!")?
+        .split(|byte| b"\n\0".contains(byte));
+    let words = lines
+        .next()?
+        .trim_ascii()
+        .splitn(2, u8::is_ascii_whitespace);
+    let words: Vec<_> = words.map(<[u8]>::trim_ascii).collect();
+    (!words[0].is_empty()).then_some(words)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A header, then one segment that maps the whole 120-byte file at 0x400000.
+    fn smallest_program() -> Vec<u8> {
+        let header = [
+            0x01_0102_464c_457f,
+            0,
+            0x1_003e_0002,
+            0x40_0070,
+            64,
+            0,
+            0x38_0040 << 32,
+            1,
+        ];
+        let segment = [0x5_0000_0001, 0, 0x40_0000, 0, 120, 120, 0x1000];
+        (header.into_iter().chain(segment))
+            .flat_map(u64::to_le_bytes)
+            .collect()
+    }
+
+    #[test]
+    fn a_program_is_laid_out_and_every_cut_of_it_refused() {
+        let file = smallest_program();
+        let layout = Layout::parse(&file, 120).unwrap();
+        assert_eq!((layout.entry, layout.headers), (0x40_0070, 0x40_0040));
+        assert_eq!(layout.segments[0].memory, 0x40_0000..0x40_0078);
+        for length in 0..file.len() {
+            assert!(Layout::parse(&file[..length], length as u64).is_err());
+        }
+    }
+
+    #[test]
+    fn no_damaged_byte_leads_outside_the_file_or_user_memory() {
+        for (place, value) in (0..120).flat_map(|place| (0..=255).map(move |byte| (place, byte))) {
+            let mut file = smallest_program();
+            file[place] = value;
+            for part in Layout::parse(&file, 120).map_or(Vec::new(), |layout| layout.segments) {
+                assert!(part.file.is_empty() || part.file.end <= 120);
+                assert!(PROGRAM_SPACE.contains(&part.memory.start));
+                assert!(part.memory.end <= PROGRAM_SPACE.end);
+            }
+        }
+    }
+
+    #[test]
+    fn a_script_has_one_argument_at_most() {
+        let words: [&[u8]; 2] = [b"/bin/sh", b"-e -x"];
+        assert_eq!(interpreter(b"#! /bin/sh  -e -x \necho").unwrap(), words);
+        assert_eq!(interpreter(b"#!\n/bin/sh"), None);
+    }
+}

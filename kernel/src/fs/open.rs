@@ -1,0 +1,120 @@
+//! Opening a path, and creating a node: the checks, and what kind of file results.
+
+use super::{File, Node, Object, Path, PipeEnd, Status, Target, proc};
+use crate::dev::Device;
+use crate::error::*;
+use crate::process::{Kernel, text};
+use alloc::rc::Rc;
+use fsmod::{Attributes, Follow, Kind, NewNode};
+use linux_raw_sys::general::*;
+
+const SET_ID: u16 = (S_ISUID | S_ISGID) as u16;
+
+impl Kernel {
+    pub fn open(&self, path: &Path, flags: u32, mode: u32) -> Result<Rc<File>> {
+        let exclusive = flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL;
+        let follow = if exclusive || flags & O_NOFOLLOW != 0 {
+            Follow::No
+        } else {
+            Follow::Yes
+        };
+        let target = self.resolve(path, follow)?;
+        let Some(node) = &target.node else {
+            require(flags & O_CREAT != 0, ENOENT)?;
+            require(!target.slash, EISDIR)?;
+            let node = self.create(&target, self.new_node(&target, Kind::File, mode)?)?;
+            return File::new(Object::Stored, Some(node.hold()?), flags);
+        };
+        require(!exclusive, EEXIST)?;
+        let status = node.status()?;
+        self.check_open(node, &status, flags)?;
+        let object = match status.kind {
+            Kind::File if node.mount.volume().is_err() => Object::Text(proc::read(self, node.ino)?),
+            Kind::File => Object::Stored,
+            Kind::Directory => Object::Directory,
+            Kind::Fifo => Object::Pipe(PipeEnd::named(node.id(), flags)?),
+            Kind::CharDevice | Kind::BlockDevice => match Device::open(&status, flags)? {
+                Device::Descriptor(number) => return self.current.files.get(number),
+                device => Object::Device(device),
+            },
+            Kind::Symlink => return Err(ELOOP),
+            Kind::Socket => return Err(ENXIO),
+        };
+        let file = File::new(object, Some(node.hold()?), flags)?;
+        if status.kind == Kind::File && (file.is_writable() || flags & O_TRUNC != 0) {
+            self.drop_set_id(node, &status)?;
+            if flags & O_TRUNC != 0 {
+                node.truncate(0)?;
+            }
+        }
+        Ok(file)
+    }
+
+    fn check_open(&self, node: &Node, status: &Status, flags: u32) -> Result {
+        let wanted = match flags & O_ACCMODE {
+            O_RDONLY if flags & O_TRUNC == 0 => R_OK,
+            O_WRONLY => W_OK,
+            _ => R_OK | W_OK,
+        };
+        match status.kind {
+            Kind::Directory => require(wanted == R_OK && flags & O_CREAT == 0, EISDIR)?,
+            _ if flags & O_DIRECTORY != 0 => return Err(ENOTDIR),
+            Kind::File if wanted != R_OK => drop(node.mount.volume_to_change()?),
+            kind if kind.is_device() && !node.mount.honours_devices() => {
+                return Err(EACCES.because("devices on this volume are not ours (nodev)"));
+            }
+            _ => {}
+        }
+        self.current.credentials.check(status, wanted)
+    }
+
+    /// Whoever can change a program must not also get its owner's rights.
+    pub fn drop_set_id(&self, node: &Node, status: &Status) -> Result {
+        if status.permissions & SET_ID != 0 && !self.current.credentials.is_root() {
+            let permissions = Some(status.permissions & !SET_ID);
+            let change = Attributes {
+                permissions,
+                ..Attributes::default()
+            };
+            node.mount
+                .volume_to_change()?
+                .set_attributes(node.ino, &change)?;
+        }
+        Ok(())
+    }
+
+    /// Checks that the caller may create `target`, and says whose it will be.
+    pub fn new_node(&self, target: &Target, kind: Kind, mode: u32) -> Result<NewNode> {
+        require(target.node.is_none(), EEXIST)?;
+        require(!target.slash || kind == Kind::Directory, ENOENT)?;
+        let (parent, credentials) = (
+            self.check_names(&target.directory)?,
+            &self.current.credentials,
+        );
+        let mut node = NewNode::new(kind, mode as u16 & 0o7777 & !self.current.umask);
+        (node.uid, node.gid) = (credentials.user.effective, credentials.group.effective);
+        // A set-group-id directory hands its group down, and the bit to directories.
+        if parent.permissions & S_ISGID as u16 != 0 {
+            node.gid = parent.gid;
+            if kind == Kind::Directory {
+                node.permissions |= S_ISGID as u16;
+            } else if !credentials.is_root() && !credentials.is_in_group(node.gid) {
+                node.permissions &= !S_ISGID as u16;
+            }
+        }
+        Ok(node)
+    }
+
+    pub fn create(&self, target: &Target, node: NewNode) -> Result<Node> {
+        let Target {
+            directory, name, ..
+        } = target;
+        let ino = directory
+            .mount
+            .volume_to_change()?
+            .create(directory.ino, name, &node)?;
+        let node = directory.sibling(ino);
+        text::forget(node.id());
+        Ok(node)
+    }
+}

@@ -1,0 +1,53 @@
+//! The kernel's own messages: shown on the console, and kept for `dmesg`.
+//! Nothing here allocates, so it works from the first instruction to a panic.
+
+use crate::{drivers::console, global::Global};
+use alloc::vec::Vec;
+use core::fmt::{self, Write};
+
+pub const CAPACITY: usize = 16 << 10;
+
+/// The newest bytes, and how many there have ever been.
+static RING: Global<([u8; CAPACITY], usize)> = Global::new(([0; CAPACITY], 0));
+
+/// Prints a line, and keeps it.
+#[macro_export]
+macro_rules! log {
+    ($($text:tt)*) => { $crate::log::line(true, format_args!($($text)*)) };
+}
+
+/// Keeps a line without printing it: for what a program will report itself.
+#[macro_export]
+macro_rules! note {
+    ($($text:tt)*) => { $crate::log::line(false, format_args!($($text)*)) };
+}
+
+struct Writer {
+    show: bool,
+}
+
+impl Write for Writer {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        if let Some((bytes, count)) = RING.try_lock().as_deref_mut() {
+            for byte in text.bytes() {
+                bytes[*count % CAPACITY] = byte;
+                *count += 1;
+            }
+        }
+        if self.show {
+            kernel::line::with_carriage_returns(text.as_bytes(), console::write);
+        }
+        Ok(())
+    }
+}
+
+pub fn line(show: bool, text: fmt::Arguments<'_>) {
+    let _ = writeln!(Writer { show }, "{text}");
+}
+
+/// The last `limit` bytes, or as many as are kept.
+pub fn tail(limit: usize) -> Vec<u8> {
+    let (bytes, count) = &*RING.lock();
+    let first = count.saturating_sub(limit.min(CAPACITY));
+    (first..*count).map(|at| bytes[at % CAPACITY]).collect()
+}

@@ -1,0 +1,158 @@
+//! Frames: the page-sized pieces of RAM that programs are made of.
+//!
+//! A frame counts its owners, since `fork` shares memory until it is written.
+//! Free frames form a list, each holding the address of the next.
+
+use super::{PAGE_SIZE, virtual_address};
+use crate::error::{ENOMEM, Result};
+use crate::{global::Global, process::text};
+use alloc::{boxed::Box, vec::Vec};
+use core::mem::{ManuallyDrop, MaybeUninit};
+use core::ops::Range;
+use x86_64::PhysAddr;
+
+type Bytes = [u8; PAGE_SIZE as usize];
+
+struct Pool {
+    /// Memory that has never been handed out, and so is on no list.
+    untouched: Vec<Range<u64>>,
+    first_free: Option<PhysAddr>,
+    /// By frame number. An entry is set when its frame is handed out.
+    owners: &'static mut [MaybeUninit<u16>],
+    free_bytes: u64,
+    total_bytes: u64,
+}
+
+static POOL: Global<Pool> = Global::new(Pool {
+    untouched: Vec::new(),
+    first_free: None,
+    owners: &mut [],
+    free_bytes: 0,
+    total_bytes: 0,
+});
+
+pub fn init(untouched: Vec<Range<u64>>) {
+    let end = untouched.iter().map(|range| range.end).max().unwrap_or(0);
+    let bytes = untouched.iter().map(|range| range.end - range.start).sum();
+    let owners = Box::leak(Box::new_uninit_slice((end / PAGE_SIZE) as usize));
+    *POOL.lock() = Pool {
+        untouched,
+        first_free: None,
+        owners,
+        free_bytes: bytes,
+        total_bytes: bytes,
+    };
+}
+
+pub fn free_bytes() -> u64 {
+    POOL.lock().free_bytes
+}
+
+pub fn total_bytes() -> u64 {
+    POOL.lock().total_bytes
+}
+
+impl Pool {
+    fn take(&mut self) -> Option<Frame> {
+        let address = match self.first_free {
+            Some(address) => {
+                // SAFETY: `drop` wrote the link, and nobody has owned the frame since.
+                self.first_free = unsafe { virtual_address(address).as_ptr::<Option<_>>().read() };
+                address
+            }
+            None => {
+                let range = self.untouched.iter_mut().find(|range| !range.is_empty())?;
+                range.end -= PAGE_SIZE;
+                PhysAddr::new(range.end)
+            }
+        };
+        let frame = Frame(address);
+        self.owners[frame.number()].write(1);
+        self.free_bytes -= PAGE_SIZE;
+        Some(frame)
+    }
+
+    fn owners(&mut self, frame: &Frame) -> &mut u16 {
+        // SAFETY: every `Frame` came from `take`, which set its entry.
+        unsafe { self.owners[frame.number()].assume_init_mut() }
+    }
+}
+
+/// One owner's share of a frame. Cloning shares it; the last drop frees it.
+pub struct Frame(PhysAddr);
+
+impl Frame {
+    pub fn zeroed() -> Result<Self> {
+        let mut frame = Self::allocate()?;
+        frame.bytes_mut().fill(0);
+        Ok(frame)
+    }
+
+    /// A frame of one's own with the same contents.
+    pub fn copy(&self) -> Result<Self> {
+        let mut frame = Self::allocate()?;
+        frame.bytes_mut().copy_from_slice(self.bytes());
+        Ok(frame)
+    }
+
+    fn allocate() -> Result<Self> {
+        if free_bytes() == 0 {
+            text::forget_all();
+        }
+        POOL.lock().take().ok_or(ENOMEM)
+    }
+
+    fn number(&self) -> usize {
+        (self.0.as_u64() / PAGE_SIZE) as usize
+    }
+
+    pub fn is_shared(&self) -> bool {
+        *POOL.lock().owners(self) > 1
+    }
+
+    pub fn bytes(&self) -> &Bytes {
+        // SAFETY: the frame is ours, and all RAM is mapped.
+        unsafe { &*virtual_address(self.0).as_ptr() }
+    }
+
+    /// For a frame that is not shared.
+    pub(super) fn bytes_mut(&mut self) -> &mut Bytes {
+        // SAFETY: as above, and nobody else has it.
+        unsafe { &mut *virtual_address(self.0).as_mut_ptr() }
+    }
+
+    /// Turns this share into a bare address, to be kept in a page table.
+    pub(super) fn into_address(self) -> PhysAddr {
+        ManuallyDrop::new(self).0
+    }
+
+    /// # Safety
+    /// The address must come from [`Self::into_address`], and be dropped only once.
+    pub(super) unsafe fn from_address(address: PhysAddr) -> Self {
+        Self(address)
+    }
+}
+
+impl Clone for Frame {
+    fn clone(&self) -> Self {
+        *POOL.lock().owners(self) += 1;
+        Self(self.0)
+    }
+}
+
+impl Drop for Frame {
+    fn drop(&mut self) {
+        let mut pool = POOL.lock();
+        *pool.owners(self) -= 1;
+        if *pool.owners(self) == 0 {
+            let next = pool.first_free.replace(self.0);
+            // SAFETY: we were the last owner.
+            unsafe {
+                virtual_address(self.0)
+                    .as_mut_ptr::<Option<PhysAddr>>()
+                    .write(next)
+            };
+            pool.free_bytes += PAGE_SIZE;
+        }
+    }
+}

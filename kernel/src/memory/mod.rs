@@ -1,0 +1,107 @@
+//! Memory: how it is shared out, and where the kernel sees it.
+//!
+//! | From                  | What                                         |
+//! |-----------------------|----------------------------------------------|
+//! | 0                     | the running program: see [`AddressSpace`]    |
+//! | 0xffff_8000_0000_0000 | all of RAM, in order; the heap is part of it |
+//! | 0xffff_9000_0000_0000 | from the loader: the stack and `BootInfo`    |
+//! | 0xffff_c000_0000_0000 | devices' memory, uncached                    |
+//! | 0xffff_ffff_8000_0000 | the kernel's code and data                   |
+//!
+//! RAM is split once, at boot. The heap holds the kernel's tables and the
+//! buffer caches, all of them bounded. Whatever a program can make grow takes
+//! [`Frame`]s, and copes with getting none. So no program can exhaust the heap.
+
+mod frames;
+mod pages;
+mod paging;
+mod space;
+mod user;
+
+pub use frames::{Frame, free_bytes, total_bytes};
+pub use pages::Pages;
+pub use paging::{map_physical, physical_address, try_map_physical};
+pub use space::{Access, AddressSpace, Region, STACK, USER_END};
+pub use user::{Plain, Pointer};
+
+use alloc::{alloc::Layout, vec::Vec};
+use bootloader_api::info::{MemoryRegion, MemoryRegionKind};
+use core::ops::Range;
+use talc::{TalcLock, source::Manual};
+use x86_64::{PhysAddr, VirtAddr, align_down, align_up};
+
+pub const PAGE_SIZE: u64 = 4096;
+pub const RAM_WINDOW: u64 = 0xffff_8000_0000_0000;
+pub const LOADER_WINDOW: u64 = 0xffff_9000_0000_0000;
+pub const DEVICE_WINDOW: u64 = 0xffff_c000_0000_0000;
+
+/// Below is the firmware's. Above, the frames' reference counts would grow too many.
+const MANAGED: Range<u64> = 1 << 20..64 << 30;
+/// The heap stays where 32-bit disk controllers can reach it.
+const DMA_END: u64 = 4 << 30;
+const MAX_HEAP: u64 = 1 << 30;
+
+#[global_allocator]
+static HEAP: TalcLock<spin::mutex::SpinMutex<()>, Manual> = TalcLock::new(Manual);
+
+/// Takes over the usable memory. It touches none, so its size costs no time.
+pub fn init(map: &[MemoryRegion]) {
+    let usable = map
+        .iter()
+        .filter(|region| region.kind == MemoryRegionKind::Usable)
+        .map(|region| {
+            align_up(region.start, PAGE_SIZE).max(MANAGED.start)
+                ..align_down(region.end, PAGE_SIZE).min(MANAGED.end)
+        });
+    let length = |range: &Range<u64>| range.end.saturating_sub(range.start);
+    let total: u64 = usable.clone().map(|range| length(&range)).sum();
+    let low = usable
+        .clone()
+        .map(|range| range.start..range.end.min(DMA_END));
+    let largest = low
+        .max_by_key(length)
+        .expect("the memory map shows no usable memory");
+    let share = if total < 100 << 20 {
+        total / 3
+    } else {
+        total / 2
+    };
+    let size = align_down(share.min(MAX_HEAP).min(length(&largest)), PAGE_SIZE);
+    let base = virtual_address(PhysAddr::new(largest.start));
+    // SAFETY: the loader calls this memory usable, and the frames below leave it out.
+    unsafe { HEAP.lock().claim(base.as_mut_ptr(), size as usize) }.expect("room for a heap");
+
+    let mut rest: Vec<_> = usable.filter(|range| !range.is_empty()).collect();
+    for range in rest.iter_mut().filter(|range| range.start == largest.start) {
+        range.start += size;
+    }
+    frames::init(rest);
+    paging::init();
+}
+
+/// Where the kernel sees this byte of RAM.
+pub fn virtual_address(address: PhysAddr) -> VirtAddr {
+    VirtAddr::new_truncate(RAM_WINDOW + address.as_u64())
+}
+
+/// A zeroed page below 4 GiB, for a driver to keep.
+pub fn dma_page() -> Option<PhysAddr> {
+    let layout = Layout::from_size_align(PAGE_SIZE as usize, PAGE_SIZE as usize).ok()?;
+    // SAFETY: the size is not zero.
+    let page = unsafe { alloc::alloc::alloc_zeroed(layout) };
+    (!page.is_null()).then(|| PhysAddr::new(page as u64 - RAM_WINDOW))
+}
+
+/// The heap's size, and how much of it is in use, in bytes.
+pub fn heap_usage() -> (usize, usize) {
+    let heap = HEAP.lock();
+    (
+        heap.counters().claimed_bytes,
+        heap.counters().allocated_bytes,
+    )
+}
+
+/// The whole pages that hold these bytes.
+pub fn pages_around(bytes: &Range<u64>) -> Range<u64> {
+    align_down(bytes.start, PAGE_SIZE)..align_up(bytes.end, PAGE_SIZE)
+}

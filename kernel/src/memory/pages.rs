@@ -1,0 +1,69 @@
+//! A queue of bytes kept in frames, for pipes and the text of /proc files.
+//! Programs decide how much of these there is, so it must stay off the heap.
+
+use super::{Frame, PAGE_SIZE};
+use crate::error::Result;
+use alloc::collections::VecDeque;
+use core::fmt;
+
+const PAGE: usize = PAGE_SIZE as usize;
+
+#[derive(Default)]
+pub struct Pages {
+    frames: VecDeque<Frame>,
+    /// The queue's ends, counted from the start of the first frame.
+    start: usize,
+    end: usize,
+}
+
+impl Pages {
+    pub fn len(&self) -> usize {
+        self.end - self.start
+    }
+
+    /// Adds all of `data`, or none.
+    pub fn push(&mut self, mut data: &[u8]) -> Result {
+        while self.frames.len() * PAGE < self.end + data.len() {
+            self.frames.push_back(Frame::zeroed()?);
+        }
+        while !data.is_empty() {
+            let room = &mut self.frames[self.end / PAGE].bytes_mut()[self.end % PAGE..];
+            let (piece, rest) = data.split_at(room.len().min(data.len()));
+            room[..piece.len()].copy_from_slice(piece);
+            self.end += piece.len();
+            data = rest;
+        }
+        Ok(())
+    }
+
+    /// Copies out what lies `offset` bytes into the queue, and says how much there was.
+    pub fn peek(&self, offset: usize, buffer: &mut [u8]) -> usize {
+        let count = buffer.len().min(self.len().saturating_sub(offset));
+        let mut done = 0;
+        while done < count {
+            let at = self.start + offset + done;
+            let bytes = &self.frames[at / PAGE].bytes()[at % PAGE..];
+            let piece = bytes.len().min(count - done);
+            buffer[done..done + piece].copy_from_slice(&bytes[..piece]);
+            done += piece;
+        }
+        count
+    }
+
+    /// Moves bytes out of the front.
+    pub fn pop(&mut self, buffer: &mut [u8]) -> usize {
+        let count = self.peek(0, buffer);
+        self.start += count;
+        let spent = self.start / PAGE;
+        self.frames.drain(..spent);
+        self.start -= spent * PAGE;
+        self.end -= spent * PAGE;
+        count
+    }
+}
+
+impl fmt::Write for Pages {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.push(text.as_bytes()).map_err(|_| fmt::Error)
+    }
+}

@@ -1,0 +1,260 @@
+//! Page tables: the four-level tree in which the processor looks up each address.
+//!
+//! Each process has a tree of its own. Its lower half maps the program, and
+//! owns a share of every frame in it. Its upper half is the kernel's, and the
+//! same in all. The processor caches what it looks up, so a change needs a flush.
+
+use super::{DEVICE_WINDOW, Frame, PAGE_SIZE, pages_around, virtual_address};
+use crate::error::{ENXIO, Result, require};
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::{mem::ManuallyDrop, ops::Range};
+use x86_64::instructions::tlb;
+use x86_64::registers::control::{Cr3, Cr3Flags};
+use x86_64::structures::paging::page_table::{PageTable, PageTableEntry};
+use x86_64::structures::paging::{OffsetPageTable, PhysFrame, Translate};
+use x86_64::{PhysAddr, VirtAddr};
+
+pub use x86_64::structures::paging::PageTableFlags as Flags;
+
+const TOP_LEVEL: u32 = 3;
+const ENTRIES: usize = 512;
+const LOWER_HALF: Range<u64> = 0..1 << 47;
+/// An upper entry allows everything, and leaves the decision to the last level.
+const BRANCH: Flags = Flags::PRESENT
+    .union(Flags::WRITABLE)
+    .union(Flags::USER_ACCESSIBLE);
+
+/// The loader's tree, used when no process's is.
+static KERNEL_ROOT: AtomicU64 = AtomicU64::new(0);
+/// A copy of register CR3, which is slow to read.
+static ACTIVE_ROOT: AtomicU64 = AtomicU64::new(0);
+
+pub fn init() {
+    let root = Cr3::read().0.start_address().as_u64();
+    KERNEL_ROOT.store(root, Relaxed);
+    ACTIVE_ROOT.store(root, Relaxed);
+}
+
+fn kernel_root() -> PhysAddr {
+    PhysAddr::new(KERNEL_ROOT.load(Relaxed))
+}
+
+fn table<'a>(address: PhysAddr) -> &'a mut PageTable {
+    // SAFETY: only this file calls this, with the address of a live table, and it
+    // never keeps two references to one table.
+    unsafe { &mut *virtual_address(address).as_mut_ptr() }
+}
+
+/// How many bytes one entry covers at this level.
+const fn span(level: u32) -> u64 {
+    PAGE_SIZE << (ENTRIES.ilog2() * level)
+}
+
+fn index(address: u64, level: u32) -> usize {
+    (address / span(level)) as usize % ENTRIES
+}
+
+/// Finds the last-level entry for an address, making the tables on the way.
+fn descend<'a>(mut at: PhysAddr, address: u64) -> Result<&'a mut PageTableEntry> {
+    for level in (1..=TOP_LEVEL).rev() {
+        let entry = &mut table(at)[index(address, level)];
+        if entry.is_unused() {
+            entry.set_addr(Frame::zeroed()?.into_address(), BRANCH);
+        }
+        at = entry.addr();
+    }
+    Ok(&mut table(at)[index(address, 0)])
+}
+
+/// Visits the entries in use for a range, each table's before the one that points at it.
+/// `visit` gets an entry's level and the first address that it covers.
+fn walk<F>(at: PhysAddr, level: u32, range: Range<u64>, visit: &mut F)
+where
+    F: FnMut(u32, u64, &mut PageTableEntry),
+{
+    let mut start = range.start - range.start % span(level);
+    while start < range.end {
+        let (entry, end) = (&mut table(at)[index(start, level)], start + span(level));
+        if !entry.is_unused() {
+            if level > 0 {
+                walk(
+                    entry.addr(),
+                    level - 1,
+                    start.max(range.start)..end.min(range.end),
+                    visit,
+                );
+            }
+            visit(level, start, entry);
+        }
+        start = end;
+    }
+}
+
+/// Looks at the frame that an entry in use owns.
+fn frame_of(entry: &PageTableEntry) -> ManuallyDrop<Frame> {
+    // SAFETY: every entry of a lower half was filled from `into_address`.
+    ManuallyDrop::new(unsafe { Frame::from_address(entry.addr()) })
+}
+
+fn release(entry: &mut PageTableEntry) {
+    drop(ManuallyDrop::into_inner(frame_of(entry)));
+    entry.set_unused();
+}
+
+fn switch_to(root: PhysAddr) {
+    if ACTIVE_ROOT.load(Relaxed) != root.as_u64() {
+        ACTIVE_ROOT.store(root.as_u64(), Relaxed);
+        // SAFETY: the kernel's half is the same in every tree.
+        unsafe { Cr3::write(PhysFrame::containing_address(root), Cr3Flags::empty()) };
+    }
+}
+
+/// One process's tree. Addresses given to it must be those of pages in the lower half.
+pub struct PageTree {
+    root: PhysAddr,
+    /// How many pages it maps.
+    pub pages: u64,
+}
+
+impl PageTree {
+    pub fn new() -> Result<Self> {
+        let root = Frame::zeroed()?.into_address();
+        copy_kernel_half(root);
+        Ok(Self { root, pages: 0 })
+    }
+
+    pub fn activate(&self) {
+        switch_to(self.root);
+    }
+
+    fn is_active(&self) -> bool {
+        ACTIVE_ROOT.load(Relaxed) == self.root.as_u64()
+    }
+
+    /// The frame at an address and its permissions, if there is one.
+    pub fn get(&self, address: u64) -> Option<(ManuallyDrop<Frame>, Flags)> {
+        let mut entry = &table(self.root)[index(address, TOP_LEVEL)];
+        for level in (0..TOP_LEVEL).rev() {
+            entry = &table((!entry.is_unused()).then(|| entry.addr())?)[index(address, level)];
+        }
+        (!entry.is_unused()).then(|| (frame_of(entry), entry.flags()))
+    }
+
+    /// Maps a frame, in place of any that was there.
+    pub fn set(&mut self, address: u64, frame: Frame, flags: Flags) -> Result {
+        let entry = descend(self.root, address)?;
+        if entry.is_unused() {
+            self.pages += 1;
+        } else {
+            release(entry);
+            tlb::flush(VirtAddr::new(address));
+        }
+        entry.set_addr(frame.into_address(), flags);
+        Ok(())
+    }
+
+    pub fn set_flags(&mut self, range: Range<u64>, flags: Flags) {
+        self.change(range, |level, _, entry| {
+            if level == 0 {
+                entry.set_flags(flags);
+            }
+        });
+    }
+
+    /// Unmaps a range, and frees the tables that it leaves empty.
+    pub fn remove(&mut self, range: Range<u64>) {
+        let mut removed = 0;
+        self.change(range.clone(), |level, start, entry| {
+            let inside = range.start <= start && start + span(level) <= range.end;
+            if inside || table(entry.addr()).is_empty() {
+                removed += u64::from(level == 0);
+                release(entry);
+            }
+        });
+        self.pages -= removed;
+    }
+
+    /// A tree with the same frames. Neither may write one until it has faulted on it.
+    pub fn share(&mut self) -> Result<Self> {
+        let mut twin = Self::new()?;
+        let mut result = Ok(());
+        self.change(LOWER_HALF, |level, address, entry| {
+            if level == 0 && result.is_ok() {
+                entry.set_flags(entry.flags() - Flags::WRITABLE);
+                result = twin.set(address, Frame::clone(&frame_of(entry)), entry.flags());
+            }
+        });
+        result.map(|()| twin)
+    }
+
+    /// How much memory dropping this tree would free.
+    pub fn private_bytes(&self) -> u64 {
+        let mut bytes = PAGE_SIZE;
+        walk(self.root, TOP_LEVEL, LOWER_HALF, &mut |_, _, entry| {
+            bytes += if frame_of(entry).is_shared() {
+                0
+            } else {
+                PAGE_SIZE
+            };
+        });
+        bytes
+    }
+
+    fn change(&mut self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut PageTableEntry)) {
+        let mut changed = false;
+        walk(self.root, TOP_LEVEL, range, &mut |level, address, entry| {
+            let before = (entry.addr(), entry.flags());
+            visit(level, address, entry);
+            changed |= before != (entry.addr(), entry.flags());
+        });
+        if changed && self.is_active() {
+            tlb::flush_all();
+        }
+    }
+}
+
+impl Drop for PageTree {
+    fn drop(&mut self) {
+        if self.is_active() {
+            switch_to(kernel_root());
+        }
+        self.remove(LOWER_HALF);
+        // SAFETY: `new` got the address from `into_address`.
+        drop(unsafe { Frame::from_address(self.root) });
+    }
+}
+
+fn copy_kernel_half(root: PhysAddr) {
+    if root != kernel_root() {
+        let (from, to) = (table(kernel_root()), table(root));
+        (ENTRIES / 2..ENTRIES).for_each(|index| to[index] = from[index].clone());
+    }
+}
+
+/// Where an address of the active tree lies in physical memory.
+pub fn physical_address(address: VirtAddr) -> Option<PhysAddr> {
+    let root = table(Cr3::read().0.start_address());
+    // SAFETY: all RAM is mapped at that offset, and nothing is changed.
+    unsafe { OffsetPageTable::new(root, virtual_address(PhysAddr::zero())) }.translate_addr(address)
+}
+
+/// Makes any physical range reachable, uncached, as a device's registers must be.
+/// After boot, the address holds only until another process runs.
+pub fn try_map_physical(start: u64, length: usize) -> Result<VirtAddr> {
+    const ADDRESS_SIZES: u32 = 0x8000_0008;
+    const WINDOW_BITS: u8 = 45;
+    let bits = (core::arch::x86_64::__cpuid(ADDRESS_SIZES).eax as u8).min(WINDOW_BITS);
+    let end = start.saturating_add(length as u64);
+    require(end <= 1 << bits, ENXIO)?;
+    let flags = Flags::PRESENT | Flags::WRITABLE | Flags::NO_CACHE | Flags::NO_EXECUTE;
+    for page in pages_around(&(start..end)).step_by(PAGE_SIZE as usize) {
+        descend(kernel_root(), DEVICE_WINDOW + page)?.set_addr(PhysAddr::new(page), flags);
+    }
+    copy_kernel_half(Cr3::read().0.start_address());
+    Ok(VirtAddr::new(DEVICE_WINDOW + start))
+}
+
+/// [`try_map_physical`], for an address that the hardware itself has given.
+pub fn map_physical(start: PhysAddr, length: usize) -> VirtAddr {
+    try_map_physical(start.as_u64(), length).expect("a device's memory can be mapped")
+}

@@ -1,0 +1,92 @@
+//! Who a process is, and what the mode bits let it do.
+
+use crate::error::{EACCES, EPERM, Result, require};
+use crate::fs::Status;
+use alloc::vec::Vec;
+use fsmod::Kind;
+use linux_raw_sys::general::{S_ISVTX, X_OK};
+
+/// As an argument: leave this id as it is.
+pub const UNCHANGED: u32 = u32::MAX;
+
+/// The three user ids, or the three group ids. Checks use the effective one.
+/// The other two let a set-id program drop its rights and take them up again.
+#[derive(Clone, Copy, Default)]
+pub struct Ids {
+    pub real: u32,
+    pub effective: u32,
+    pub saved: u32,
+}
+
+impl Ids {
+    /// Sets the real, effective and saved id. Only root may bring in a new one.
+    pub fn set(&mut self, wanted: [u32; 3], root: bool) -> Result {
+        let own = [self.real, self.effective, self.saved, UNCHANGED];
+        require(root || wanted.iter().all(|id| own.contains(id)), EPERM)?;
+        for (id, new) in [&mut self.real, &mut self.effective, &mut self.saved]
+            .into_iter()
+            .zip(wanted)
+        {
+            if new != UNCHANGED {
+                *id = new;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Credentials {
+    pub user: Ids,
+    pub group: Ids,
+    pub more_groups: Vec<u32>,
+}
+
+impl Credentials {
+    pub fn is_root(&self) -> bool {
+        self.user.effective == 0
+    }
+
+    pub fn require_root(&self) -> Result {
+        require(self.is_root(), EPERM)
+    }
+
+    pub fn is_in_group(&self, gid: u32) -> bool {
+        self.group.effective == gid || self.more_groups.contains(&gid)
+    }
+
+    pub fn owns(&self, file: &Status) -> bool {
+        self.is_root() || self.user.effective == file.uid
+    }
+
+    /// `wanted` is a sum of `R_OK`, `W_OK` and `X_OK`.
+    pub fn check(&self, file: &Status, wanted: u32) -> Result {
+        let bits = u32::from(file.permissions);
+        let granted = if self.is_root() {
+            // Even root runs only what somebody may run.
+            if file.kind == Kind::Directory || bits & 0o111 != 0 {
+                !0
+            } else {
+                !X_OK
+            }
+        } else if self.user.effective == file.uid {
+            bits >> 6
+        } else if self.is_in_group(file.gid) {
+            bits >> 3
+        } else {
+            bits
+        };
+        require(wanted & !granted == 0, EACCES)
+    }
+
+    /// In a sticky directory, such as /tmp, a name is its owner's to remove.
+    pub fn check_sticky(&self, directory: &Status, file: &Status) -> Result {
+        let sticky = u32::from(directory.permissions) & S_ISVTX != 0;
+        require(!sticky || self.owns(directory) || self.owns(file), EPERM)
+    }
+
+    pub fn may_signal(&self, other: &Self) -> bool {
+        let theirs = [other.user.real, other.user.saved];
+        self.is_root() || theirs.contains(&self.user.real) || theirs.contains(&self.user.effective)
+    }
+}
