@@ -1,0 +1,10 @@
+//! Succeeds.
+
+#![no_std]
+#![no_main]
+
+user::program!(main, "true");
+
+fn main() -> user::error::Result {
+    Ok(())
+}
