@@ -11,13 +11,13 @@ program!(
 Attach a volume to a directory. Alone, list the volumes.
   -r  read-only
   -t  take it for this format, instead of detecting one
-  -o  any of ro, rw, nosuid, nodev and remount, joined by commas
+  -o  any of ro, rw, nosuid, nodev, remount and mode-1000-links, joined by commas
 Examples: mount /dev/vdb /mnt/1    mount -o remount,rw /"
 );
 
 fn main() -> Result {
     let options = Options::parse("r w t= o=")?;
-    let flags = flags(&options)?;
+    let (flags, words) = flags_and_words(&options);
     let (device, directory): (&[u8], _) = match options.operands[..] {
         [] if flags == 0 => return list(),
         [directory] if flags & abi::MS_REMOUNT != 0 => (b"", directory),
@@ -30,11 +30,14 @@ fn main() -> Result {
         directory,
         options.value("t").unwrap_or(b"auto"),
         flags,
+        &words.join(&b','),
     );
     outcome.about(if device.is_empty() { directory } else { device })
 }
 
-fn flags(options: &Options) -> Result<u32> {
+/// The options that have flags, and the rest, which the kernel reads for itself.
+fn flags_and_words(options: &Options) -> (u32, Vec<&[u8]>) {
+    let mut words = Vec::new();
     let mut flags = if options.has("r") { abi::MS_RDONLY } else { 0 };
     for word in options
         .values("o")
@@ -47,15 +50,10 @@ fn flags(options: &Options) -> Result<u32> {
             b"nosuid" => flags |= abi::MS_NOSUID,
             b"nodev" => flags |= abi::MS_NODEV,
             b"remount" => flags |= abi::MS_REMOUNT,
-            _ => {
-                return Err(text::invalid(
-                    word,
-                    "one of ro, rw, nosuid, nodev and remount",
-                ));
-            }
+            _ => words.push(word),
         }
     }
-    Ok(flags)
+    (flags, words)
 }
 
 fn list() -> Result {

@@ -199,6 +199,20 @@ pub fn set_times(path: &[u8], like: Option<&Stat>) -> Result {
     .map(drop)
 }
 
+/// Attaches the volume on a device to a directory. `words` are options that have no flag.
+pub fn mount(device: &[u8], directory: &[u8], format: &[u8], flags: u32, words: &[u8]) -> Result {
+    let [device, directory, format, words] = [device, directory, format, words].map(c_string);
+    syscall!(
+        __NR_mount,
+        address(&device?),
+        address(&directory?),
+        address(&format?),
+        flags,
+        address(&words?)
+    )
+    .map(drop)
+}
+
 /// Declares calls that take paths, then numbers, and return nothing.
 macro_rules! path_calls {
     ($($(#[$doc:meta])* $name:ident($($path:ident),*; $($value:ident),*) = $number:ident;)*) => {$(
@@ -226,8 +240,6 @@ path_calls! {
     mkdir(path; mode) = __NR_mkdir;
     /// Makes a device or a named pipe.
     mknod(path; mode, device) = __NR_mknod;
-    /// Attaches the volume on a device to a directory.
-    mount(device, directory, format; flags) = __NR_mount;
     /// Moves a name within one volume.
     rename(old, new;) = __NR_rename;
     /// Removes an empty directory.
