@@ -10,7 +10,6 @@ mod serial;
 mod vga;
 
 use super::host;
-use bare::Handoff;
 use bootloader_api::info::FrameBuffer;
 use keyboard::Keyboard;
 use screen::{Display, Screen};
@@ -51,13 +50,6 @@ fn console() -> MutexGuard<'static, Console> {
 /// Starts the output. `vga_text` is where physical address 0xb8000 is mapped. Needs no heap.
 pub fn init(framebuffer: Option<FrameBuffer>, vga_text: VirtAddr) {
     console().serial = Serial::probe();
-    if let Some(&Handoff {
-        typed_ahead: byte @ 1..,
-        ..
-    }) = Handoff::get()
-    {
-        console().push(byte);
-    }
     let display = match framebuffer {
         Some(framebuffer) => Some(Display::Pixels(framebuffer::Pixels::new(framebuffer))),
         None => vga::Text::probe(vga_text).map(Display::Text),
@@ -112,12 +104,8 @@ impl Console {
             let Some(byte) = from_serial.or_else(|| self.keyboard.as_mut()?.read()) else {
                 break;
             };
-            self.push(byte);
+            self.typed[(self.oldest + self.waiting) % TYPE_AHEAD] = byte;
+            self.waiting += 1;
         }
-    }
-
-    fn push(&mut self, byte: u8) {
-        self.typed[(self.oldest + self.waiting) % TYPE_AHEAD] = byte;
-        self.waiting += 1;
     }
 }
