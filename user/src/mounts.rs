@@ -1,7 +1,8 @@
 //! The table of mounted volumes, as /proc/mounts gives it.
 
 use crate::error::{About, Result};
-use crate::{sys::fs, text};
+use crate::sys::{abi, fs};
+use crate::text;
 use alloc::vec::Vec;
 
 const TABLE: &[u8] = b"/proc/mounts";
@@ -47,4 +48,21 @@ pub fn all() -> Result<Vec<Mount>> {
         .into_iter()
         .filter_map(mount)
         .collect())
+}
+
+/// Splits a list such as `ro,nodev` into flags, and the words that the kernel reads for itself.
+pub fn parse_options(list: &[u8]) -> (u32, Vec<u8>) {
+    let (mut flags, mut words) = (0, Vec::new());
+    for word in text::split(list, b',') {
+        match word {
+            b"ro" => flags |= abi::MS_RDONLY,
+            b"rw" => flags &= !abi::MS_RDONLY,
+            b"nosuid" => flags |= abi::MS_NOSUID,
+            b"nodev" => flags |= abi::MS_NODEV,
+            b"remount" => flags |= abi::MS_REMOUNT,
+            b"defaults" | b"" => {}
+            _ => words.push(word),
+        }
+    }
+    (flags, words.join(&b','))
 }

@@ -17,9 +17,11 @@ Examples: mount /dev/vdb /mnt/1    mount -o remount,rw /"
 
 fn main() -> Result {
     let options = Options::parse("r w t= o=")?;
-    let (flags, words) = flags_and_words(&options);
+    let list = options.values("o").join(&b',');
+    let (mut flags, words) = user::mounts::parse_options(&list);
+    flags |= if options.has("r") { abi::MS_RDONLY } else { 0 };
     let (device, directory): (&[u8], _) = match options.operands[..] {
-        [] if flags == 0 => return list(),
+        [] if flags == 0 => return list_volumes(),
         [directory] if flags & abi::MS_REMOUNT != 0 => (b"", directory),
         [device, directory] => (device, directory),
         _ => return Err(Error::usage()),
@@ -30,33 +32,12 @@ fn main() -> Result {
         directory,
         options.value("t").unwrap_or(b"auto"),
         flags,
-        &words.join(&b','),
+        &words,
     );
     outcome.about(if device.is_empty() { directory } else { device })
 }
 
-/// The options that have flags, and the rest, which the kernel reads for itself.
-fn flags_and_words(options: &Options) -> (u32, Vec<&[u8]>) {
-    let mut words = Vec::new();
-    let mut flags = if options.has("r") { abi::MS_RDONLY } else { 0 };
-    for word in options
-        .values("o")
-        .into_iter()
-        .flat_map(|list| text::split(list, b','))
-    {
-        match word {
-            b"ro" => flags |= abi::MS_RDONLY,
-            b"rw" | b"defaults" => flags &= !abi::MS_RDONLY,
-            b"nosuid" => flags |= abi::MS_NOSUID,
-            b"nodev" => flags |= abi::MS_NODEV,
-            b"remount" => flags |= abi::MS_REMOUNT,
-            _ => words.push(word),
-        }
-    }
-    (flags, words)
-}
-
-fn list() -> Result {
+fn list_volumes() -> Result {
     for mount in user::mounts::all()? {
         let [device, directory, format, options] = [
             &mount.device,

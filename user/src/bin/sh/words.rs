@@ -180,7 +180,13 @@ impl Scanner<'_> {
     /// Reads the lines of a here-document, up to its closing word.
     pub fn here_document(&mut self, document: &AwaitedDocument) -> Result {
         let mut text = Vec::new();
-        while let length @ 1.. = self.rest()?.len() {
+        loop {
+            let length @ 1.. = self.rest()?.len() else {
+                return Err(self.error(&format!(
+                    "no line holds just {}, to end the here-document",
+                    Escaped(&document.end)
+                )));
+            };
             let line = self.advance(length);
             let tabs = line
                 .iter()
