@@ -34,6 +34,8 @@ pub enum ErrorKind {
     NoSpace,
     /// Every slot of the inode table is held.
     TableFull,
+    /// The file is flagged immutable or append-only.
+    Protected,
     /// The volume takes no writes.
     ReadOnly,
     /// The format cannot hold such a thing, or is a relative that we do not read.
@@ -54,22 +56,22 @@ impl ErrorKind {
     /// Linux's error number for this kind, as a kernel or FUSE returns it.
     pub const fn errno(self) -> i32 {
         match self {
-            Self::Unsupported => 1,                                     // EPERM
-            Self::NotFound => 2,                                        // ENOENT
-            Self::Corrupt | Self::Io => 5,                              // EIO
-            Self::Exists => 17,                                         // EEXIST
-            Self::NotDirectory => 20,                                   // ENOTDIR
-            Self::IsDirectory => 21,                                    // EISDIR
+            Self::Unsupported | Self::Protected => 1, // EPERM
+            Self::NotFound => 2,                      // ENOENT
+            Self::Corrupt | Self::Io => 5,            // EIO
+            Self::Exists => 17,                       // EEXIST
+            Self::NotDirectory => 20,                 // ENOTDIR
+            Self::IsDirectory => 21,                  // EISDIR
             Self::Invalid | Self::Unrecognised | Self::Ambiguous => 22, // EINVAL
-            Self::TableFull => 23,                                      // ENFILE
-            Self::FileTooLarge => 27,                                   // EFBIG
-            Self::NoSpace => 28,                                        // ENOSPC
-            Self::ReadOnly => 30,                                       // EROFS
-            Self::TooManyLinks => 31,                                   // EMLINK
-            Self::NameTooLong => 36,                                    // ENAMETOOLONG
-            Self::NotEmpty => 39,                                       // ENOTEMPTY
-            Self::LinkLoop => 40,                                       // ELOOP
-            Self::OutOfRange => 75,                                     // EOVERFLOW
+            Self::TableFull => 23,                    // ENFILE
+            Self::FileTooLarge => 27,                 // EFBIG
+            Self::NoSpace => 28,                      // ENOSPC
+            Self::ReadOnly => 30,                     // EROFS
+            Self::TooManyLinks => 31,                 // EMLINK
+            Self::NameTooLong => 36,                  // ENAMETOOLONG
+            Self::NotEmpty => 39,                     // ENOTEMPTY
+            Self::LinkLoop => 40,                     // ELOOP
+            Self::OutOfRange => 75,                   // EOVERFLOW
         }
     }
 }

@@ -1,0 +1,210 @@
+//! The checker, `fsck`: the same passes for every format.
+//!
+//! 1. [`blocks`]: each inode by itself, and who owns which block.
+//! 2. Free space, against what pass 1 found in use.
+//! 3. [`names`]: each directory, from the root down.
+//! 4. [`links`]: inodes with no name, and link counts.
+//!
+//! Each pass leaves the volume fit for the next, so the later ones repair with
+//! the engine's ordinary operations. Repairs obey the same write order as any
+//! change, so a power cut during one leaves only more for the next to repair.
+
+/// Reports a fault of an inode. Evaluates to whether it is to be mended.
+macro_rules! fault {
+    ($log:expr, $ino:expr, $($problem:tt)*) => {
+        $log.fault(Some($ino), format_args!($($problem)*))
+    };
+}
+
+mod blocks;
+mod links;
+mod names;
+mod report;
+mod sizes;
+
+pub use report::{Finding, Outcome, Report, Verdict};
+
+use crate::format::Family;
+use crate::space::{Census, Faults};
+use crate::{Ino, Kind, Result, State, Volume};
+use core::fmt;
+
+/// Mending one thing can bring another to light, but seldom twice.
+const MOST_ROUNDS: usize = 3;
+
+/// Where a pass reports, and learns whether to mend.
+struct Log {
+    report: Report,
+    mending: bool,
+    /// Whether a power cut is the likely cause. Half-done work is then undone,
+    /// where damage of any other kind would be rescued.
+    after_crash: bool,
+}
+
+impl Log {
+    fn new(mending: bool, after_crash: bool) -> Self {
+        Self {
+            report: Report::default(),
+            mending,
+            after_crash,
+        }
+    }
+
+    fn fault(&mut self, ino: Option<Ino>, problem: fmt::Arguments<'_>) -> bool {
+        self.report.add(
+            ino,
+            if self.mending {
+                Outcome::Repaired
+            } else {
+                Outcome::Left
+            },
+            problem,
+        );
+        self.mending
+    }
+
+    fn is_clean(&self) -> bool {
+        self.report.verdict() == Verdict::Clean
+    }
+}
+
+impl Volume<'_> {
+    /// Looks for faults, and changes nothing. A volume that has been changed is synced first.
+    pub fn check(&mut self) -> Result<Report> {
+        if self.writer.marked && self.writable().is_ok() {
+            self.sync()?;
+            self.settle()?;
+        }
+        self.run_passes(false, self.store.layout.state == State::NotClosed)
+    }
+
+    /// Mends what [`check`](Self::check) would find, and asks no questions. If
+    /// that is nothing, it writes nothing. Afterwards the volume takes changes;
+    /// [`unmount`](Self::unmount) it to have it marked as closed.
+    pub fn repair(&mut self) -> Result<Report> {
+        let found = self.check()?;
+        let state = self.store.layout.state;
+        let mut log = Log::new(true, state == State::NotClosed);
+        if core::mem::take(&mut self.writer.resumed_compaction) {
+            log.fault(None, format_args!("a compaction was interrupted"));
+        }
+        let mut report = log.report;
+        if found.verdict() == Verdict::Clean && state == State::Clean {
+            report.append(found);
+            return Ok(report);
+        }
+        self.repairable()?;
+        let mut left = found;
+        for _ in 0..MOST_ROUNDS {
+            let round = self.guard(|volume| volume.run_passes(true, log.after_crash))?;
+            report.append(round);
+            left = self.check()?;
+            if left.verdict() == Verdict::Clean {
+                break;
+            }
+        }
+        report.append(left);
+        Ok(report)
+    }
+
+    fn run_passes(&mut self, mending: bool, after_crash: bool) -> Result<Report> {
+        let mut log = Log::new(mending, after_crash);
+        self.check_extent_of_disk(mending)?;
+        self.check_state(&mut log);
+        let mut census = self.check_blocks(&mut log)?;
+        self.check_free_space(&mut log, &census)?;
+        let tree = self.check_names(&mut log, &mut census)?;
+        self.forget_directories();
+        let mut report = log.report;
+        for finding in &mut report.findings {
+            finding.path = finding.inode.and_then(|ino| self.path_in(&tree, ino));
+        }
+        let root = self.root();
+        report.directories = census
+            .inodes()
+            .filter(|&(_, kind)| kind == Kind::Directory)
+            .count() as u64;
+        report.files =
+            census.inodes().filter(|&(ino, _)| ino >= root).count() as u64 - report.directories;
+        Ok(report)
+    }
+
+    /// This also bounds the checker's memory by the size of the real disk.
+    fn check_extent_of_disk(&mut self, mending: bool) -> Result<()> {
+        let (layout, present) = (&self.store.layout, self.store.cache.disk.bytes());
+        let last_inode = layout.inode_position(Ino(layout.inos.end - 1));
+        ensure!(
+            last_inode < present,
+            Corrupt,
+            "the image is cut short at {present} bytes, before the end of its inodes"
+        );
+        // Writing further on would turn what is missing into plausible zeros.
+        if mending && present < layout.bytes() {
+            let census = self.take_census()?;
+            let lost = census.units.contains_any(
+                (present / u64::from(self.store.layout.unit)) as u32..self.store.layout.units,
+            );
+            ensure!(
+                !lost,
+                Corrupt,
+                "the image is cut short at {present} bytes, and files reach past that; copy out what is left, or pad the image with zeros first"
+            );
+        }
+        Ok(())
+    }
+
+    fn check_state(&mut self, log: &mut Log) {
+        let layout = &mut self.store.layout;
+        match (&mut layout.family, layout.state) {
+            (Family::Ffs(geometry), _) if geometry.from_spare => {
+                if log.fault(
+                    None,
+                    format_args!("the superblock is damaged; a spare was read instead"),
+                ) {
+                    (geometry.from_spare, layout.variant) = (false, "");
+                }
+            }
+            (_, State::NotClosed) => {
+                log.fault(
+                    None,
+                    format_args!("the volume was not closed, so its record of free space is void"),
+                );
+            }
+            (_, State::Flagged) => {
+                let outcome = if log.mending {
+                    Outcome::Repaired
+                } else {
+                    Outcome::Noted
+                };
+                log.report.add(
+                    None,
+                    outcome,
+                    format_args!("the volume is flagged as needing a check"),
+                );
+            }
+            (_, State::Clean) => {}
+        }
+        if let Family::Bfs(Some(_)) = layout.family {
+            log.fault(None, format_args!("a compaction was interrupted"));
+        }
+    }
+
+    fn check_free_space(&mut self, log: &mut Log, census: &Census) -> Result<()> {
+        if self.store.layout.state != State::NotClosed {
+            let (mut faults, (space, store)) = (Faults::default(), self.space()?);
+            space.audit(store, census, &mut faults)?;
+            for fault in faults.0 {
+                log.fault(None, format_args!("{fault}"));
+            }
+        }
+        if log.mending && !log.is_clean() {
+            self.begin()?;
+            // Blocks that pass 1 let go of must be let go of on the disk before they are reused.
+            self.store.cache.write_back()?;
+            let (space, store) = self.space()?;
+            space.rebuild(store, census)?;
+            self.store.layout.state = State::Clean;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,153 @@
+//! Part of pass 1: whether an inode's size fits its blocks.
+//!
+//! When the two disagree, the blocks are believed where that saves data.
+
+use super::Log;
+use crate::inode::Inode;
+use crate::layout::BlockMap;
+use crate::walk::Step;
+use crate::{Kind, Result, SECTOR_SIZE, Volume};
+
+/// A directory's block that follows a longer hole than this is taken for a stray.
+const LONGEST_DIRECTORY_HOLE: u64 = 64;
+/// How many indirect blocks are read in search of a file's last block.
+const MOST_INDIRECT_BLOCKS: u32 = 1 << 14;
+
+impl Volume<'_> {
+    /// Corrects the size in the caller's copy.
+    pub(super) fn reconcile_size(&mut self, log: &mut Log, inode: &mut Inode) -> Result<()> {
+        let (ino, stated) = (inode.stat.ino, inode.stat.size);
+        if !self.store.layout.has_blocks(inode) || ino < self.root() {
+            return Ok(());
+        }
+        let map = self.store.layout.map;
+        let mut size = match map {
+            BlockMap::Extent => stated.min(
+                self.store
+                    .layout
+                    .bytes_in(inode.extent().map_or(0, |run| run.length)),
+            ),
+            BlockMap::Tree(_) if self.is_too_long(inode) => self.end_of_blocks(inode)?,
+            // After a power cut, blocks past the end are a write that never finished.
+            BlockMap::Tree(_) if inode.is_directory() || !log.after_crash => self.end_of_run(inode),
+            BlockMap::Tree(_) => stated,
+        };
+        let format = self.store.layout.directory;
+        if inode.is_directory() && !format.has_records() {
+            size = size.next_multiple_of(format.step() as u64);
+        } else if inode.is_directory() && self.store.layout.format != crate::Format::Ffs42 {
+            size = size.next_multiple_of(SECTOR_SIZE as u64);
+        }
+        if size != stated {
+            fault!(
+                log,
+                ino,
+                "has size {stated}, but its blocks call for {size}"
+            );
+            inode.stat.size = size;
+        }
+        Ok(())
+    }
+
+    fn is_too_long(&mut self, inode: &Inode) -> bool {
+        let (layout, size) = (&self.store.layout, inode.stat.size);
+        let largest = if layout.inode.fields.size.width == 4 {
+            i32::MAX as u64
+        } else {
+            u64::MAX
+        };
+        if size > layout.reach().min(largest) {
+            return true;
+        }
+        // A plain file may end in a hole, unless it is seen to end in fragments.
+        let in_fragments = !(u64::from(inode.sectors) * SECTOR_SIZE as u64)
+            .is_multiple_of(layout.block_size.into());
+        let Some(last) = layout.blocks_for(size).checked_sub(1) else {
+            return false;
+        };
+        (inode.stat.kind == Kind::Directory || (in_fragments && self.has_no_indirect(inode)))
+            && self
+                .store
+                .bmap(inode, last, 1)
+                .is_ok_and(|mapping| mapping.start.is_none())
+    }
+
+    fn has_no_indirect(&self, inode: &Inode) -> bool {
+        let BlockMap::Tree(tree) = self.store.layout.map else {
+            return true;
+        };
+        inode.addresses[tree.direct() as usize..]
+            .iter()
+            .all(|&address| address == 0)
+    }
+
+    /// The size, lengthened over any blocks that follow on without a gap.
+    fn end_of_run(&mut self, inode: &Inode) -> u64 {
+        let stated = self.store.layout.blocks_for(inode.stat.size);
+        let most = self.store.layout.blocks_for(
+            self.store
+                .layout
+                .limits
+                .file_size
+                .min(self.store.layout.bytes())
+                + 1,
+        ) - 1;
+        let mut blocks = stated;
+        while blocks < most && self.is_mapped(inode, blocks) {
+            blocks += 1;
+        }
+        if blocks > stated {
+            self.size_of(inode, blocks)
+        } else {
+            inode.stat.size
+        }
+    }
+
+    /// Whether a block has a good address. It may be as little as one fragment.
+    fn is_mapped(&mut self, inode: &Inode, index: u64) -> bool {
+        let mut trial = *inode;
+        trial.stat.size = self.store.layout.offset_of(index) + 1;
+        self.store
+            .bmap(&trial, index, 1)
+            .is_ok_and(|mapping| mapping.start.is_some())
+    }
+
+    /// The size that ends with the last block.
+    fn end_of_blocks(&mut self, inode: &Inode) -> Result<u64> {
+        let layout = &self.store.layout;
+        let most = layout.split(layout.limits.file_size).0;
+        let longest_hole = if inode.is_directory() {
+            LONGEST_DIRECTORY_HOLE
+        } else {
+            most
+        };
+        let (mut blocks, mut indirect) = (0, 0);
+        self.store.walk(&mut { *inode }, 0, &mut |store, pointer| {
+            let near = pointer.index < most && pointer.index <= blocks + longest_hole;
+            if pointer.depth == 0 && near && store.layout.data.contains(&pointer.run.start.0) {
+                blocks = pointer.index + 1;
+            }
+            indirect += u32::from(pointer.depth > 0);
+            let readable = store.layout.bytes_in(pointer.run.end()) <= store.cache.disk.bytes();
+            Ok(if near && readable && indirect <= MOST_INDIRECT_BLOCKS {
+                Step::Follow
+            } else {
+                Step::Skip
+            })
+        })?;
+        Ok(self.size_of(inode, blocks))
+    }
+
+    /// The size of a file of so many blocks. In FFS the count of sectors held
+    /// tells how many fragments the last one has.
+    fn size_of(&self, inode: &Inode, blocks: u64) -> u64 {
+        let layout = &self.store.layout;
+        let spare = u64::from(inode.sectors) * SECTOR_SIZE as u64 % u64::from(layout.block_size);
+        match blocks.checked_sub(1) {
+            Some(last) if spare > 0 && self.has_no_indirect(inode) => {
+                layout.offset_of(last) + spare
+            }
+            _ => layout.offset_of(blocks),
+        }
+    }
+}

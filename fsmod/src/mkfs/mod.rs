@@ -1,0 +1,131 @@
+//! Making an empty volume.
+//!
+//! The format designs a superblock. The rest is what a repair would do to a
+//! volume with blank inodes: rebuild the free space, and make a root.
+
+mod choices;
+
+pub(crate) use choices::Choices;
+
+use crate::format::{self, Family, bfs, minix};
+use crate::inode::Inode;
+use crate::layout::Run;
+use crate::space::Census;
+use crate::{
+    BlockDevice, Format, Ino, Kind, MkfsOptions, NewNode, Options, Result, Sector, State, Volume,
+};
+use alloc::{boxed::Box, sync::Arc, vec};
+use core::ops::Range;
+
+/// No superblock of an earlier volume lies further in than this, spares aside.
+const OLD_SUPERBLOCKS_END: u64 = 128 << 10;
+const WIPE_STEP: usize = 64 << 10;
+
+/// Makes a volume that fills the device, and holds only its root directory
+/// (and on 2.11BSD `lost+found`). The same options give the same bytes.
+pub fn mkfs(device: impl BlockDevice + Send, options: &MkfsOptions) -> Result<()> {
+    make(Box::new(device), options)
+}
+
+fn make(device: Box<dyn BlockDevice + Send + '_>, options: &MkfsOptions) -> Result<()> {
+    let mut layout = format::design(options, Sector(device.sectors()).offset())?;
+    layout.state = State::Clean;
+    let time = options.time;
+    let mut volume = Volume::new(
+        device,
+        layout,
+        &Options {
+            clock: Arc::new(move || time),
+            ..Options::default()
+        },
+    );
+    volume.writer.permitted = true;
+    volume.wipe_tables()?;
+    volume.begin()?;
+    volume.plant_root()?;
+    if options.format == Format::Bsd211 {
+        volume.create(
+            volume.root(),
+            b"lost+found",
+            &NewNode::new(Kind::Directory, 0o700),
+        )?;
+    }
+    volume.unmount()
+}
+
+impl Volume<'_> {
+    /// Blanks the inodes, and whatever could pass for an earlier volume.
+    fn wipe_tables(&mut self) -> Result<()> {
+        let layout = self.store.layout.clone();
+        let head = OLD_SUPERBLOCKS_END.min(self.store.cache.disk.bytes());
+        self.wipe(0..layout.bytes_in(layout.data.start).max(head))?;
+        if let Family::Ffs(geometry) = layout.family {
+            for tables in (1..geometry.groups).map(|group| geometry.tables_of(group)) {
+                self.wipe(layout.bytes_in(tables.start)..layout.bytes_in(tables.end))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes zeros where there are none, so that a sparse image stays sparse.
+    fn wipe(&mut self, bytes: Range<u64>) -> Result<()> {
+        let (disk, zeros, mut old) = (
+            &mut self.store.cache.disk,
+            vec![0; WIPE_STEP],
+            vec![0; WIPE_STEP],
+        );
+        for position in bytes.clone().step_by(WIPE_STEP) {
+            let length = (bytes.end - position).min(WIPE_STEP as u64) as usize;
+            if disk.read(position, &mut old[..length]).is_err() || old[..length] != zeros[..length]
+            {
+                disk.write(position, &zeros[..length])?;
+            }
+        }
+        disk.flush()
+    }
+
+    fn plant_root(&mut self) -> Result<()> {
+        let (layout, now) = (self.store.layout.clone(), self.now());
+        let mut census = Census::new(&layout);
+        let mut root = Inode::new(layout.root, Kind::Directory, now);
+        (root.stat.permissions, root.stat.links) = (0o755, 2 + layout.extra_links(layout.root));
+        census.set_kind(layout.root, Some(Kind::Directory));
+        match layout.family {
+            // Inode 1 is a nameless file, there to own the disk's bad blocks.
+            Family::Classic(_) if layout.root == Ino(2) && layout.format != Format::V10Large => {
+                census.set_kind(Ino(1), Some(Kind::File));
+                self.iupdate(&Inode::new(Ino(1), Kind::File, now))?;
+            }
+            Family::Bfs(_) => {
+                let blocks = bfs::root_reserve(layout.inode_count()).div_ceil(layout.unit);
+                let reserve = Run::new(layout.data.start, blocks);
+                self.store.zero(reserve)?;
+                root.set_extent(reserve);
+            }
+            _ => {}
+        }
+        self.iupdate(&root)?;
+        let (space, store) = self.space()?;
+        space.rebuild(store, &census)?;
+        self.fill_new(root, layout.root, &[])
+    }
+}
+
+impl Format {
+    /// The largest volume that [`mkfs`] makes with the default options.
+    pub const fn max_volume_bytes(self) -> u64 {
+        let (blocks, block_size) = match self {
+            Self::V6 => (u16::MAX as u32, 512),
+            Self::Minix1 => (u16::MAX as u32, 1024),
+            Self::Minix2 | Self::Minix3 => (minix::MOST_ZONES, 1024),
+            Self::Bfs => (bfs::MOST_BLOCKS, 512),
+            Self::Ffs42 | Self::Ffs43 | Self::Ffs44 => (i32::MAX as u32, 1024),
+            Self::V7 | Self::Coherent => ((1 << 24) - 1, 512),
+            Self::V10Large => ((1 << 24) - 1, 4096),
+            Self::Bsd211 | Self::V10Small | Self::SysV2 | Self::SysV4 | Self::Xenix => {
+                ((1 << 24) - 1, 1024)
+            }
+        };
+        blocks as u64 * block_size
+    }
+}

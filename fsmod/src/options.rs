@@ -1,0 +1,89 @@
+//! What callers may choose when they open or make a volume.
+
+use crate::Format;
+use alloc::{sync::Arc, vec::Vec};
+
+/// Tells the time, in seconds since 1970.
+pub type Clock = Arc<dyn Fn() -> i64 + Send + Sync>;
+
+/// How to open a volume. Start from [`Options::default`].
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Options {
+    /// The format, if it is not to be detected.
+    pub format: Option<Format>,
+    /// The source of file times. The default always says 0.
+    pub clock: Clock,
+    /// The most memory for the buffer cache, which is taken only as needed.
+    /// It always has room for eight blocks. The default is 4 MiB.
+    pub cache_bytes: usize,
+    /// The most inodes in the inode table; at least eight. The default is 1024.
+    pub inode_slots: usize,
+    /// File transfers at least this long go straight between the caller and
+    /// the device, and leave the cache to smaller things. The default is 64 KiB.
+    pub bypass_bytes: usize,
+    /// On Xenix and Coherent, take regular files of mode 1000 for symbolic links.
+    pub mode_1000_links: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            format: None,
+            clock: Arc::new(|| 0),
+            cache_bytes: 4 << 20,
+            inode_slots: 1024,
+            bypass_bytes: 64 << 10,
+            mode_1000_links: false,
+        }
+    }
+}
+
+/// What volume to make. `None` picks a default that suits the format and size.
+/// A choice that the format does not have is an error.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MkfsOptions {
+    /// The format.
+    pub format: Format,
+    /// The fewest inodes; rounded up to fill a block.
+    pub inodes: Option<u32>,
+    /// Bytes in a block.
+    pub block_size: Option<u32>,
+    /// Bytes in an FFS fragment.
+    pub fragment_size: Option<u32>,
+    /// The longest name: 14 or 30 on Minix 1 and 2.
+    pub name_length: Option<u32>,
+    /// Store numbers high byte first.
+    pub big_endian: bool,
+    /// Make the AT&T 3B1's variant of `sysv2`, which is big-endian.
+    pub three_b1: bool,
+    /// The free list's step and period: within each `period` blocks, a file
+    /// gets every `step`th one.
+    pub interleave: Option<(u16, u16)>,
+    /// The percentage of an FFS volume that is kept for root's files.
+    pub minfree: Option<u32>,
+    /// The volume's name.
+    pub label: Vec<u8>,
+    /// The time to record, in seconds since 1970.
+    pub time: i64,
+}
+
+impl MkfsOptions {
+    /// The defaults for a format.
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            inodes: None,
+            block_size: None,
+            fragment_size: None,
+            name_length: None,
+            big_endian: false,
+            three_b1: false,
+            interleave: None,
+            minfree: None,
+            label: Vec::new(),
+            time: 0,
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! Free space: the one interface behind which the formats differ the most.
+//!
+//! | [`Space`]   | free blocks            | free inodes           |
+//! |-------------|------------------------|-----------------------|
+//! | [`classic`] | [`list`] or [`bitmap`] | [`inode_cache`]       |
+//! | [`minix`]   | [`bitmap`]             | [`bitmap`]            |
+//! | [`groups`]  | per cylinder group     | per cylinder group    |
+//! | [`extents`] | after the last file    | a scan                |
+//!
+//! None of them needs to order its writes: see `volume/commit.rs`.
+
+mod bitmap;
+pub mod classic;
+pub mod extents;
+pub mod groups;
+mod inode_cache;
+pub mod list;
+pub mod minix;
+
+use crate::bits::BitSet;
+use crate::layout::{Layout, Run};
+use crate::store::Store;
+use crate::{BlockNo, Ino, Kind, Result};
+use alloc::{format, string::String, vec::Vec};
+
+/// Where new blocks had best be. An allocator may ignore it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Near {
+    /// Close to the file's inode.
+    Inode,
+    /// At this block, which continues the file.
+    Block(BlockNo),
+    /// In place of fragments here that could not grow.
+    Outgrown(BlockNo),
+    /// In a fresh part of the disk: the file has had its share of this one.
+    Elsewhere,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    /// Whole blocks, or fewer fragments than make one.
+    pub units: u32,
+    pub near: Near,
+    pub owner: Ino,
+    /// Whether the reserve may be used.
+    pub privileged: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Totals {
+    pub units: u32,
+    pub free_units: u32,
+    pub reserved_units: u32,
+    pub free_inodes: u32,
+}
+
+impl Totals {
+    /// For a format whose data area is all of a piece, with no reserve.
+    fn plain(layout: &Layout, free_units: u32, free_inodes: u32) -> Self {
+        Self {
+            units: layout.data.len() as u32,
+            free_units,
+            reserved_units: 0,
+            free_inodes,
+        }
+    }
+}
+
+/// What is really in use, found by reading every inode.
+pub struct Census {
+    pub units: BitSet,
+    /// Indexed by inode number.
+    kinds: Vec<Option<Kind>>,
+}
+
+impl Census {
+    pub fn new(layout: &Layout) -> Self {
+        Self {
+            units: BitSet::new(layout.units),
+            kinds: Vec::new(),
+        }
+    }
+
+    pub fn kind(&self, ino: Ino) -> Option<Kind> {
+        *self.kinds.get(ino.0 as usize)?
+    }
+
+    pub fn set_kind(&mut self, ino: Ino, kind: Option<Kind>) {
+        let index = ino.0 as usize;
+        self.kinds.resize(self.kinds.len().max(index + 1), None);
+        self.kinds[index] = kind;
+    }
+
+    /// The inodes in use.
+    pub fn inodes(&self) -> impl Iterator<Item = (Ino, Kind)> {
+        (0..)
+            .zip(&self.kinds)
+            .filter_map(|(ino, kind)| Some((Ino(ino), (*kind)?)))
+    }
+}
+
+pub trait Space: Send {
+    /// Takes consecutive units: as many as asked for, or fewer whole blocks.
+    fn take_blocks(&mut self, store: &mut Store<'_>, request: Request) -> Result<Option<Run>>;
+
+    /// Takes the `more` units right after `run`, if they are free.
+    fn extend(
+        &mut self,
+        _: &mut Store<'_>,
+        _run: Run,
+        _more: u32,
+        _privileged: bool,
+    ) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn give_blocks(&mut self, store: &mut Store<'_>, run: Run) -> Result<()>;
+
+    fn take_inode(&mut self, store: &mut Store<'_>, parent: Ino, kind: Kind)
+    -> Result<Option<Ino>>;
+
+    fn give_inode(&mut self, store: &mut Store<'_>, ino: Ino, kind: Kind) -> Result<()>;
+
+    fn totals(&mut self, store: &mut Store<'_>) -> Result<Totals>;
+
+    /// Brings what is kept in memory and what is in the cache into agreement.
+    fn settle(&mut self, _: &mut Store<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Says where the record of free space differs from the truth.
+    fn audit(&mut self, store: &mut Store<'_>, census: &Census, faults: &mut Faults) -> Result<()>;
+
+    /// Writes that record anew. `mkfs` is this, with only the root in use.
+    fn rebuild(&mut self, store: &mut Store<'_>, census: &Census) -> Result<()>;
+}
+
+/// What an audit found, in plain words.
+#[derive(Default)]
+pub struct Faults(pub Vec<String>);
+
+impl Faults {
+    /// Compares what is listed as free with what is in use, number by number.
+    fn compare(
+        &mut self,
+        noun: &str,
+        numbers: impl Iterator<Item = u32>,
+        listed_free: impl Fn(u32) -> bool,
+        in_use: impl Fn(u32) -> bool,
+    ) {
+        let mut wrong = [(0u32, 0); 2];
+        for number in numbers.filter(|&number| listed_free(number) == in_use(number)) {
+            let (count, first) = &mut wrong[usize::from(in_use(number))];
+            *first = if *count == 0 { number } else { *first };
+            *count += 1;
+        }
+        let faults = [
+            "lost: neither in use nor listed as free",
+            "in use, but listed as free",
+        ];
+        for ((count, first), fault) in wrong.into_iter().zip(faults) {
+            match count {
+                0 => {}
+                1 => self.0.push(format!("{noun} {first} is {fault}")),
+                _ => self
+                    .0
+                    .push(format!("{count} {noun}s, from {first} on, are {fault}")),
+            }
+        }
+    }
+
+    fn total(&mut self, what: &str, stated: u32, counted: u32) {
+        if stated != counted {
+            self.0.push(format!(
+                "the superblock counts {stated} {what}, but there are {counted}"
+            ));
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! The life of a change: marking the volume, reaching the disk, closing.
+//!
+//! With the cache's write order, three rules make a power cut harmless:
+//!
+//! 1. Before the first change the superblock is marked. While the mark stands
+//!    the record of free space counts for nothing, so it needs no ordering.
+//! 2. An inode is emptied only after the loss of its last name is on the disk.
+//! 3. A block is used again only after the loss of its pointer is on the disk.
+
+use crate::layout::Run;
+use crate::space::Space;
+use crate::store::Store;
+use crate::{Error, ErrorKind, Format, Ino, Result, State, Usage, Volume, format};
+use alloc::{boxed::Box, collections::BTreeSet, vec::Vec};
+use core::mem::take;
+
+/// The most inodes and runs that wait for a commit.
+const MOST_WAITING: usize = 4096;
+
+#[derive(Default)]
+pub struct Writer {
+    pub permitted: bool,
+    /// Whether we have put the mark on the disk.
+    pub marked: bool,
+    /// Whether the current operation has changed anything.
+    touched: bool,
+    /// What stopped a change half way.
+    failure: Option<Error>,
+    /// The allocator, loaded when first needed.
+    space: Option<Box<dyn Space>>,
+    /// Inodes that have no name but are still held.
+    pub nameless: BTreeSet<Ino>,
+    /// Inodes that wait under rule 2.
+    pub doomed: BTreeSet<Ino>,
+    /// Blocks that wait under rule 3.
+    pub freed: Vec<Run>,
+    /// Whether opening the volume finished a BFS compaction.
+    pub resumed_compaction: bool,
+}
+
+impl Writer {
+    fn waiting(&self) -> usize {
+        self.doomed.len() + self.freed.len()
+    }
+}
+
+impl<'d> Volume<'d> {
+    /// Succeeds if the volume takes changes, and otherwise says why not.
+    pub fn writable(&self) -> Result<()> {
+        self.repairable()?;
+        match self.store.layout.state {
+            State::Clean => Ok(()),
+            State::Flagged => Err(error!(
+                ReadOnly,
+                "the volume is flagged as needing a check; run fsck --repair before writing"
+            )),
+            State::NotClosed => Err(error!(
+                ReadOnly,
+                "the volume was not closed; run fsck --repair before writing"
+            )),
+        }
+    }
+
+    pub(crate) fn repairable(&self) -> Result<()> {
+        let (layout, disk) = (&self.store.layout, &self.store.cache.disk);
+        ensure!(self.writer.permitted, ReadOnly, "read-only file system");
+        if let Some(cause) = self.failure() {
+            return Err(error!(
+                ReadOnly,
+                "the volume is read-only since this error: {cause}"
+            ));
+        }
+        ensure!(
+            layout.format != Format::Ffs42,
+            ReadOnly,
+            "ffs42, the old 4.2BSD group layout, is only read and checked, never written"
+        );
+        let (needed, present) = (layout.bytes(), disk.bytes());
+        let whole = needed <= present || disk.device.can_grow();
+        ensure!(
+            whole,
+            ReadOnly,
+            "the volume is read-only: it has {needed} bytes, but its disk ends after {present}"
+        );
+        Ok(())
+    }
+
+    fn failure(&self) -> Option<&Error> {
+        self.store
+            .cache
+            .disk
+            .failure
+            .as_ref()
+            .or(self.writer.failure.as_ref())
+    }
+
+    /// How full the volume is. V6, V7 and Minix keep no totals to trust, so
+    /// the first call counts. Space of removed files is reclaimed first.
+    pub fn usage(&mut self) -> Result<Usage> {
+        if self.writer.waiting() > 0 && self.failure().is_none() {
+            self.sync()?;
+        }
+        let (space, store) = self.space()?;
+        let (totals, layout) = (space.totals(store)?, &store.layout);
+        let free = totals.free_units.min(totals.units);
+        Ok(Usage {
+            total_bytes: layout.bytes_in(totals.units),
+            free_bytes: layout.bytes_in(free),
+            available_bytes: layout.bytes_in(free.saturating_sub(totals.reserved_units)),
+            inodes: layout.inode_count(),
+            free_inodes: totals.free_inodes.min(layout.inode_count()),
+        })
+    }
+
+    /// Makes every change so far safe against a power cut.
+    pub fn sync(&mut self) -> Result<()> {
+        match self.failure() {
+            Some(failure) => Err(failure.clone()),
+            None if self.writer.marked => self.guard(Self::commit),
+            None => Ok(()),
+        }
+    }
+
+    /// Syncs the volume and marks it closed. If nothing changed, nothing is written.
+    pub fn unmount(mut self) -> Result<()> {
+        let nameless = take(&mut self.writer.nameless);
+        self.writer.doomed.extend(nameless);
+        self.close()
+    }
+
+    /// As [`unmount`](Self::unmount), but the volume stays usable, and its next
+    /// change marks it again. While a removed file is still held, this only syncs.
+    pub fn close(&mut self) -> Result<()> {
+        self.sync()?;
+        if self.writer.marked
+            && self.store.layout.state == State::Clean
+            && self.writer.nameless.is_empty()
+        {
+            self.settle()?;
+            // A superblock can be several sectors: first all else, then the mark's.
+            self.write_superblock(true)?;
+            self.write_superblock(false)?;
+            self.writer.marked = false;
+        }
+        Ok(())
+    }
+
+    /// Runs one operation. If it finds the disk full while space is waiting
+    /// to be freed, it runs again; so it must undo its work when it fails.
+    pub(crate) fn change<T>(
+        &mut self,
+        mut operation: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.writable()?;
+        self.guard(|volume| {
+            if volume.writer.waiting() >= MOST_WAITING {
+                volume.commit()?;
+            }
+            match operation(volume) {
+                Err(error) if error.kind() == ErrorKind::NoSpace && volume.writer.waiting() > 0 => {
+                    volume.commit()?;
+                    operation(volume)
+                }
+                outcome => outcome,
+            }
+        })
+    }
+
+    /// If the disk or its contents fail an operation half way, saves the
+    /// earlier changes and takes no more. The mark stays, for fsck to find.
+    pub(crate) fn guard<T>(&mut self, operation: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.writer.touched = false;
+        operation(self).inspect_err(|error| {
+            if self.writer.touched && matches!(error.kind(), ErrorKind::Io | ErrorKind::Corrupt) {
+                self.writer.failure = Some(error.clone());
+                // The disk remembers a failure of its own, and reports it next time.
+                let _ = self.store.cache.write_back();
+            }
+        })
+    }
+
+    /// Call before changing anything.
+    #[inline]
+    pub(crate) fn begin(&mut self) -> Result<()> {
+        if !self.writer.marked {
+            self.space()?;
+            self.write_superblock(true)?;
+            self.writer.marked = true;
+        }
+        self.writer.touched = true;
+        Ok(())
+    }
+
+    pub(crate) fn space(&mut self) -> Result<(&mut dyn Space, &mut Store<'d>)> {
+        let space = match &mut self.writer.space {
+            Some(space) => space,
+            empty => empty.insert(format::space(&mut self.store)?),
+        };
+        Ok((&mut **space, &mut self.store))
+    }
+
+    /// Puts what the allocator keeps in memory where the checker can see it.
+    pub(crate) fn settle(&mut self) -> Result<()> {
+        let (space, store) = self.space()?;
+        space.settle(store)
+    }
+
+    /// Writes the superblock and all else in the cache, and waits for the disk.
+    pub(super) fn write_superblock(&mut self, in_use: bool) -> Result<()> {
+        let superblock = format::stamp(&self.store.layout, in_use, self.now() as u32);
+        self.store
+            .write_record(self.store.layout.superblock_position, &superblock)?;
+        self.store.cache.write_back()
+    }
+
+    /// Frees an inode that has lost its last name, as soon as that is safe.
+    pub(crate) fn doom(&mut self, ino: Ino) {
+        let held = self.is_held(ino);
+        if held {
+            &mut self.writer.nameless
+        } else {
+            &mut self.writer.doomed
+        }
+        .insert(ino);
+    }
+
+    /// Writes everything, then frees what was waiting for that.
+    /// No caller may have a changed inode that it has not yet stored.
+    pub(crate) fn commit(&mut self) -> Result<()> {
+        self.writer.touched = true;
+        self.store.cache.write_back()?;
+        let mut compact = false;
+        for ino in take(&mut self.writer.doomed) {
+            let mut inode = self.iget(ino)?;
+            compact |= self.leaves_large_gap(&inode)?;
+            self.release_blocks(&mut inode, 0)?;
+            self.iclear(ino)?;
+            let (space, store) = self.space()?;
+            space.give_inode(store, ino, inode.stat.kind)?;
+        }
+        self.store.cache.write_back()?;
+        self.return_freed_blocks()?;
+        if compact {
+            self.close_gaps()?;
+        }
+        Ok(())
+    }
+
+    /// Highest first, so that a free list will hand them out in rising order.
+    fn return_freed_blocks(&mut self) -> Result<()> {
+        let mut freed = take(&mut self.writer.freed);
+        freed.sort_unstable();
+        if let Some(pair) = freed
+            .windows(2)
+            .find(|pair| pair[0].end() > pair[1].start.0)
+        {
+            return Err(error!(
+                Corrupt,
+                "block {} was in two places at once", pair[1].start
+            ));
+        }
+        let (space, store) = self.space()?;
+        freed
+            .into_iter()
+            .rev()
+            .try_for_each(|run| space.give_blocks(store, run))
+    }
+}

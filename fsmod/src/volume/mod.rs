@@ -1,0 +1,124 @@
+//! The engine: one [`Volume`] type for every format, a file for each job.
+//!
+//! Unix kernels pass around pointers to locked inodes. Here `iget` returns a
+//! copy and `iupdate` stores it, so keep a copy only while nothing else can
+//! change that inode.
+
+mod attributes;
+mod commit;
+mod compact;
+mod extent;
+mod grow;
+mod itable;
+mod namei;
+mod names;
+mod read;
+mod rename;
+mod truncate;
+mod write;
+
+pub use read::LONGEST_TARGET;
+
+use crate::cache::{Cache, Disk, Route};
+use crate::layout::Layout;
+use crate::store::Store;
+use crate::{BlockDevice, BufferState, Clock, Counters, Event, Info, Ino, Options, Result, format};
+use alloc::boxed::Box;
+use commit::Writer;
+use itable::InodeTable;
+
+/// A mounted filesystem.
+///
+/// It checks no permissions; that is for its caller. Changes wait in memory
+/// until [`sync`](Self::sync) or [`unmount`](Self::unmount). Dropping a changed
+/// volume without unmounting it is the same as a power cut.
+pub struct Volume<'d> {
+    pub(crate) store: Store<'d>,
+    pub(crate) writer: Writer,
+    table: InodeTable,
+    clock: Clock,
+    bypass_bytes: usize,
+}
+
+impl<'d> Volume<'d> {
+    /// Opens the volume that begins at the device's first sector, for reading.
+    /// A program that opens volumes only this way links no code that writes.
+    pub fn open(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
+        Self::detect(Box::new(device), options)
+    }
+
+    /// Opens a volume for changing. If it was not closed it takes no changes
+    /// until it is repaired: see [`writable`](Self::writable). Nothing is written
+    /// before the first change, except to finish an interrupted BFS compaction.
+    pub fn open_writable(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
+        let mut volume = Self::open(device, options)?;
+        volume.writer.permitted = true;
+        volume.resume_compaction()?;
+        Ok(volume)
+    }
+
+    fn detect(mut device: Box<dyn BlockDevice + Send + 'd>, options: &Options) -> Result<Self> {
+        let mut layout = format::detect(&mut *device, options.format)?;
+        if options.mode_1000_links {
+            format::allow_mode_1000_links(&mut layout);
+        }
+        Ok(Self::new(device, layout, options))
+    }
+
+    pub(crate) fn new(
+        device: Box<dyn BlockDevice + Send + 'd>,
+        layout: Layout,
+        options: &Options,
+    ) -> Self {
+        let cache = Cache::new(
+            Disk::new(device),
+            layout.buffer_size,
+            layout.bytes(),
+            options.cache_bytes,
+        );
+        Self {
+            store: Store { layout, cache },
+            writer: Writer::default(),
+            table: InodeTable::new(options.inode_slots),
+            clock: options.clock.clone(),
+            bypass_bytes: options.bypass_bytes,
+        }
+    }
+
+    /// The volume's format, size, state and limits.
+    pub fn info(&self) -> Info {
+        self.store.layout.info()
+    }
+
+    /// The root directory.
+    pub fn root(&self) -> Ino {
+        self.store.layout.root
+    }
+
+    /// Sets or removes a hook that is told of every step.
+    pub fn set_trace(&mut self, hook: Option<fn(&Event<'_>)>) {
+        self.store.cache.disk.tracer.hook = hook;
+    }
+
+    /// Hits, misses and disk requests so far.
+    pub fn counters(&self) -> Counters {
+        self.store.cache.disk.tracer.counters
+    }
+
+    /// What the buffer cache holds.
+    pub fn buffers(&self) -> impl Iterator<Item = BufferState> {
+        self.store.cache.states()
+    }
+
+    pub(crate) fn now(&self) -> i64 {
+        crate::inode::disk_time((self.clock)()).into()
+    }
+
+    fn route(&self, length: usize) -> Route {
+        if length >= self.bypass_bytes {
+            Route::Around
+        } else {
+            Route::Through
+        }
+    }
+}

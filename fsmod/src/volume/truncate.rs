@@ -1,0 +1,106 @@
+//! Changing a file's length.
+
+use super::attributes::Intent;
+use crate::format::Family;
+use crate::inode::Inode;
+use crate::layout::{BlockMap, Run};
+use crate::walk::Step;
+use crate::{ErrorKind, Ino, Result, Volume};
+
+impl Volume<'_> {
+    /// Cuts a file short, or lengthens it with zeros.
+    pub fn truncate(&mut self, ino: Ino, size: u64) -> Result<()> {
+        self.change(|volume| {
+            let inode = volume.file(ino)?;
+            volume.check_flags(&inode, Intent::Alter)?;
+            volume.itrunc(inode, size)
+        })
+    }
+
+    /// Unix's "inode truncate".
+    fn itrunc(&mut self, mut inode: Inode, size: u64) -> Result<()> {
+        self.check_size(size)?;
+        self.begin()?;
+        // BSD's kernels take it for granted that a file's last block is there.
+        let ends_in_data = matches!(self.store.layout.family, Family::Ffs(_));
+        let ino = inode.stat.ino;
+        if size < inode.stat.size {
+            self.shrink(&mut inode, size)?;
+        } else if size > inode.stat.size && ends_in_data {
+            return self.write_piece(ino, size - 1, &[0]).map(drop);
+        } else if size > inode.stat.size {
+            self.grow(&mut inode, size, size)?;
+            inode.stat.size = size;
+        }
+        self.touch(&mut inode);
+        self.iupdate(&inode)?;
+        if ends_in_data && size > 0 && self.locate(&inode, size - 1, 1)?.position.is_none() {
+            // A full disk must not stop a file from being cut.
+            let filled = self.write_piece(ino, size - 1, &[0]).map(drop);
+            filled.or_else(|error| {
+                if error.kind() == ErrorKind::NoSpace {
+                    Ok(())
+                } else {
+                    Err(error)
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Cuts the caller's copy of an inode to `size`, and frees all beyond it.
+    pub(super) fn shrink(&mut self, inode: &mut Inode, size: u64) -> Result<()> {
+        let old_size = inode.stat.size;
+        self.release_blocks(inode, self.store.layout.blocks_for(size))?;
+        let layout = &self.store.layout;
+        let (last, within) = layout.split(size);
+        let (held, kept) = (layout.units_at(old_size, last), layout.units_at(size, last));
+        if within > 0 && kept < held && inode.addresses[last as usize] != 0 {
+            let start = self
+                .store
+                .check_run(inode, Run::new(inode.addresses[last as usize], held))?;
+            self.free(inode, Run::new(start.0 + kept, held - kept));
+        }
+        inode.stat.size = size;
+        inode.large &= size > 0;
+        if size < old_size {
+            self.zero_tail(inode)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Frees a file's blocks from index `keep` on. A pointer that is out of
+    /// range is simply dropped, so that a damaged file can be removed.
+    pub(super) fn release_blocks(&mut self, inode: &mut Inode, keep: u64) -> Result<()> {
+        if let BlockMap::Extent = self.store.layout.map {
+            self.shrink_extent(inode, keep);
+            return Ok(());
+        }
+        let (ino, freed) = (inode.stat.ino, &mut self.writer.freed);
+        let mut units = 0u64;
+        self.store.walk(inode, keep, &mut |store, pointer| {
+            if pointer.index < keep {
+                return Ok(Step::Follow);
+            }
+            if pointer.in_range {
+                units += u64::from(pointer.run.length);
+                let possible = units <= store.layout.units.into();
+                ensure!(
+                    possible,
+                    Corrupt,
+                    "inode {ino} has more blocks than the volume"
+                );
+                match freed.last_mut() {
+                    Some(last) if last.end() == pointer.run.start.0 => {
+                        last.length += pointer.run.length
+                    }
+                    _ => freed.push(pointer.run),
+                }
+            }
+            Ok(Step::Release)
+        })?;
+        inode.account(-(self.store.layout.bytes_in(units as u32) as i64));
+        Ok(())
+    }
+}

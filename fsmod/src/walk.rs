@@ -1,0 +1,153 @@
+//! Visiting every pointer of a file: to truncate it, check it or draw it.
+//!
+//! On a damaged disk the pointers need not form a tree. The walk never
+//! follows an address that is out of range; the visitor must bound the rest.
+
+use crate::cache::Phase;
+use crate::inode::Inode;
+use crate::layout::{BlockMap, Run, Tree};
+use crate::store::Store;
+use crate::{BlockNo, Result};
+
+/// One address in an inode or an indirect block.
+#[derive(Clone, Copy, Debug)]
+pub struct Pointer {
+    pub run: Run,
+    /// 0 for data, 1 for a single indirect block, and so on.
+    pub depth: u8,
+    /// The first file block that it leads to.
+    pub index: u64,
+    /// Whether a file may own the run.
+    pub in_range: bool,
+}
+
+/// What the visitor wants done with a pointer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// Keep it, and visit what it points at.
+    Follow,
+    /// Keep it, and look no further.
+    Skip,
+    /// Make it a hole, and look no further.
+    Clear,
+    /// Visit what it points at, then make it a hole.
+    Release,
+    /// Point it at this copy instead, and visit that.
+    Replace(BlockNo),
+}
+
+pub type Visitor<'a> = dyn FnMut(&mut Store<'_>, Pointer) -> Result<Step> + 'a;
+
+struct Walk<'a, 'v> {
+    tree: Tree,
+    size: u64,
+    from: u64,
+    visit: &'a mut Visitor<'v>,
+}
+
+impl Store<'_> {
+    /// Visits, in file order, each pointer that leads to block `from` or a
+    /// later one. The caller stores the inode if its addresses changed.
+    pub fn walk(&mut self, inode: &mut Inode, from: u64, visit: &mut Visitor<'_>) -> Result<()> {
+        if !self.layout.has_blocks(inode) {
+            return Ok(());
+        }
+        let BlockMap::Tree(tree) = self.layout.map else {
+            return self.walk_extent(inode, visit);
+        };
+        let mut walk = Walk {
+            tree,
+            size: inode.stat.size,
+            from,
+            visit,
+        };
+        let mut index = 0;
+        for (slot, &depth) in tree.depths_of(inode).iter().enumerate() {
+            inode.addresses[slot] = walk.pointer(self, inode.addresses[slot], depth, index)?;
+            index += tree.span(depth);
+        }
+        Ok(())
+    }
+
+    fn walk_extent(&mut self, inode: &mut Inode, visit: &mut Visitor<'_>) -> Result<()> {
+        let Some(run) = inode.extent() else {
+            return Ok(());
+        };
+        let in_range = self.layout.holds_data(run);
+        match visit(
+            self,
+            Pointer {
+                run,
+                depth: 0,
+                index: 0,
+                in_range,
+            },
+        )? {
+            Step::Follow | Step::Skip => {}
+            Step::Clear | Step::Release => inode.set_extent(Run::new(0, 0)),
+            Step::Replace(start) => inode.set_extent(Run { start, ..run }),
+        }
+        Ok(())
+    }
+}
+
+impl Walk<'_, '_> {
+    /// Visits one pointer and all below it. Returns the address to keep there.
+    fn pointer(
+        &mut self,
+        store: &mut Store<'_>,
+        address: u32,
+        depth: u8,
+        index: u64,
+    ) -> Result<u32> {
+        if address == 0 || index + self.tree.span(depth) <= self.from {
+            return Ok(address);
+        }
+        let run = Run::new(address, store.layout.units_at(self.size, index));
+        let in_range = store.layout.holds_data(run);
+        let (below, kept) = match (self.visit)(
+            store,
+            Pointer {
+                run,
+                depth,
+                index,
+                in_range,
+            },
+        )? {
+            Step::Follow => (in_range.then_some(run.start), address),
+            Step::Skip => (None, address),
+            Step::Clear => (None, 0),
+            Step::Release => (in_range.then_some(run.start), 0),
+            Step::Replace(copy) => (Some(copy), copy.0),
+        };
+        if let (Some(block), 1..) = (below, depth) {
+            self.indirect(store, block, depth, index, kept != 0)?;
+        }
+        Ok(kept)
+    }
+
+    /// Visits an indirect block's entries. One that is about to go is not updated.
+    fn indirect(
+        &mut self,
+        store: &mut Store<'_>,
+        block: BlockNo,
+        depth: u8,
+        first: u64,
+        stays: bool,
+    ) -> Result<()> {
+        let (tree, position) = (self.tree, store.layout.position(block));
+        let entries = store.read_record(position, tree.fanout as usize * tree.width)?;
+        for slot in 0..tree.fanout as usize {
+            let address = entries.get(tree.entry(slot));
+            let index = first + slot as u64 * tree.span(depth - 1);
+            let kept = self.pointer(store, address, depth - 1, index)?;
+            if kept != address && stays {
+                let entry = store
+                    .cache
+                    .edit(position + (slot * tree.width) as u64, Phase::Indirect)?;
+                entries.order.put(entry, tree.entry(0), kept);
+            }
+        }
+        Ok(())
+    }
+}
