@@ -1,0 +1,196 @@
+//! The order of the search: tables, the disk's first sector, a boot area, the
+//! same with the bytes swapped, and last a scan.
+//!
+//! Disks are reused, and keep scraps of their earlier tables. So no table is
+//! believed for its magic number alone: the one that leads to a volume wins.
+
+use super::disk::Disk;
+use super::tables::{self, Entry, Reader, Region};
+use super::{Found, Origin, Place, Scan, scan};
+use crate::{BlockDevice, ErrorKind, Format};
+use alloc::{format, string::String, string::ToString, vec, vec::Vec};
+
+/// The largest area that a floppy reserves for boot code: a cylinder of a 2.88 MB disk.
+const MAX_BOOT_AREA_SECTORS: u64 = 72;
+/// What to call a volume that covers a disk whose table names others.
+const WHOLE_DISK: &str = "0";
+
+/// Every volume and every empty partition, in their order on the disk.
+pub(super) fn everything(
+    device: &mut (dyn BlockDevice + Send),
+    format: Option<Format>,
+    scan: Scan,
+) -> Vec<Found> {
+    let disk = &mut Disk::new(device, format);
+    let mut all = without_scanning(disk);
+    if !convincing(disk, &all) {
+        disk.swapped = true;
+        let swapped = without_scanning(disk);
+        disk.swapped = convincing(disk, &swapped);
+        if disk.swapped {
+            all = swapped;
+        }
+    }
+    add_scanned(disk, &mut all, scan);
+    for found in &mut all {
+        found.place.swapped = disk.swapped;
+    }
+    all
+}
+
+/// Whether the disk has been read with its bytes the right way round.
+///
+/// Minix's superblock is made of 16-bit words, so swapping turns it into a sound
+/// one of the other byte order. Only the names in a directory tell the two apart.
+fn convincing(disk: &mut Disk, all: &[Found]) -> bool {
+    all.iter().any(|found| match &found.info {
+        Ok(info)
+            if matches!(
+                info.format,
+                Format::Minix1 | Format::Minix2 | Format::Minix3
+            ) =>
+        {
+            disk.has_root(found.place)
+        }
+        Ok(_) => true,
+        Err(error) => error.kind() == ErrorKind::Ambiguous,
+    })
+}
+
+fn any_opens(all: &[Found]) -> bool {
+    all.iter().any(|found| found.info.is_ok())
+}
+
+fn without_scanning(disk: &mut Disk) -> Vec<Found> {
+    let mut all = partitions(disk, Place::WHOLE, "", tables::OF_A_DISK);
+    if all
+        .iter()
+        .any(|found| found.place.start.0 == 0 && found.info.is_ok())
+    {
+        return all;
+    }
+    let mut whole = examine(disk, WHOLE_DISK.into(), Origin::WholeDisk, Place::WHOLE);
+    let is_partition = all
+        .iter()
+        .any(|found| found.place.start == whole.place.start);
+    if all.is_empty() || (whole.info.is_ok() && !any_opens(&all)) {
+        whole.name = "1".into();
+        return vec![whole];
+    }
+    // Partitioning leaves an old volume's superblock in place, and some mkfs
+    // programs leave an old table. Which is the leftover is for the user to say.
+    if whole.info.is_ok() && !is_partition {
+        all.push(whole);
+    }
+    all
+}
+
+/// What the best table in `place` leads to, or nothing if there is no table.
+fn partitions(disk: &mut Disk, place: Place, prefix: &str, readers: &[Reader]) -> Vec<Found> {
+    let region = Region::read(disk, place);
+    let mut fruitless = Vec::new();
+    for reader in readers {
+        for reading in reader(disk, &region) {
+            let entries = reading.into_iter();
+            let mut all: Vec<_> = entries
+                .flat_map(|entry| enter(disk, prefix, entry))
+                .collect();
+            // Labels have an entry for the whole disk, which begins where another does.
+            all.sort_by_key(|found| (found.place.start, found.info.is_err(), found.place.limit));
+            all.dedup_by(|later, kept| later.place.start == kept.place.start);
+            if any_opens(&all) {
+                return all;
+            }
+            if fruitless.is_empty() {
+                fruitless = all;
+            }
+        }
+    }
+    fruitless
+}
+
+/// What one partition holds: the volumes of a table of its own, or else one volume.
+fn enter(disk: &mut Disk, prefix: &str, entry: Entry) -> Vec<Found> {
+    let name = format!("{prefix}{}", entry.name);
+    let mut inner = Vec::new();
+    if !entry.inner_tables.is_empty() {
+        inner = partitions(disk, entry.place, &name, entry.inner_tables);
+    }
+    if any_opens(&inner) {
+        return inner;
+    }
+    let whole = examine(disk, name, Origin::Table(entry.kind), entry.place);
+    if inner.is_empty() || whole.info.is_ok() {
+        return vec![whole];
+    }
+    inner
+}
+
+/// Probes a place, and if it is blank, looks behind a boot area too.
+fn examine(disk: &mut Disk, name: String, origin: Origin, place: Place) -> Found {
+    let info = disk.probe(place);
+    let mut found = Found {
+        name,
+        origin,
+        place,
+        info,
+    };
+    if found.is_blank() && !place.spare_sectors {
+        let start = place.start.0;
+        let behind = start.saturating_add(1)..start.saturating_add(MAX_BOOT_AREA_SECTORS + 1);
+        let end = start.saturating_add(place.limit);
+        if let Some((place, info)) = scan::first_volume(disk, behind, end) {
+            (found.place, found.info) = (place, Ok(info));
+            if origin == Origin::WholeDisk {
+                found.origin = Origin::BootArea;
+            }
+        }
+    }
+    found
+}
+
+/// Scans as far as `scan` allows, and names what that finds.
+fn add_scanned(disk: &mut Disk, all: &mut Vec<Found>, scan: Scan) {
+    let has_table = all
+        .iter()
+        .any(|found| matches!(found.origin, Origin::Table(_)));
+    let all_blank = all.iter().all(Found::is_blank);
+    let budget = match scan {
+        Scan::Fallback | Scan::Nearby if all_blank => scan::BRIEF_SCAN_SECTORS,
+        Scan::Nearby if !has_table => scan::BRIEF_SCAN_SECTORS,
+        Scan::Full => u64::MAX,
+        _ => return,
+    };
+    let mut scanned = scan::gaps(disk, all, budget);
+    if scanned.is_empty() && all_blank && !has_table {
+        disk.swapped = true;
+        scanned = scan::gaps(disk, all, budget);
+        disk.swapped = !scanned.is_empty();
+    }
+    if scanned.is_empty() {
+        return;
+    }
+    if has_table {
+        for found in &mut scanned {
+            found.name = format!("@{}", found.place.start);
+        }
+        all.append(&mut scanned);
+    } else {
+        all.retain(|found| !found.is_blank());
+        all.append(&mut scanned);
+        number_in_order(all);
+    }
+}
+
+/// Gives volumes the names and limits that a table would have.
+fn number_in_order(all: &mut [Found]) {
+    all.sort_by_key(|found| found.place.start);
+    let mut next_start = None;
+    for (index, found) in all.iter_mut().enumerate().rev() {
+        found.name = (index + 1).to_string();
+        let start = found.place.start.0;
+        if let Some(next) = next_start.replace(start) {
+            found.place.limit = next - start;
+        }
+    }
+}
