@@ -13,6 +13,7 @@ pub mod accounts;
 pub mod calendar;
 pub mod commands;
 pub mod copy;
+pub mod disk;
 pub mod error;
 pub mod hardware;
 #[cfg(freestanding)]
