@@ -7,7 +7,7 @@
 use super::disk::Disk;
 use super::tables::{self, Entry, Reader, Region};
 use super::{Found, Origin, Place, Scan, scan};
-use crate::{BlockDevice, ErrorKind, Format};
+use crate::{BlockDevice, Format};
 use alloc::{format, string::String, string::ToString, vec, vec::Vec};
 
 /// The largest area that a floppy reserves for boot code: a cylinder of a 2.88 MB disk.
@@ -26,7 +26,8 @@ pub(super) fn everything(
     if !convincing(disk, &all) {
         disk.swapped = true;
         let swapped = without_scanning(disk);
-        disk.swapped = convincing(disk, &swapped);
+        let only_hope = all.iter().all(Found::is_blank) && any_opens(&swapped);
+        disk.swapped = only_hope || convincing(disk, &swapped);
         if disk.swapped {
             all = swapped;
         }
@@ -40,21 +41,11 @@ pub(super) fn everything(
 
 /// Whether the disk has been read with its bytes the right way round.
 ///
-/// Minix's superblock is made of 16-bit words, so swapping turns it into a sound
-/// one of the other byte order. Only the names in a directory tell the two apart.
+/// Swapping can turn one sound superblock into another: a Minix of the other byte
+/// order, or a big-endian System V into V7. Only the names in a directory tell.
 fn convincing(disk: &mut Disk, all: &[Found]) -> bool {
-    all.iter().any(|found| match &found.info {
-        Ok(info)
-            if matches!(
-                info.format,
-                Format::Minix1 | Format::Minix2 | Format::Minix3
-            ) =>
-        {
-            disk.has_root(found.place)
-        }
-        Ok(_) => true,
-        Err(error) => error.kind() == ErrorKind::Ambiguous,
-    })
+    all.iter()
+        .any(|found| found.info.is_ok() && disk.has_root(found.place))
 }
 
 fn any_opens(all: &[Found]) -> bool {
@@ -63,24 +54,25 @@ fn any_opens(all: &[Found]) -> bool {
 
 fn without_scanning(disk: &mut Disk) -> Vec<Found> {
     let mut all = partitions(disk, Place::WHOLE, "", tables::OF_A_DISK);
-    if all
-        .iter()
-        .any(|found| found.place.start.0 == 0 && found.info.is_ok())
-    {
-        return all;
-    }
-    let mut whole = examine(disk, WHOLE_DISK.into(), Origin::WholeDisk, Place::WHOLE);
-    let is_partition = all
-        .iter()
-        .any(|found| found.place.start == whole.place.start);
-    if all.is_empty() || (whole.info.is_ok() && !any_opens(&all)) {
-        whole.name = "1".into();
-        return vec![whole];
+    if !any_opens(&all) {
+        let whole = examine(disk, "1".into(), Origin::WholeDisk, Place::WHOLE);
+        return if all.is_empty() || whole.info.is_ok() {
+            vec![whole]
+        } else {
+            all
+        };
     }
     // Partitioning leaves an old volume's superblock in place, and some mkfs
     // programs leave an old table. Which is the leftover is for the user to say.
-    if whole.info.is_ok() && !is_partition {
-        all.push(whole);
+    if all.iter().all(|found| found.place.start.0 != 0)
+        && let Some((place, info)) = scan::first_volume(disk, 0..1, u64::MAX)
+    {
+        all.push(Found {
+            name: WHOLE_DISK.into(),
+            origin: Origin::WholeDisk,
+            place,
+            info: Ok(info),
+        });
     }
     all
 }
