@@ -7,9 +7,17 @@
 #![warn(missing_docs)]
 
 mod clock;
+#[cfg(feature = "command")]
+#[doc(hidden)]
+pub mod command;
+mod folder;
 mod image;
+mod path;
+mod put;
 mod size;
 
 pub use clock::{clock, source_date_epoch};
 pub use image::{Container, DEFAULT_UNPACK_LIMIT, Image};
+pub use path::make_directories;
+pub use put::{PutOptions, put_bytes, put_contents, put_tree};
 pub use size::{Size, parse_size};

@@ -34,7 +34,7 @@ pub struct Losses {
 }
 
 impl Container {
-    pub(super) fn of(file: &File) -> Result<Option<Self>> {
+    pub(crate) fn of(file: &File) -> Result<Option<Self>> {
         let mut head = [0; 6];
         file.read_at(&mut head, 0)?;
         Ok(match head {
@@ -47,10 +47,10 @@ impl Container {
         })
     }
 
-    /// Unpacks `packed`, which stands at its start, into the empty file `raw`.
-    pub(super) fn unpack(self, packed: &File, raw: &File, limit: u64) -> Result<Losses> {
+    /// The unpacked bytes of `packed`, which stands at its start.
+    pub(crate) fn stream(self, packed: &File, limit: u64) -> Result<Box<dyn Read + '_>> {
         let input = BufReader::new(packed);
-        let mut stream: Box<dyn Read> = match self {
+        Ok(match self {
             Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(input)),
             Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(input)),
             Self::Xz => {
@@ -58,8 +58,16 @@ impl Container {
                 Box::new(xz::decoder(input))
             }
             Self::Zip => zip::image_in(packed, limit)?,
-            Self::ImageDisk => return imagedisk::unpack(packed, raw, limit),
-        };
+            Self::ImageDisk => bail!("an ImageDisk file holds a disk, not a stream of bytes"),
+        })
+    }
+
+    /// Unpacks `packed` into the empty file `raw`.
+    pub(super) fn unpack(self, packed: &File, raw: &File, limit: u64) -> Result<Losses> {
+        if self == Self::ImageDisk {
+            return imagedisk::unpack(packed, raw, limit);
+        }
+        let mut stream = self.stream(packed, limit)?;
         let sparse::Copied { bytes, fault } = sparse::copy(&mut stream, raw, limit)?;
         let summary = fault.map(|fault| {
             format!("the {self} data is damaged or cut short ({fault}); it gave {bytes} bytes")

@@ -34,6 +34,8 @@ const MAX_NESTING: usize = 3;
 pub struct Image {
     file: File,
     bytes: u64,
+    /// Where sector 0 begins, in a file with a header of odd length.
+    skew: u64,
     writable: bool,
     is_block_device: bool,
     containers: Vec<Container>,
@@ -143,6 +145,7 @@ impl Image {
             bytes: file.seek(SeekFrom::End(0))?,
             is_block_device: file.metadata()?.file_type().is_block_device(),
             file,
+            skew: 0,
             writable,
             containers: Vec::new(),
             damage: Vec::new(),
@@ -186,19 +189,55 @@ impl Image {
         Ok(())
     }
 
+    fn span(&self, first: Sector, bytes: &[u8]) -> Range<u64> {
+        let start = first.offset().saturating_add(self.skew);
+        start..start.saturating_add(bytes.len() as u64)
+    }
+
     fn has_unreadable(&self, wanted: &Range<u64>) -> bool {
         let index = (self.unreadable).partition_point(|bad| bad.end <= wanted.start);
         (self.unreadable.get(index)).is_some_and(|bad| bad.start < wanted.end)
     }
 }
 
+#[cfg(feature = "command")]
+impl Image {
+    /// Locks a file and takes its bytes as they are, in a container or not.
+    pub(crate) fn lock(path: &Path) -> Result<Self> {
+        naming(path, || Self::raw(lock::open_exclusively(path)?, true))
+    }
+
+    /// The container that the bytes are still in.
+    pub(crate) fn container(&self) -> Result<Option<Container>> {
+        Container::of(&self.file)
+    }
+
+    /// Shifts the sectors so that one begins at this byte, and returns that one.
+    pub(crate) fn align_to(&mut self, offset: u64) -> Sector {
+        self.skew = offset % SECTOR_SIZE as u64;
+        Sector::containing(offset)
+    }
+
+    /// The host files that a copy into this image must not read.
+    pub(crate) fn identities(&self) -> Result<Vec<crate::folder::Identity>> {
+        let replaced = self
+            .draft
+            .as_ref()
+            .and_then(|draft| draft.replaced.as_ref());
+        let files = replaced.into_iter().chain([&self.file]);
+        files
+            .map(|file| Ok(crate::folder::Identity::of(&rustix::fs::fstat(file)?)))
+            .collect()
+    }
+}
+
 impl BlockDevice for Image {
     fn sectors(&self) -> u64 {
-        self.bytes / SECTOR_SIZE as u64
+        self.bytes.saturating_sub(self.skew) / SECTOR_SIZE as u64
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
-        let wanted = span(first, buffer);
+        let wanted = self.span(first, buffer);
         if wanted.end > self.bytes {
             return Err(DeviceError::PastEnd);
         }
@@ -210,7 +249,7 @@ impl BlockDevice for Image {
     }
 
     fn write(&mut self, first: Sector, data: &[u8]) -> Result<(), DeviceError> {
-        let wanted = span(first, data);
+        let wanted = self.span(first, data);
         if !self.writable {
             return Err(DeviceError::ReadOnly);
         }
@@ -233,10 +272,6 @@ impl BlockDevice for Image {
     fn can_grow(&self) -> bool {
         self.writable && !self.is_block_device
     }
-}
-
-fn span(first: Sector, bytes: &[u8]) -> Range<u64> {
-    first.offset()..first.offset().saturating_add(bytes.len() as u64)
 }
 
 fn failed(error: io::Error) -> DeviceError {

@@ -1,0 +1,202 @@
+//! From the arguments that every command shares to an open volume.
+
+use super::terminal::{self, Job, warn};
+use crate::{DEFAULT_UNPACK_LIMIT, Image, Size, parse_size};
+use anyhow::{Context, Result, bail, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fsmod::locate::{self, Found, Origin, Place, Scan};
+use fsmod::{Format, Options, Volume};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+const CACHE_BYTES: usize = 16 << 20;
+/// A mount holds an inode for each file that is open but has lost its name.
+const INODE_SLOTS: usize = 4096;
+const HEADING: &str = "Finding the volume";
+
+/// A path inside the volume. It need not be UTF-8.
+#[derive(Clone)]
+pub struct Inside(Vec<u8>);
+
+impl From<std::ffi::OsString> for Inside {
+    fn from(path: std::ffi::OsString) -> Self {
+        Self(path.as_bytes().to_vec())
+    }
+}
+
+impl std::ops::Deref for Inside {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ImageFile {
+    /// The disk: an image file or a block device
+    #[arg(value_name = "IMAGE")]
+    pub image: PathBuf,
+    /// Refuse a compressed image that unpacks to more than this
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = HEADING,
+          default_value = Size(DEFAULT_UNPACK_LIMIT).to_string())]
+    unpack_limit: u64,
+}
+
+#[derive(clap::Args)]
+pub struct Disk {
+    #[command(flatten)]
+    pub file: ImageFile,
+    /// The volume's format
+    #[arg(short = 't', long = "type", value_parser = formats(), help_heading = HEADING)]
+    pub format: Option<Format>,
+    /// Which volume of the disk, as `oldfs info` names it
+    #[arg(short, long, help_heading = HEADING)]
+    pub partition: Option<String>,
+    /// The byte at which the volume begins
+    #[arg(long, value_name = "BYTES", value_parser = parse_size, conflicts_with = "partition",
+          help_heading = HEADING)]
+    pub offset: Option<u64>,
+    /// On Xenix and Coherent, take files of mode 1000 as symbolic links
+    #[arg(long = "mode-1000-links", help_heading = HEADING)]
+    mode_1000_links: bool,
+}
+
+fn formats() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name()))
+        .try_map(|name| name.parse::<Format>())
+}
+
+impl ImageFile {
+    pub fn name(&self) -> String {
+        self.image.display().to_string()
+    }
+
+    /// Opens the image for reading. Damage to its container is a loss to `job`.
+    pub fn open(&self, job: &mut Job) -> Result<Image> {
+        let unpacking = Job::waiting("unpacking");
+        let image = Image::open(&self.image, self.unpack_limit)?;
+        drop(unpacking);
+        for damage in image.damage() {
+            job.lose(self.image.as_os_str().as_bytes(), damage);
+        }
+        Ok(image)
+    }
+}
+
+impl Disk {
+    /// Opens the volume for reading. A damaged container gets only a warning.
+    pub fn read(&self) -> Result<Volume<'static>> {
+        self.salvage(&mut Job::quiet())
+    }
+
+    /// Opens the volume for a job that must fail if any of the image is in doubt.
+    pub fn salvage(&self, job: &mut Job) -> Result<Volume<'static>> {
+        let mut image = self.file.open(job)?;
+        let place = self.place(&mut image, false)?;
+        Volume::open(place.open(image), &self.options()?).context(self.file.name())
+    }
+
+    /// Opens the volume with the image locked. It may still need a repair to be writable.
+    pub fn lock(&self) -> Result<Volume<'static>> {
+        let mut image = Image::open_writable(&self.file.image)?;
+        let place = self.place(&mut image, true)?;
+        Volume::open_writable(place.open(image), &self.options()?).context(self.file.name())
+    }
+
+    /// Makes a change, and closes the volume whether or not it went well.
+    pub fn change(&self, change: impl FnOnce(&mut Volume) -> Result<()>) -> Result<()> {
+        let mut volume = self.lock()?;
+        volume.writable().context(self.file.name())?;
+        let outcome = change(&mut volume);
+        let closed = volume.unmount().context(self.file.name());
+        outcome.and(closed)
+    }
+
+    pub fn options(&self) -> Result<Options> {
+        let mut options = Options::default();
+        options.format = self.format;
+        options.clock = crate::clock()?;
+        options.cache_bytes = CACHE_BYTES;
+        options.inode_slots = INODE_SLOTS;
+        options.mode_1000_links = self.mode_1000_links;
+        Ok(options)
+    }
+
+    /// The place that `-p` or `--offset` names, if either was given.
+    pub fn named_place(&self, image: &mut Image) -> Result<Option<Place>> {
+        if let Some(offset) = self.offset {
+            return Ok(Some(Place::new(image.align_to(offset), u64::MAX)));
+        }
+        let Some(name) = &self.partition else {
+            return Ok(None);
+        };
+        let found = locate::select(image, name, self.format).context(self.file.name())?;
+        Ok(Some(found.place))
+    }
+
+    fn place(&self, image: &mut Image, writing: bool) -> Result<Place> {
+        let place = match self.named_place(image)? {
+            Some(place) => place,
+            None => self.first_place(image, writing).context(self.file.name())?,
+        };
+        if place.swapped {
+            warn("this dump is byte-swapped; reading it with each pair of bytes exchanged");
+        }
+        Ok(place)
+    }
+
+    fn first_place(&self, image: &mut Image, writing: bool) -> Result<Place> {
+        let volumes = locate::volumes(image, self.format, Scan::Nearby)?;
+        let Some((first, others)) = volumes.split_first() else {
+            bail!("no volume was found");
+        };
+        let (taken, rest) = (choice(first), others.iter().map(choice));
+        let rest = rest.collect::<Vec<_>>().join(", ");
+        if !others.is_empty() {
+            ensure!(
+                !writing,
+                "the disk holds several volumes; say which to write: {taken}, {rest}"
+            );
+            warn(format_args!("reading {taken}; the disk also holds {rest}"));
+        } else if first.origin == Origin::Scan {
+            let start = first.place.start.offset();
+            let news = format!("scanning found a volume at byte {start}");
+            ensure!(!writing, "{news}; to write it, give {taken}");
+            warn(format_args!("{news}: {taken}"));
+        }
+        Ok(first.place)
+    }
+}
+
+/// How to select a volume, and what it is.
+fn choice(found: &Found) -> String {
+    match &found.info {
+        Ok(info) => format!("-p {} ({}, {})", found.name, info.format, Size(info.bytes)),
+        Err(error) => format!("-p {} ({error})", found.name),
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Unpack {
+    #[command(flatten)]
+    file: ImageFile,
+    /// The raw image to write
+    raw: PathBuf,
+    /// Replace RAW if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+impl Unpack {
+    pub fn run(self) -> Result<()> {
+        let raw = self.raw.display();
+        ensure!(
+            self.force || !self.raw.exists(),
+            "{raw} exists; --force replaces it"
+        );
+        let mut job = terminal::Job::quiet();
+        self.file.open(&mut job)?.save_raw(&self.raw)?;
+        job.finish()
+    }
+}

@@ -1,0 +1,5 @@
+//! The `oldfs` command. Its work is in the library's `command` module.
+
+fn main() -> std::process::ExitCode {
+    oldfs::command::main()
+}
