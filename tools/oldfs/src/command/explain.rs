@@ -4,7 +4,7 @@ use super::open::{Disk, Inside};
 use super::terminal::{self, Output};
 use crate::path::At;
 use anyhow::Result;
-use fsmod::{BlockNo, Escaped, Follow, Ino, Structure};
+use fsmod::{BlockNo, Escaped, Follow, Ino, Kind, Structure, Volume};
 use std::io::Write;
 
 const BYTES_BESIDE_A_FIELD: usize = 8;
@@ -32,9 +32,9 @@ impl Explain {
         let structures = if let Some(path) = &self.path {
             chain = volume.explain_path(path).at(path)?;
             let ino = volume.namei(path, Follow::No).at(path)?;
-            vec![volume.explain_inode(ino)?]
+            inode_and_entries(&mut volume, ino)?
         } else if let Some(ino) = self.inode {
-            vec![volume.explain_inode(Ino(ino))?]
+            inode_and_entries(&mut volume, Ino(ino))?
         } else if let Some(block) = self.block {
             volume.explain_block(BlockNo(block))?
         } else {
@@ -61,6 +61,20 @@ impl Explain {
             Ok(())
         })
     }
+}
+
+/// An inode, and if it is a directory's, the first block of its entries.
+fn inode_and_entries(volume: &mut Volume, ino: Ino) -> Result<Vec<Structure>> {
+    let mut structures = vec![volume.explain_inode(ino)?];
+    if volume
+        .stat(ino)
+        .is_ok_and(|stat| stat.kind == Kind::Directory)
+        && let Some(position) = volume.extent(ino, 0).ok().and_then(|first| first.position)
+    {
+        let block = position / u64::from(volume.info().fragment_size);
+        structures.extend(volume.explain_block(BlockNo(block.try_into()?))?);
+    }
+    Ok(structures)
 }
 
 fn write_structure(out: &mut Output, Structure { bytes, fields, .. }: &Structure) -> Result<()> {

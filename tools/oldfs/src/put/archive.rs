@@ -39,7 +39,11 @@ impl Put<'_, '_> {
             directories: Vec::new(),
         };
         for member in tar::Archive::new(&mut *source as &mut dyn Read).entries()? {
-            let mut member = member.context(UNREADABLE)?;
+            // An archive that ends inside a member has been reported with that member's name.
+            let mut member = member.or_else(|error| {
+                self.verdict()?;
+                Err(error).context(UNREADABLE)
+            })?;
             let name = member.path_bytes().into_owned();
             let outcome = self.member(&mut member, &mut unpacking);
             self.tolerate(&name, outcome)?;
