@@ -49,7 +49,7 @@ const SAMPLES: &[(&str, Format, usize)] = &[
     ("outside/openbsd-2.8-floppy.img", Format::Ffs44, 0),
 ];
 
-fn load(name: &str, offset: usize) -> RamDisk {
+pub fn load(name: &str, offset: usize) -> RamDisk {
     println!("{name} at {offset}");
     RamDisk(testkit::image(name).split_off(offset))
 }

@@ -89,7 +89,14 @@ pub fn open(disk: &mut RamDisk) -> Volume<'_> {
     Volume::open_writable(disk, &options()).unwrap()
 }
 
-#[allow(dead_code)]
+/// Puts a copy of the disk in a file, for other programs to look at.
+pub fn with_file<T>(disk: &RamDisk, use_it: impl FnOnce(&std::path::Path) -> T) -> T {
+    let folder = testkit::tempdir().unwrap();
+    let path = folder.path().join("volume.img");
+    std::fs::write(&path, &disk.0).unwrap();
+    use_it(&path)
+}
+
 pub fn put(volume: &mut Volume<'_>, directory: Ino, name: &str, data: &[u8]) -> Ino {
     let ino = volume
         .create(directory, name.as_bytes(), &NewNode::new(Kind::File, 0o644))

@@ -75,12 +75,16 @@ pub fn judge(name: &str) -> Command {
 
 /// Has an original system's checker look at an image, and requires its approval.
 pub fn assert_judged_clean(name: &str, image: &Path) {
-    let verdict = output_of(judge(name).arg(image));
-    assert!(
-        verdict.ends_with(b"CLEAN\n"),
-        "{name}: {}",
-        String::from_utf8_lossy(&verdict)
-    );
+    // On a busy machine OpenBSD can miss its disk at boot, and so never see the image.
+    const MISSED_THE_DISK: &str = "Device not configured";
+    const ATTEMPTS: usize = 3;
+    let ask = |_| {
+        let output = judge(name).arg(image).output().expect("starting the judge");
+        String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned()
+    };
+    let verdict = (0..ATTEMPTS).map(ask).find(|verdict| !verdict.contains(MISSED_THE_DISK));
+    let verdict = verdict.unwrap_or_else(|| panic!("{name} never found its disk"));
+    assert!(verdict.ends_with("\nCLEAN\n"), "{name}: {verdict}");
 }
 
 /// The manifest of an image as Linux reads it, given arguments such as `["-t", "v7"]`.

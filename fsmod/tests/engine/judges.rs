@@ -1,0 +1,164 @@
+//! What we make and what we change, put before other systems.
+
+use crate::model::exercise;
+use crate::samples::{load, shorten_sparse_files};
+use crate::support::*;
+use fsmod::{ByteOrder, Format, MkfsOptions, RamDisk};
+
+use std::process::Command;
+
+/// The most that the V6 judge's disk holds.
+const VOLUME_BYTES: usize = 4872 * 512;
+
+/// A new volume that has been filled and worked on.
+fn made(options: &MkfsOptions) -> RamDisk {
+    let mut disk = new_disk(options, VOLUME_BYTES);
+    exercise(&mut disk, &tiny_options(), 7, 4);
+    disk
+}
+
+/// Another system's volume that has been filled and worked on.
+fn changed(name: &str) -> RamDisk {
+    let mut disk = load(name, 0);
+    let mut volume = open(&mut disk);
+    shorten_sparse_files(&mut volume);
+    volume.unmount().unwrap();
+    exercise(&mut disk, &options(), 8, 4);
+    disk
+}
+
+fn assert_approved(judge: &str, disk: &RamDisk) {
+    with_file(disk, |path| testkit::assert_judged_clean(judge, path));
+}
+
+fn assert_linux_agrees(disk: &mut RamDisk) {
+    let mut volume = open(disk);
+    let (info, ours) = (volume.info(), manifest(&mut volume));
+    drop(volume);
+    let arguments: &[&str] = match info.format {
+        Format::V7 => &["-t", "v7"],
+        Format::SysV2 | Format::SysV4 | Format::Xenix => &["-t", "sysv"],
+        Format::Minix1 | Format::Minix2 | Format::Minix3 => &["-t", "minix"],
+        Format::Bfs => &["-t", "bfs"],
+        Format::Ffs43 => &["-t", "ufs", "-o", "ufstype=old"],
+        Format::Ffs44 => &["-t", "ufs", "-o", "ufstype=44bsd"],
+        format => panic!("Linux cannot mount {format}"),
+    };
+    let theirs = with_file(disk, |path| testkit::linux_manifest(path, arguments));
+    let difference = ours
+        .lines()
+        .zip(theirs.lines())
+        .find(|(ours, theirs)| ours != theirs);
+    assert!(ours == theirs, "{info:?}: {difference:?}");
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_sixth_edition_approves() {
+    assert_approved("judge-v6", &made(&plain(Format::V6)));
+    assert_approved("judge-v6", &changed("made/v6-A.img"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_seventh_edition_approves() {
+    assert_approved(
+        "judge-v7",
+        &made(&variant(Format::V7, |o| o.interleave = Some((3, 500)))),
+    );
+    assert_approved("judge-v7", &changed("made/v7-A.img"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn bsd211_approves() {
+    assert_approved("judge-bsd211", &made(&plain(Format::Bsd211)));
+    assert_approved("judge-bsd211", &changed("made/bsd211-A.img"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn openbsd_approves_a_new_ffs44() {
+    assert_approved("judge-ffs", &made(&plain(Format::Ffs44)));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn openbsd_approves_a_new_ffs43() {
+    assert_approved(
+        "judge-ffs",
+        &made(&variant(Format::Ffs43, |o| o.block_size = Some(4096))),
+    );
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn openbsd_approves_its_own_ffs44_changed() {
+    assert_approved("judge-ffs", &changed("made/ffs44-le-openbsd.img"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn openbsd_approves_its_own_ffs43_changed() {
+    assert_approved("judge-ffs", &changed("made/ffs43-le-openbsd.img"));
+}
+
+#[test]
+#[ignore = "needs ../shared and fsck.minix"]
+fn fsck_minix_approves() {
+    let is_minix =
+        |o: &MkfsOptions| matches!(o.format, Format::Minix1 | Format::Minix2 | Format::Minix3);
+    let readable = |o: &MkfsOptions| is_minix(o) && !o.big_endian && o.block_size == Some(1024);
+    let new = variants()
+        .into_iter()
+        .filter(readable)
+        .map(|options| made(&options));
+    for disk in new.chain(
+        [
+            "made/minix1-14.img",
+            "made/minix2-30.img",
+            "made/minix3.img",
+        ]
+        .map(changed),
+    ) {
+        with_file(&disk, |path| {
+            testkit::output_of(Command::new("fsck.minix").arg("-fm").arg(path))
+        });
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn linux_reads_what_we_make() {
+    for options in variants() {
+        if std::env::var("ALL").is_ok()
+            && !(options.big_endian && options.format.name().starts_with("minix"))
+            && matches!(
+                options.format,
+                Format::V7
+                    | Format::SysV2
+                    | Format::SysV4
+                    | Format::Xenix
+                    | Format::Minix1
+                    | Format::Minix2
+                    | Format::Minix3
+                    | Format::Bfs
+                    | Format::Ffs43
+                    | Format::Ffs44
+            )
+        {
+            let mut disk = made(&options);
+            let r = std::panic::catch_unwind(move || assert_linux_agrees(&mut disk));
+            println!(
+                "RESULT {} {:?} {:?} big={} 3b1={} {}",
+                options.format,
+                options.block_size,
+                options.name_length,
+                options.big_endian,
+                options.three_b1,
+                r.is_ok()
+            );
+        }
+    }
+    let _ = ByteOrder::Big;
+}

@@ -1,0 +1,125 @@
+//! The work that reaches the disk, and the bounds of the cache and the inode table.
+//! These counts do not vary from run to run.
+
+use crate::support::*;
+use fsmod::{ErrorKind, Follow, Format, RamDisk, Volume};
+
+#[test]
+fn mounting_reads_a_handful_of_blocks_whatever_the_size() {
+    for format in writable_formats() {
+        let reads = [2 << 20, 30 << 20].map(|bytes| {
+            let mut disk = Counted(RamDisk::zeroed(bytes), 0);
+            fsmod::mkfs(&mut disk, &plain(format)).unwrap();
+            disk.1 = 0;
+            drop(Volume::open_writable(&mut disk, &options()).unwrap());
+            disk.1
+        });
+        assert!(
+            reads.iter().all(|&sectors| sectors <= 25),
+            "{format}: {reads:?}"
+        );
+    }
+}
+
+/// Counts the sectors read.
+struct Counted(RamDisk, usize);
+
+impl fsmod::BlockDevice for Counted {
+    fn sectors(&self) -> u64 {
+        self.0.sectors()
+    }
+
+    fn read(&mut self, first: fsmod::Sector, buffer: &mut [u8]) -> Result<(), fsmod::DeviceError> {
+        self.1 += buffer.len() / 512;
+        self.0.read(first, buffer)
+    }
+
+    fn write(&mut self, first: fsmod::Sector, data: &[u8]) -> Result<(), fsmod::DeviceError> {
+        self.0.write(first, data)
+    }
+
+    fn flush(&mut self) -> Result<(), fsmod::DeviceError> {
+        Ok(())
+    }
+}
+
+#[test]
+fn a_long_file_moves_in_few_requests_and_then_stays_in_the_cache() {
+    const PIECES: u64 = 128;
+    let mut options = options();
+    (options.cache_bytes, options.bypass_bytes) = (64 << 20, usize::MAX);
+    for format in writable_formats() {
+        let (mut disk, mut piece) = (new_disk(&plain(format), 16 << 20), [5; 1 << 16]);
+        let mut volume = Volume::open_writable(&mut disk, &options).unwrap();
+        let root = volume.root();
+        let file = put(&mut volume, root, "long", b"");
+        (0..PIECES).for_each(|index| volume.write_all(file, index << 16, &piece).unwrap());
+        volume.close().unwrap();
+        let written = volume.counters();
+        assert!(
+            written.reads + written.writes <= 70 && written.flushes <= 7,
+            "{format}: {written:?}"
+        );
+        drop(volume);
+
+        let mut volume = Volume::open(&mut disk, &options).unwrap();
+        let [cold, warm] = [(); 2].map(|()| {
+            (0..PIECES).for_each(|index| {
+                assert_eq!(volume.read(file, index << 16, &mut piece), Ok(1 << 16))
+            });
+            volume.counters().reads
+        });
+        assert!(cold <= 35 && warm == cold, "{format}: {cold} and {warm}");
+    }
+}
+
+#[test]
+fn a_name_costs_the_same_in_a_directory_ten_times_as_large() {
+    for format in [Format::V7, Format::Bsd211, Format::Minix3, Format::Ffs44] {
+        let [small, large] = [500, 5000].map(|files| {
+            let mut disk = new_disk(&variant(format, |o| o.inodes = Some(6000)), 16 << 20);
+            let mut volume = open(&mut disk);
+            let root = volume.root();
+            let names = || (0..files).map(|index| format!("file{index}"));
+            names().for_each(|name| _ = put(&mut volume, root, &name, b"x"));
+            names().for_each(|name| _ = volume.namei(name.as_bytes(), Follow::Yes).unwrap());
+            names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
+            volume.counters().buffer_hits + volume.counters().buffer_misses
+        });
+        assert!(
+            large <= 12 * small,
+            "{format}: {small} and {large} looks in the cache"
+        );
+    }
+}
+
+#[test]
+fn the_cache_and_the_inode_table_keep_their_bounds() {
+    let mut disk = new_disk(&plain(Format::V7), 2 << 20);
+    let mut options = options();
+    (options.cache_bytes, options.inode_slots) = (16 * 512, 10);
+    let mut volume = Volume::open_writable(&mut disk, &options).unwrap();
+    let root = volume.root();
+    let files: Vec<_> = (0..100)
+        .map(|index| put(&mut volume, root, &format!("{index}"), &[index; 9000]))
+        .collect();
+    assert_eq!(
+        (volume.buffers().count(), volume.inodes().count()),
+        (16, 10)
+    );
+
+    files[..9]
+        .iter()
+        .for_each(|&file| volume.hold(file).unwrap());
+    assert_eq!(
+        volume.hold(files[9]).unwrap_err().kind(),
+        ErrorKind::TableFull
+    );
+    volume.unlink(root, b"0").unwrap();
+    volume.sync().unwrap();
+    for (index, &file) in (0..).zip(&files) {
+        assert_eq!(contents(&mut volume, file), [index; 9000]);
+    }
+    volume.unmount().unwrap();
+    assert_clean(&mut disk);
+}
