@@ -102,6 +102,17 @@ impl<'d> Cache<'d> {
         Ok(())
     }
 
+    /// A hint that the block at `position`, and every `stride`th after it, will be
+    /// wanted. One long request costs less than many short ones.
+    pub fn read_ahead(&mut self, position: u64, stride: usize) {
+        let (block, _) = self.split(position);
+        let count = self.absent(block, self.longest_read(block));
+        if count > stride {
+            // Whoever needs a block that cannot be read will get the error.
+            let _ = self.load(block, (count - 1) / stride * stride + 1, stride);
+        }
+    }
+
     /// A copy of the bytes at `position`.
     pub fn read_vec(&mut self, position: u64, length: usize) -> Result<Vec<u8>> {
         let mut bytes = vec![0; length];
@@ -123,6 +134,13 @@ impl<'d> Cache<'d> {
     /// The most blocks in one request. One request must not sweep the cache.
     fn longest_run(&self) -> usize {
         (LONGEST_REQUEST >> self.block_shift).min(self.buffers.capacity() / FEWEST_BUFFERS)
+    }
+
+    /// The same for a read at this block, which must not run off the end.
+    fn longest_read(&self, block: u32) -> usize {
+        let end = self.volume_bytes.min(self.disk.bytes()) >> self.block_shift;
+        end.saturating_sub(block.into())
+            .clamp(1, self.longest_run() as u64) as usize
     }
 
     /// How many blocks in a row, up to `most`, are not in the cache.
@@ -148,21 +166,20 @@ impl<'d> Cache<'d> {
     }
 
     fn miss(&mut self, block: u32, wanted: usize) -> Result<SlotId> {
-        let end = self.volume_bytes.min(self.disk.bytes()) >> self.block_shift;
-        let most = end
-            .saturating_sub(block.into())
-            .min(self.longest_run() as u64) as u32;
-        let window = self.ahead.window(block, wanted as u32, most.max(1));
+        let window = self
+            .ahead
+            .window(block, wanted as u32, self.longest_read(block) as u32);
         let count = self.absent(block, window as usize);
-        match self.load(block, count) {
+        match self.load(block, count, 1) {
             // A bad sector further on is no reason to lose this one.
-            Err(_) if count > 1 => self.load(block, 1),
+            Err(_) if count > 1 => self.load(block, 1, 1),
             outcome => outcome,
         }
     }
 
-    /// Reads `count` absent blocks in one request. Returns the first one's buffer.
-    fn load(&mut self, first: u32, count: usize) -> Result<SlotId> {
+    /// Reads `count` absent blocks in one request, and keeps every `stride`th.
+    /// Returns the first one's buffer.
+    fn load(&mut self, first: u32, count: usize, stride: usize) -> Result<SlotId> {
         let (size, position) = (self.block_size(), self.position(first));
         if self.staging.len() < count * size {
             self.staging.resize(count * size, 0);
@@ -170,7 +187,7 @@ impl<'d> Cache<'d> {
         self.disk
             .read(position, &mut self.staging[..count * size])?;
         // The first comes last, so that none of the others can evict it.
-        for index in (1..count).rev() {
+        for index in (stride..count).step_by(stride).rev() {
             self.adopt(first + index as u32, index * size);
         }
         Ok(self.adopt(first, 0))

@@ -49,6 +49,14 @@ pub fn detect(device: &mut dyn BlockDevice, wanted: Option<Format>) -> Result<La
         }
     }
     candidates.retain(|(root, _)| *root != Root::Swapped);
+    // A magic number that we had to refuse says more than a guess without a root.
+    if wanted.is_none()
+        && complaint
+            .as_ref()
+            .is_some_and(|error| error.kind() != ErrorKind::Io)
+    {
+        candidates.retain(|(root, reading)| *root != Root::Missing || reading.has_magic);
+    }
     let found = match wanted {
         Some(format) => insist(candidates, format)?,
         None => choose(candidates, foreign::find(device, &head))?,

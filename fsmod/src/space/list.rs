@@ -60,6 +60,13 @@ impl FreeList {
             return Ok(());
         }
         let piece = self.read_piece(store, block)?;
+        // Where the list is still in order, its pieces are evenly spaced.
+        let next = BlockNo(piece.get(self.numbers.at(0)));
+        if next.0 == block.0 + self.numbers.count as u32 {
+            store
+                .cache
+                .read_ahead(store.layout.position(next), self.numbers.count);
+        }
         let superblock = &mut store.layout.superblock;
         superblock.set(self.top.free_count, piece.get(self.count));
         superblock

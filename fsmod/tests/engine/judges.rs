@@ -3,7 +3,7 @@
 use crate::model::exercise;
 use crate::samples::{load, shorten_sparse_files};
 use crate::support::*;
-use fsmod::{ByteOrder, Format, MkfsOptions, RamDisk};
+use fsmod::{Format, MkfsOptions, RamDisk};
 
 use std::process::Command;
 
@@ -130,35 +130,38 @@ fn fsck_minix_approves() {
 #[test]
 #[ignore = "needs ../shared"]
 fn linux_reads_what_we_make() {
-    for options in variants() {
-        if std::env::var("ALL").is_ok()
-            && !(options.big_endian && options.format.name().starts_with("minix"))
-            && matches!(
-                options.format,
-                Format::V7
-                    | Format::SysV2
-                    | Format::SysV4
-                    | Format::Xenix
-                    | Format::Minix1
-                    | Format::Minix2
-                    | Format::Minix3
-                    | Format::Bfs
-                    | Format::Ffs43
-                    | Format::Ffs44
-            )
-        {
-            let mut disk = made(&options);
-            let r = std::panic::catch_unwind(move || assert_linux_agrees(&mut disk));
-            println!(
-                "RESULT {} {:?} {:?} big={} 3b1={} {}",
-                options.format,
-                options.block_size,
-                options.name_length,
-                options.big_endian,
-                options.three_b1,
-                r.is_ok()
-            );
-        }
+    let usual = [
+        Format::V7,
+        Format::SysV4,
+        Format::Xenix,
+        Format::Minix1,
+        Format::Bfs,
+        Format::Ffs43,
+    ];
+    let unusual = [
+        variant(Format::SysV2, |o| {
+            (o.block_size, o.big_endian) = (Some(2048), true)
+        }),
+        variant(Format::Minix2, |o| o.name_length = Some(30)),
+        variant(Format::Minix3, |o| o.block_size = Some(4096)),
+        variant(Format::Ffs44, |o| o.big_endian = true),
+    ];
+    for options in usual.map(plain).into_iter().chain(unusual) {
+        assert_linux_agrees(&mut made(&options));
     }
-    let _ = ByteOrder::Big;
+}
+
+/// V7's own disk is changed and read by the kernel's tests.
+#[test]
+#[ignore = "needs ../shared"]
+fn linux_reads_what_we_change() {
+    for name in [
+        "outside/sysv4-512.img",
+        "outside/xenix-1k.img",
+        "outside/bfs-svr42.img",
+        "made/minix3.img",
+        "made/ffs44-le-openbsd.img",
+    ] {
+        assert_linux_agrees(&mut changed(name));
+    }
 }

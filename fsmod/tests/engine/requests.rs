@@ -73,23 +73,20 @@ fn a_long_file_moves_in_few_requests_and_then_stays_in_the_cache() {
     }
 }
 
+/// Scanning the directory would take hundreds of looks for each name.
 #[test]
-fn a_name_costs_the_same_in_a_directory_ten_times_as_large() {
+fn a_name_takes_few_looks_in_the_cache_even_among_20_000() {
+    const FILES: u64 = 20_000;
     for format in [Format::V7, Format::Bsd211, Format::Minix3, Format::Ffs44] {
-        let [small, large] = [500, 5000].map(|files| {
-            let mut disk = new_disk(&variant(format, |o| o.inodes = Some(6000)), 16 << 20);
-            let mut volume = open(&mut disk);
-            let root = volume.root();
-            let names = || (0..files).map(|index| format!("file{index}"));
-            names().for_each(|name| _ = put(&mut volume, root, &name, b"x"));
-            names().for_each(|name| _ = volume.namei(name.as_bytes(), Follow::Yes).unwrap());
-            names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
-            volume.counters().buffer_hits + volume.counters().buffer_misses
-        });
-        assert!(
-            large <= 12 * small,
-            "{format}: {small} and {large} looks in the cache"
-        );
+        let mut disk = new_disk(&variant(format, |o| o.inodes = Some(21_000)), 32 << 20);
+        let mut volume = open(&mut disk);
+        let root = volume.root();
+        let names = || (0..FILES).map(|index| format!("file{index}"));
+        names().for_each(|name| _ = put(&mut volume, root, &name, b"x"));
+        names().for_each(|name| _ = volume.namei(name.as_bytes(), Follow::Yes).unwrap());
+        names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
+        let looks = volume.counters().buffer_hits + volume.counters().buffer_misses;
+        assert!(looks <= 32 * FILES, "{format}: {looks}");
     }
 }
 
