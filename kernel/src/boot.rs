@@ -12,9 +12,8 @@ use crate::{log, memory};
 use alloc::{boxed::Box, format, vec::Vec};
 use bare::{Handoff, Span};
 use fsmod::locate::{Mbr, Place};
-use fsmod::{BlockDevice, Follow, Kind, RamDisk, SECTOR_SIZE, Sector};
+use fsmod::{BlockDevice, Follow, Kind, SECTOR_SIZE, Sector};
 use linux_raw_sys::general::{MS_NODEV, MS_NOSUID, MS_RDONLY, O_RDONLY, O_RDWR, O_WRONLY};
-use x86_64::PhysAddr;
 
 const ENVIRONMENT: &[u8] = b"PATH=/bin:/usr/bin\0HOME=/root\0TERM=vt100\0";
 /// Where block 0 holds the number by which the loader names its disk.
@@ -103,21 +102,19 @@ fn find_root(boot_disk: Option<DiskId>) -> Result<Part> {
     }
     let found = match (Handoff::get(), boot_disk) {
         (Some(note), Some(disk)) => partition(disk, 1, note.root),
-        (Some(note), None) if note.root_copy.length > 0 => Some(ram_disk(note.root_copy)),
+        (Some(note), None) if note.root_copy.length > 0 => Some(ram_disk(note)),
         (_, disk) => disk.map(DiskId::whole),
     };
     found.ok_or_else(|| ENXIO.because("no driver found the boot disk; name another with root="))
 }
 
-fn ram_disk(copy: Span) -> Part {
+fn ram_disk(note: &Handoff) -> Part {
     log!(
         "There is no driver for the boot disk. The root is a copy in memory: changes will not last."
     );
-    let start = memory::virtual_address(PhysAddr::new(copy.start)).as_mut_ptr::<u8>();
-    // SAFETY: the loader set this memory aside for us, and this is its only user.
-    let bytes = unsafe { core::slice::from_raw_parts_mut(start, copy.length as usize) };
     let (name, identity) = ("ram0".into(), "the loader's copy of the root".into());
-    let device = Box::new(RamDisk(bytes));
+    // SAFETY: the root is looked for once.
+    let device = Box::new(unsafe { memory::RootCopy::new(note) });
     disk::add(Disk {
         name,
         identity,

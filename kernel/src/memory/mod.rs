@@ -15,12 +15,14 @@
 mod frames;
 mod pages;
 mod paging;
+mod root_copy;
 mod space;
 mod user;
 
 pub use frames::{Frame, free_bytes, total_bytes};
 pub use pages::Pages;
 pub use paging::{map_physical, physical_address, try_map_physical};
+pub use root_copy::RootCopy;
 pub use space::{Access, AddressSpace, Region, STACK, USER_END};
 pub use user::{Plain, Pointer};
 

@@ -8,6 +8,7 @@ use std::{
     env,
     fmt::Write,
     fs,
+    hash::{DefaultHasher, Hash, Hasher},
     path::{Path, PathBuf},
     process::Command,
 };
@@ -66,6 +67,12 @@ fn main() -> Result<()> {
         list_files(&guest.checkout.join("user/root"), "", &mut skeleton)?;
     }
 
+    let mut build = DefaultHasher::new();
+    for (inside, file) in &programs {
+        (inside, fs::read(file)?).hash(&mut build);
+    }
+
+    fs::write(guest.out.join("build.rs"), build.finish().to_string())?;
     fs::write(guest.out.join("loader.rs"), embed(&loader))?;
     fs::write(guest.out.join("kernel.rs"), embed(&kernel))?;
     fs::write(guest.out.join("kernel_with_symbols.rs"), embed(&debug))?;

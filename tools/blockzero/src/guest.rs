@@ -17,3 +17,5 @@ pub static KERNEL_WITH_SYMBOLS: &[u8] = built!("kernel_with_symbols");
 pub static PROGRAMS: &[(&str, &[u8])] = built!("programs");
 /// The path and contents of each other file that a new root starts with.
 pub static SKELETON: &[(&str, &[u8])] = built!("skeleton");
+/// A hash of the programs, which tells one build of them from another.
+pub const BUILD: u64 = built!("build");

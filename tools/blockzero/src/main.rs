@@ -1,6 +1,7 @@
 //! The `blockzero` command: builds bootable disks and runs them.
 
 mod guest;
+mod image;
 
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
@@ -14,9 +15,10 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Image(image::Arguments),
+}
 
-#[allow(unreachable_code)]
 fn main() -> ExitCode {
     dispatch(Arguments::parse().command).unwrap_or_else(|error| {
         eprintln!("blockzero: {error:#}");
@@ -25,5 +27,7 @@ fn main() -> ExitCode {
 }
 
 fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
-    match command {}
+    match command {
+        Command::Image(arguments) => image::main(&arguments).map(|()| ExitCode::SUCCESS),
+    }
 }

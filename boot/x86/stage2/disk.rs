@@ -1,0 +1,194 @@
+//! A disk as the BIOS reads it, which makes it fsmod's block device.
+//!
+//! Like block 0, it meets a failure by trying again, then by asking for less at
+//! once, and last by cylinder, head and sector (CHS).
+
+use crate::{
+    a20,
+    bios::{Registers, Service},
+    low_memory::{self, BUFFER, Plain, REQUEST, peek, poke},
+};
+use alloc::format;
+use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
+
+const RESET: u32 = 0x0000;
+const READ_BY_CHS: u32 = 0x0200;
+const GEOMETRY: u32 = 0x0800;
+const READ: u32 = 0x4200;
+const PARAMETERS: u32 = 0x4800;
+
+const TRIES: u32 = 5;
+const MOST_CYLINDERS: u64 = 1024;
+/// The BIOS's error "sector not found".
+const NOT_FOUND: u8 = 0x04;
+
+/// The "disk address packet" of an extended read.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Request {
+    size: u16,
+    count: u16,
+    offset: u16,
+    segment: u16,
+    first: u64,
+}
+
+/// What the Enhanced Disk Drive specification (EDD) tells of a disk.
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed)]
+pub struct Parameters {
+    size: u16,
+    geometry: [u8; 14],
+    pub sectors: u64,
+    more: [u8; 6],
+    /// If this is 0xbedd, the rest is filled in.
+    pub key: u16,
+    path_length: [u8; 4],
+    pub bus: [u8; 4],
+    pub interface: [u8; 8],
+    /// On PCI: bus, device, function. On ISA: the first port.
+    pub place: [u8; 8],
+    device: [u8; 18],
+}
+
+// SAFETY: it holds only integers.
+unsafe impl Plain for Request {}
+// SAFETY: as above.
+unsafe impl Plain for Parameters {}
+
+#[derive(Clone, Copy)]
+pub struct Disk {
+    /// The BIOS's number for it.
+    pub drive: u8,
+    /// Sectors to an extended read, or 0 to read by CHS.
+    pub at_once: u16,
+}
+
+impl Disk {
+    fn call(&self, registers: Registers) -> Result<Registers, u8> {
+        let edx = registers.edx | u32::from(self.drive);
+        let answer = Registers { edx, ..registers }.call(Service::Disk);
+        if answer.failed() {
+            Err(answer.ah())
+        } else {
+            Ok(answer)
+        }
+    }
+
+    fn call_with<T: Plain>(&self, function: u32, request: T) -> Result<T, u8> {
+        poke(REQUEST, request);
+        self.call(Registers {
+            esi: REQUEST as u32,
+            ..Registers::function(function)
+        })?;
+        Ok(peek(REQUEST))
+    }
+
+    pub fn parameters(&self) -> Option<Parameters> {
+        let size = size_of::<Parameters>() as u16;
+        self.call_with(
+            PARAMETERS,
+            Parameters {
+                size,
+                ..Parameters::default()
+            },
+        )
+        .ok()
+    }
+
+    /// Reads at least one of `wanted` sectors to the buffer, and says how many.
+    /// An error is the BIOS's number for it.
+    fn read_some(&mut self, first: u64, wanted: usize) -> Result<usize, u8> {
+        let (mut attempt, mut first_error) = (*self, None);
+        loop {
+            for _ in 0..TRIES {
+                match attempt.read_once(first, wanted) {
+                    Ok(count) => {
+                        // CHS reaches only 8 GiB, so it is no habit to fall into.
+                        self.at_once = attempt.at_once.max(self.at_once.min(1));
+                        return Ok(count);
+                    }
+                    Err(error) => first_error = first_error.or(Some(error)),
+                }
+                let _ = self.call(Registers::function(RESET));
+            }
+            if attempt.at_once == 0 {
+                return Err(first_error.unwrap_or_default());
+            }
+            attempt.at_once /= 2;
+        }
+    }
+
+    fn read_once(&self, first: u64, wanted: usize) -> Result<usize, u8> {
+        if self.at_once == 0 {
+            return self.read_by_chs(first).map(|()| 1);
+        }
+        let count = wanted.min(self.at_once.into()) as u16;
+        let request = Request {
+            size: size_of::<Request>() as u16,
+            count,
+            offset: 0,
+            segment: low_memory::segment(BUFFER),
+            first,
+        };
+        // A BIOS may read fewer, and say so in the request.
+        let done = self.call_with(READ, request)?.count;
+        Ok(if (1..count).contains(&done) {
+            done
+        } else {
+            count
+        }
+        .into())
+    }
+
+    fn read_by_chs(&self, sector: u64) -> Result<(), u8> {
+        let geometry = self.call(Registers::function(GEOMETRY))?;
+        let per_track = u64::from(geometry.ecx & 0x3f);
+        let heads = u64::from((geometry.edx >> 8) as u8) + 1;
+        let track = sector.checked_div(per_track).ok_or(NOT_FOUND)?;
+        let (cylinder, head) = (track / heads, track % heads);
+        if cylinder >= MOST_CYLINDERS {
+            return Err(NOT_FOUND);
+        }
+        // The cylinder's two high bits share a byte with the sector's number.
+        let ecx = (cylinder & 0xff) << 8 | (cylinder >> 8) << 6 | (sector % per_track + 1);
+        let request = Registers {
+            ecx: ecx as u32,
+            edx: (head << 8) as u32,
+            es_then_flags: low_memory::segment(BUFFER),
+            ..Registers::function(READ_BY_CHS | 1)
+        };
+        self.call(request).map(drop)
+    }
+}
+
+impl BlockDevice for Disk {
+    /// BIOSes get the size wrong, so the partition table alone sets bounds.
+    fn sectors(&self) -> u64 {
+        u64::MAX / SECTOR_SIZE as u64
+    }
+
+    fn read(&mut self, Sector(mut next): Sector, mut rest: &mut [u8]) -> Result<(), DeviceError> {
+        while rest.len() >= SECTOR_SIZE {
+            let count = self
+                .read_some(next, rest.len() / SECTOR_SIZE)
+                .map_err(|error| {
+                    DeviceError::Failed(format!("BIOS error {error:02x} at sector {next}").into())
+                })?;
+            // Some BIOSes shut the line behind them.
+            a20::enable().map_err(|failure| DeviceError::Failed(failure.detail.into()))?;
+            let (filled, later) = rest.split_at_mut(count * SECTOR_SIZE);
+            low_memory::empty_buffer_into(filled);
+            (next, rest) = (next + count as u64, later);
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, _: Sector, _: &[u8]) -> Result<(), DeviceError> {
+        Err(DeviceError::ReadOnly)
+    }
+
+    fn flush(&mut self) -> Result<(), DeviceError> {
+        Ok(())
+    }
+}

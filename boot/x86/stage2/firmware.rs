@@ -1,0 +1,145 @@
+//! What the firmware and the processor say about the machine.
+
+use crate::{
+    bios::{Registers, Service},
+    low_memory::{self, EXTENDED_DATA_SEGMENT, LOW_KIBIBYTES, Plain, REQUEST, peek, poke},
+};
+use alloc::vec::Vec;
+use bare::FirmwareRegion;
+use core::arch::x86_64::{__cpuid, _rdtsc};
+use loader::{MemoryMap, Result, failure, require};
+use x86_64::instructions::random::RdRand;
+
+const KIB: u64 = 1 << 10;
+const MIB: u64 = 1 << 20;
+
+const MEMORY_MAP: u32 = 0xe820;
+const MEMORY_MAP_SIGNATURE: u32 = u32::from_be_bytes(*b"SMAP");
+const MEMORY_MAP_ENTRY_BYTES: u32 = 20;
+/// Large servers have a hundred or two.
+const MOST_ENTRIES: usize = 1024;
+const MEMORY_SIZES: u32 = 0xe801;
+
+// Questions for the instruction cpuid, and bits of its answers.
+const FEATURES: u32 = 1;
+const HYPERVISOR: u32 = 1 << 31;
+const HIGHEST_QUESTION: u32 = 0x8000_0000;
+const MORE_FEATURES: u32 = 0x8000_0001;
+const NO_EXECUTE: u32 = 1 << 20;
+const ADDRESS_WIDTHS: u32 = 0x8000_0008;
+const LEAST_ADDRESS_BITS: u32 = 36;
+
+const BIOS_ROM: core::ops::Range<usize> = 0xe_0000..0x10_0000;
+
+// SAFETY: it holds only integers.
+unsafe impl Plain for FirmwareRegion {}
+
+/// The memory map as the BIOS gives it, and as we understand it.
+pub fn memory() -> Result<(Vec<FirmwareRegion>, MemoryMap)> {
+    let low_end = u64::from(peek::<u16>(LOW_KIBIBYTES)) * KIB;
+    let mut entries = listed_memory()?;
+    if entries.is_empty() {
+        entries = counted_memory(low_end);
+    }
+    let map = MemoryMap::new(&entries, low_end, 1 << address_bits());
+    require!(
+        map.longest_run() != 0,
+        NoMemoryMap,
+        "the BIOS reports no memory above 1 MiB"
+    );
+    Ok((entries, map))
+}
+
+/// Asks for one entry after another. The BIOS keeps its place in ebx.
+fn listed_memory() -> Result<Vec<FirmwareRegion>> {
+    let mut entries = Vec::new();
+    let mut ebx = 0;
+    loop {
+        poke(REQUEST, FirmwareRegion::default());
+        let answer = Registers {
+            ebx,
+            ecx: MEMORY_MAP_ENTRY_BYTES,
+            edx: MEMORY_MAP_SIGNATURE,
+            edi: REQUEST as u32,
+            ..Registers::function(MEMORY_MAP)
+        }
+        .call(Service::System);
+        if answer.failed() || answer.eax != MEMORY_MAP_SIGNATURE {
+            return Ok(entries);
+        }
+        // An entry that we dropped might be the one that reserves something.
+        require!(
+            entries.len() < MOST_ENTRIES,
+            NoMemoryMap,
+            "the memory map has no end"
+        );
+        entries.push(peek(REQUEST));
+        ebx = answer.ebx;
+        if ebx == 0 {
+            return Ok(entries);
+        }
+    }
+}
+
+/// The older function: KiB from 1 to 16 MiB, and blocks of 64 KiB above that.
+fn counted_memory(low_end: u64) -> Vec<FirmwareRegion> {
+    let answer = Registers::function(MEMORY_SIZES).call(Service::System);
+    if answer.failed() {
+        return Vec::new();
+    }
+    // Some BIOSes answer in cx and dx, others in ax and bx.
+    let pair = if answer.ecx as u16 != 0 {
+        [answer.ecx, answer.edx]
+    } else {
+        [answer.eax, answer.ebx]
+    };
+    let [below, above] = pair.map(|count| u64::from(count as u16) * KIB);
+    let usable = |start, length| FirmwareRegion {
+        start,
+        length,
+        kind: 1,
+    };
+    Vec::from([
+        usable(0, low_end),
+        usable(MIB, below),
+        usable(16 * MIB, 64 * above),
+    ])
+}
+
+/// Finds the root of the ACPI tables, by its signature and checksum.
+pub fn rsdp() -> Option<u64> {
+    let extended = low_memory::address(peek(EXTENDED_DATA_SEGMENT), 0);
+    let first_kibibyte = (extended..extended + KIB as usize).step_by(16);
+    let is_rsdp = |&address: &usize| {
+        let sum = || {
+            peek::<[u8; 20]>(address)
+                .into_iter()
+                .fold(0, u8::wrapping_add)
+        };
+        address != 0 && peek::<[u8; 8]>(address) == *b"RSD PTR " && sum() == 0
+    };
+    let found = first_kibibyte.chain(BIOS_ROM.step_by(16)).find(is_rsdp);
+    found.map(|address| address as u64)
+}
+
+fn address_bits() -> u32 {
+    if __cpuid(HIGHEST_QUESTION).eax < ADDRESS_WIDTHS {
+        return LEAST_ADDRESS_BITS;
+    }
+    (__cpuid(ADDRESS_WIDTHS).eax & 0xff).clamp(LEAST_ADDRESS_BITS, 52)
+}
+
+pub fn has_no_execute() -> bool {
+    __cpuid(MORE_FEATURES).edx & NO_EXECUTE != 0
+}
+
+pub fn is_emulated() -> bool {
+    __cpuid(FEATURES).ecx & HYPERVISOR != 0
+}
+
+/// The processor's random numbers if it has them, and the cycles since reset.
+pub fn entropy() -> u64 {
+    // SAFETY: every 64-bit processor has the counter.
+    let cycles = unsafe { _rdtsc() };
+    cycles ^ RdRand::new().and_then(RdRand::get_u64).unwrap_or(0)
+}

@@ -1,0 +1,103 @@
+//! The loader's copy of the root volume, as a disk.
+//!
+//! The volume may be larger than memory, so only sectors that hold something
+//! are kept: at first those that the loader copied, and then those written.
+
+use super::{Frame, PAGE_SIZE, virtual_address};
+use alloc::{collections::BTreeMap, vec::Vec};
+use bare::{CopiedSector, Handoff};
+use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
+use x86_64::PhysAddr;
+
+const SECTORS_PER_FRAME: usize = PAGE_SIZE as usize / SECTOR_SIZE;
+const ZEROS: [u8; SECTOR_SIZE] = [0; _];
+
+pub struct RootCopy {
+    sectors: u64,
+    /// Where each kept sector is, counting through `copied` and then `added`.
+    /// This is on the heap, but at a thirtieth of the size of what it leads to.
+    slots: BTreeMap<u32, u32>,
+    copied: &'static mut [CopiedSector],
+    added: Vec<Frame>,
+}
+
+impl RootCopy {
+    /// # Safety
+    /// There must be only one.
+    pub unsafe fn new(note: &Handoff) -> Self {
+        let start = virtual_address(PhysAddr::new(note.root_copy.start)).as_mut_ptr();
+        // SAFETY: the loader set this memory aside, and we are its only user.
+        let copied: &mut [CopiedSector] =
+            unsafe { core::slice::from_raw_parts_mut(start, note.root_copy.length as usize) };
+        let mut slots = BTreeMap::new();
+        slots.extend(copied.iter().map(|sector| sector.number as u32).zip(0..));
+        Self {
+            sectors: note.root.length,
+            slots,
+            copied,
+            added: Vec::new(),
+        }
+    }
+
+    /// The numbers of the sectors in a request. A partition's fit in 32 bits.
+    fn numbers(&self, first: Sector, bytes: usize) -> Result<core::ops::Range<u32>, DeviceError> {
+        let end = first.0.checked_add((bytes / SECTOR_SIZE) as u64);
+        let end = end
+            .filter(|&end| end <= self.sectors)
+            .ok_or(DeviceError::PastEnd)?;
+        Ok(first.0 as u32..end as u32)
+    }
+
+    fn find(&mut self, number: u32) -> Option<&mut [u8; SECTOR_SIZE]> {
+        let slot = *self.slots.get(&number)? as usize;
+        Some(match slot.checked_sub(self.copied.len()) {
+            None => &mut self.copied[slot].bytes,
+            Some(index) => {
+                let frame = self.added[index / SECTORS_PER_FRAME].bytes_mut();
+                &mut frame.as_chunks_mut().0[index % SECTORS_PER_FRAME]
+            }
+        })
+    }
+
+    fn add(&mut self, number: u32) -> Result<(), DeviceError> {
+        let slot = self.slots.len();
+        if slot == self.copied.len() + self.added.len() * SECTORS_PER_FRAME {
+            let full = |_| DeviceError::Failed("no memory is left for the root's copy".into());
+            self.added.push(Frame::zeroed().map_err(full)?);
+        }
+        self.slots.insert(number, slot as u32);
+        Ok(())
+    }
+}
+
+impl BlockDevice for RootCopy {
+    fn sectors(&self) -> u64 {
+        self.sectors
+    }
+
+    fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
+        for (number, bytes) in self
+            .numbers(first, buffer.len())?
+            .zip(buffer.as_chunks_mut().0)
+        {
+            *bytes = self.find(number).map_or(ZEROS, |kept| *kept);
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, first: Sector, data: &[u8]) -> Result<(), DeviceError> {
+        for (number, bytes) in self.numbers(first, data.len())?.zip(data.as_chunks().0) {
+            if *bytes != ZEROS && !self.slots.contains_key(&number) {
+                self.add(number)?;
+            }
+            if let Some(kept) = self.find(number) {
+                *kept = *bytes;
+            }
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<(), DeviceError> {
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! The loader, and `blockzero image`.
+
+mod damage;
+mod failures;
+mod firmware;
+mod image;
+mod kernels;
+mod machine;
+mod prompt;

@@ -1,0 +1,90 @@
+//! The boot prompt, on the serial port and on the screen.
+
+use super::machine::*;
+use crate::harness::{Guest, Session};
+use std::{fs, thread, time::Duration};
+
+/// Looks at the screen before a test gives up.
+const MOST_LOOKS: usize = 2000;
+
+fn ask(session: &mut Session, line: &str) -> String {
+    session.send(&format!("{line}\r"));
+    session.expect("boot> ")
+}
+
+/// Boots with Space waiting on the serial port.
+fn at_the_prompt(guest: &Guest, options: &str) -> Session {
+    let mut session = start(guest, &[VIRTIO, options, "-S -serial mon:stdio"]);
+    session.send(" \x01ccont\n\x01c");
+    session.expect("boot> ");
+    session
+}
+
+#[test]
+fn it_lists_shows_and_boots_another_file() {
+    let guest = Guest::new();
+    guest.write("files/old/other", fs::read(kernel("defaults")).unwrap());
+    remake(&guest, &["--kernel", &kernel("hello"), "--add", "files", "--fs", "minix3"]);
+    let mut session = at_the_prompt(&guest, "-m 64M");
+    for (line, answer) in [
+        ("ls", "  old/\r\n"),
+        ("lx\x7fs 1:/old", "  other\r\n"),
+        ("ls /none", "/none: no such file"),
+        ("ls 3:/", "there is no partition 3"),
+        ("mem", "000000100000-000003f"),
+        ("disks", "disk 80 (booted): 64 MiB, boot signature 55 AA, 1 partition"),
+        ("frobnicate", "boot [FILE]"),
+        ("boot /old", "boot failed: E9 /old: not an ordinary file"),
+    ] {
+        let text = ask(&mut session, line);
+        assert!(text.contains(answer), "{line}: {text}");
+    }
+    session.send("boot /old/other\r");
+    session.expect("passed");
+}
+
+#[test]
+fn the_command_line_reaches_our_kernel() {
+    let guest = disk(&[]);
+    let mut session = at_the_prompt(&guest, "-vga std");
+    session.send("boot ro init=/bin/sh root=/dev/vda1 fb\r");
+    session.expect("# ");
+    session.send("ps; mkdir /x; echo $((\r\x03");
+    session.send("echo status$?\r");
+    session.expect("status");
+}
+
+#[test]
+fn input_that_is_piped_in_goes_whole_to_the_shell() {
+    let guest = disk(&[]);
+    let mut session = start(&guest, &[VIRTIO, "-serial stdio"]);
+    session.send("echo type'd ahe'ad\n");
+    session.expect("typed ahead");
+}
+
+/// Waits until the text screen shows `words`, doing `meanwhile` between looks.
+fn look_for(guest: &Guest, session: &mut Session, words: &str, meanwhile: &str) {
+    let mut text = String::new();
+    for _ in 0..MOST_LOOKS {
+        monitor(session, &format!("{meanwhile}\npmemsave 0xb8000 4000 screen"));
+        let cells = fs::read(guest.path("screen")).unwrap();
+        text = cells.iter().step_by(2).map(|&byte| char::from(byte)).collect();
+        if text.contains(words) {
+            return;
+        }
+        thread::sleep(Duration::from_millis(20));
+    }
+    panic!("no {words:?} on the screen: {text}");
+}
+
+#[test]
+fn any_key_opens_it_on_a_machine_with_no_serial_port() {
+    let guest = disk(&["--kernel", &kernel("hello")]);
+    // A slow disk leaves time to press the key.
+    let slow = format!("{VIRTIO},throttling.iops-total=8");
+    let mut session = start(&guest, &[&slow, "-vga std -monitor stdio"]);
+    look_for(&guest, &mut session, "block 0", "");
+    look_for(&guest, &mut session, "boot> ", "sendkey f1");
+    look_for(&guest, &mut session, "stage 2: ", "sendkey m\nsendkey e\nsendkey m\nsendkey ret");
+    look_for(&guest, &mut session, "639 KiB  usable", "");
+}
