@@ -169,9 +169,9 @@ fn make_directories(kernel: &Kernel, path: &str) -> Result<crate::fs::Node> {
     {
         make_directories(kernel, parent)?;
     }
-    let target = kernel.resolve(&Path::new(path.as_bytes()), Follow::Yes)?;
-    match target.node {
-        Some(node) => require(node.status()?.kind == Kind::Directory, ENOTDIR).map(|()| node),
+    let target = kernel.resolve(Path::new(path.as_bytes()), Follow::Yes)?;
+    match target.found {
+        Some((node, status)) => require(status.kind == Kind::Directory, ENOTDIR).map(|()| node),
         None => kernel.create(&target, kernel.new_node(&target, Kind::Directory, 0o755)?),
     }
 }

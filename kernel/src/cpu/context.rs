@@ -107,6 +107,7 @@ impl Context {
     }
 
     /// Runs the program, in the active address space, until it traps.
+    #[inline(always)]
     pub fn run(&mut self) -> Trap {
         let registers = &mut self.registers;
         // A signal handler can ask for any values. A wild rip would fault while still in ring 0.

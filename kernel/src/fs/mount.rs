@@ -13,6 +13,9 @@ const MAX_MOUNTS: usize = 32;
 /// What the buffer caches leave of the heap, at least.
 const HEAP_RESERVE: usize = 4 << 20;
 const SMALLEST_CACHE: usize = 64 << 10;
+const CACHE_BYTES_PER_INODE: usize = 8 << 10;
+/// From this length on, a transfer is quicker straight from the disk than from the cache.
+const BYPASS_BYTES: usize = 256 << 10;
 /// How many of a repair's findings are shown. `dmesg` has the rest.
 const FINDINGS_SHOWN: usize = 5;
 
@@ -91,16 +94,19 @@ impl Mount {
             .map_or(Ok(()), |mut volume| Ok(volume.sync()?))
     }
 
+    /// A volume that becomes read-only is marked closed on its disk, so that fsck can look at it.
     pub fn remount(&self, flags: u32) -> Result {
-        if flags & MS_RDONLY == 0 {
-            let mut volume = self.volume()?;
-            if self.covers.is_none() && volume.writable().is_err() {
+        let mut volume = self.volume()?;
+        if flags & MS_RDONLY != 0 {
+            volume.close()?;
+        } else {
+            if self.covers.is_none() {
                 repair(&mut volume, &self.source);
             }
             volume.writable()?;
         }
         self.flags.set(flags);
-        self.sync()
+        Ok(())
     }
 
     /// Says on the console what has been mounted, and why if it takes no writes.
@@ -116,11 +122,9 @@ impl Mount {
         }
     }
 
-    fn close(self) -> Result {
-        match self.backend {
-            Backend::Disk(disk) => Ok(disk.volume.into_inner().unmount()?),
-            Backend::Synthetic(_) => Ok(()),
-        }
+    fn close(&self) -> Result {
+        self.volume()
+            .map_or(Ok(()), |mut volume| Ok(volume.close()?))
     }
 }
 
@@ -165,6 +169,10 @@ impl Mounts {
         options.cache_bytes = (self.spare_cache() * 2 / 3)
             .min(bytes as usize)
             .max(SMALLEST_CACHE);
+        options.inode_slots = options
+            .inode_slots
+            .max(options.cache_bytes / CACHE_BYTES_PER_INODE);
+        options.bypass_bytes = BYPASS_BYTES;
         let mut volume = match part.disk.is_read_only() {
             true => Volume::open(place.open(), &options)?,
             false => Volume::open_writable(place.open(), &options)?,
@@ -236,7 +244,7 @@ impl Mounts {
         let idle = Rc::strong_count(&root.mount) == references_in_table_and_root;
         require(idle && root.mount.covers.is_some(), EBUSY)?;
         self.table.retain(|mount| mount.id != root.mount.id);
-        Rc::into_inner(root.mount).ok_or(EBUSY)?.close()
+        root.mount.close()
     }
 
     /// Writes every change to its disk. A volume that fails is reported once.
@@ -259,9 +267,8 @@ impl Mounts {
     pub fn close(mut self) -> bool {
         let mut safe = true;
         while let Some(mount) = self.table.pop() {
-            let path = mount.path.clone();
-            if let Err(error) = Rc::into_inner(mount).ok_or(EBUSY).and_then(Mount::close) {
-                log!("{}: cannot unmount: {error}", Escaped(&path));
+            if let Err(error) = mount.close() {
+                log!("{}: cannot unmount: {error}", Escaped(&mount.path));
                 safe = false;
             }
         }
@@ -271,7 +278,7 @@ impl Mounts {
 
 /// Runs fsck on a volume that was not closed. If that fails, it stays read-only.
 fn repair(volume: &mut Volume<'_>, name: &str) {
-    if volume.info().state == State::Clean {
+    if volume.writable().is_ok() || volume.info().state == State::Clean {
         return;
     }
     log!("{name}: the volume was not closed; repairing it");

@@ -7,6 +7,7 @@ use super::{Node, Status};
 use crate::error::*;
 use crate::{process::Kernel, trace};
 use alloc::vec::Vec;
+use core::ops::Range;
 use fsmod::{Escaped, Follow, Kind};
 use linux_raw_sys::general::{AT_FDCWD, W_OK, X_OK};
 
@@ -35,86 +36,90 @@ impl Path {
 /// Where a path ends: a name in a directory, which may not exist yet.
 pub struct Target {
     pub directory: Node,
+    pub directory_status: Status,
     pub name: Vec<u8>,
-    pub node: Option<Node>,
+    pub found: Option<(Node, Status)>,
     /// The path ended in a slash, so it can only mean a directory.
     pub slash: bool,
 }
 
 impl Kernel {
     /// The node that a path names.
-    pub fn namei(&self, path: &Path, follow: Follow) -> Result<Node> {
+    pub fn namei(&self, path: Path, follow: Follow) -> Result<(Node, Status)> {
         // A final slash asks for what a link leads to.
         let follow = if path.text.ends_with(b"/") {
             Follow::Yes
         } else {
             follow
         };
-        self.resolve(path, follow)?.node.ok_or(ENOENT)
+        self.resolve(path, follow)?.found.ok_or(ENOENT)
     }
 
-    pub fn resolve(&self, path: &Path, follow: Follow) -> Result<Target> {
-        require(!path.text.is_empty(), ENOENT)?;
-        let mut directory = match path.start {
-            _ if path.text.starts_with(b"/") => self.mounts.root(),
-            AT_FDCWD => Node::clone(&self.current.directory),
-            descriptor => self
-                .current
-                .files
-                .get(descriptor)?
-                .node()
-                .or(Err(ENOTDIR))?
-                .clone(),
-        };
-        let mut status = directory.status()?;
-        let (mut text, mut done, mut links) = (path.text.clone(), 0, 0);
-        loop {
-            let (name, rest) = first_component(&text[done..]);
-            let last = rest.iter().all(|&byte| byte == b'/');
-            let node = match self.step(&directory, &status, name) {
-                Err(error) if last && error == ENOENT => None,
-                found => Some(found?),
+    pub fn resolve(&self, path: Path, follow: Follow) -> Result<Target> {
+        let mut directory = self.start_of(&path)?;
+        let mut directory_status = directory.status()?;
+        let (mut text, mut name, mut links) = (path.text, 0..0, 0);
+        let found = loop {
+            name = next_component(&text, name.end);
+            let last = text[name.end..].iter().all(|&byte| byte == b'/');
+            let (node, status) = match self.step(&directory, &directory_status, &text[name.clone()])
+            {
+                Err(error) if last && error == ENOENT => break None,
+                found => found?,
             };
-            let Some((node, found)) = node else {
-                return Ok(Target {
-                    directory,
-                    name: name.into(),
-                    node: None,
-                    slash: !rest.is_empty(),
-                });
-            };
-            if found.kind == Kind::Symlink && (!last || follow == Follow::Yes) {
+            if status.kind == Kind::Symlink && (!last || follow == Follow::Yes) {
                 links += 1;
                 require(links <= MAX_LINKS, ELOOP)?;
-                let link = node.read_link(self)?;
-                require(!link.is_empty(), ENOENT)?;
-                trace!("symbolic link to \"{}\"", Escaped(&link));
-                if link.starts_with(b"/") {
+                (text, name) = (self.expand_link(&node, &text[name.end..])?, 0..0);
+                if text.starts_with(b"/") {
                     directory = self.mounts.root();
-                    status = directory.status()?;
+                    directory_status = directory.status()?;
                 }
-                (text, done) = ([&link, rest].concat(), 0);
-                require(text.len() < 2 * MAX_PATH, ENAMETOOLONG)?;
             } else if last {
-                let slash = !rest.is_empty();
-                require(!slash || found.kind == Kind::Directory, ENOTDIR)?;
-                return Ok(Target {
-                    directory,
-                    name: name.into(),
-                    node: Some(node),
-                    slash,
-                });
+                require(
+                    name.end == text.len() || status.kind == Kind::Directory,
+                    ENOTDIR,
+                )?;
+                break Some((node, status));
             } else {
-                (directory, status, done) = (node, found, text.len() - rest.len());
+                (directory, directory_status) = (node, status);
             }
+        };
+        let slash = name.end < text.len();
+        text.truncate(name.end);
+        text.drain(..name.start);
+        Ok(Target {
+            directory,
+            directory_status,
+            name: text,
+            found,
+            slash,
+        })
+    }
+
+    fn start_of(&self, path: &Path) -> Result<Node> {
+        match (path.text.first(), path.start) {
+            (None, _) => Err(ENOENT),
+            (Some(b'/'), _) => Ok(self.mounts.root()),
+            (_, AT_FDCWD) => Ok(Node::clone(&self.current.directory)),
+            (_, fd) => self.current.files.get(fd)?.node().cloned().or(Err(ENOTDIR)),
         }
+    }
+
+    /// What is left of a path, with a link's contents in front.
+    fn expand_link(&self, link: &Node, rest: &[u8]) -> Result<Vec<u8>> {
+        let contents = link.read_link(self)?;
+        trace!("symbolic link to \"{}\"", Escaped(&contents));
+        require(!contents.is_empty(), ENOENT)?;
+        require(contents.len() + rest.len() < 2 * MAX_PATH, ENAMETOOLONG)?;
+        Ok([&contents, rest].concat())
     }
 
     fn step(&self, directory: &Node, status: &Status, name: &[u8]) -> Result<(Node, Status)> {
         require(status.kind == Kind::Directory, ENOTDIR)?;
         self.current.credentials.check(status, X_OK)?;
         let node = self.mounts.cross(match name {
-            b"." => return Ok((directory.clone(), *status)),
+            b"" | b"." => return Ok((directory.clone(), *status)),
             b".." => self.parent_of(uncover(directory))?,
             _ => directory.lookup(self, name)?,
         });
@@ -151,12 +156,12 @@ impl Kernel {
         Ok(if path.is_empty() { b"/".into() } else { path })
     }
 
-    /// Checks that the caller may add and remove names in a directory.
-    pub fn check_names(&self, directory: &Node) -> Result<Status> {
-        let status = directory.status()?;
-        directory.mount.volume_to_change()?;
-        self.current.credentials.check(&status, W_OK | X_OK)?;
-        Ok(status)
+    /// Checks that the caller may add and remove names in the target's directory.
+    pub fn check_names(&self, target: &Target) -> Result {
+        target.directory.mount.volume_to_change()?;
+        self.current
+            .credentials
+            .check(&target.directory_status, W_OK | X_OK)
     }
 }
 
@@ -173,15 +178,17 @@ fn uncover(mut node: &Node) -> &Node {
     node
 }
 
-/// Splits off the first name. A path of slashes alone is the root's ".".
-fn first_component(path: &[u8]) -> (&[u8], &[u8]) {
-    let Some(start) = path.iter().position(|&byte| byte != b'/') else {
-        return (b".", b"");
-    };
-    let path = &path[start..];
-    path.split_at(
-        path.iter()
-            .position(|&byte| byte == b'/')
-            .unwrap_or(path.len()),
-    )
+/// Where the first name after `from` lies. It is empty in a path of slashes alone.
+fn next_component(path: &[u8], from: usize) -> Range<usize> {
+    let start = from
+        + path[from..]
+            .iter()
+            .take_while(|&&byte| byte == b'/')
+            .count();
+    start
+        ..start
+            + path[start..]
+                .iter()
+                .take_while(|&&byte| byte != b'/')
+                .count()
 }

@@ -11,7 +11,7 @@ use linux_raw_sys::general::*;
 const SET_ID: u16 = (S_ISUID | S_ISGID) as u16;
 
 impl Kernel {
-    pub fn open(&self, path: &Path, flags: u32, mode: u32) -> Result<Rc<File>> {
+    pub fn open(&self, path: Path, flags: u32, mode: u32) -> Result<Rc<File>> {
         let exclusive = flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL;
         let follow = if exclusive || flags & O_NOFOLLOW != 0 {
             Follow::No
@@ -19,21 +19,20 @@ impl Kernel {
             Follow::Yes
         };
         let target = self.resolve(path, follow)?;
-        let Some(node) = &target.node else {
+        let Some((node, status)) = &target.found else {
             require(flags & O_CREAT != 0, ENOENT)?;
             require(!target.slash, EISDIR)?;
             let node = self.create(&target, self.new_node(&target, Kind::File, mode)?)?;
             return File::new(Object::Stored, Some(node.hold()?), flags);
         };
         require(!exclusive, EEXIST)?;
-        let status = node.status()?;
-        self.check_open(node, &status, flags)?;
+        self.check_open(node, status, flags)?;
         let object = match status.kind {
             Kind::File if node.mount.volume().is_err() => Object::Text(proc::read(self, node.ino)?),
             Kind::File => Object::Stored,
             Kind::Directory => Object::Directory,
             Kind::Fifo => Object::Pipe(PipeEnd::named(node.id(), flags)?),
-            Kind::CharDevice | Kind::BlockDevice => match Device::open(&status, flags)? {
+            Kind::CharDevice | Kind::BlockDevice => match Device::open(status, flags)? {
                 Device::Descriptor(number) => return self.current.files.get(number),
                 device => Object::Device(device),
             },
@@ -42,7 +41,7 @@ impl Kernel {
         };
         let file = File::new(object, Some(node.hold()?), flags)?;
         if status.kind == Kind::File && (file.is_writable() || flags & O_TRUNC != 0) {
-            self.drop_set_id(node, &status)?;
+            self.drop_set_id(node, status)?;
             if flags & O_TRUNC != 0 {
                 node.truncate(0)?;
             }
@@ -85,12 +84,10 @@ impl Kernel {
 
     /// Checks that the caller may create `target`, and says whose it will be.
     pub fn new_node(&self, target: &Target, kind: Kind, mode: u32) -> Result<NewNode> {
-        require(target.node.is_none(), EEXIST)?;
+        require(target.found.is_none(), EEXIST)?;
         require(!target.slash || kind == Kind::Directory, ENOENT)?;
-        let (parent, credentials) = (
-            self.check_names(&target.directory)?,
-            &self.current.credentials,
-        );
+        self.check_names(target)?;
+        let (parent, credentials) = (&target.directory_status, &self.current.credentials);
         let mut node = NewNode::new(kind, mode as u16 & 0o7777 & !self.current.umask);
         (node.uid, node.gid) = (credentials.user.effective, credentials.group.effective);
         // A set-group-id directory hands its group down, and the bit to directories.

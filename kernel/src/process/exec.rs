@@ -76,12 +76,11 @@ impl Kernel {
     ) -> Result<(Node, Vec<u8>, Node, Rc<Text>)> {
         let mut path = path.to_vec();
         for depth in 0..=MAX_INTERPRETERS {
-            let target = self.resolve(&Path::new(&path), Follow::Yes)?;
-            let file = target.node.ok_or_else(|| match depth {
+            let target = self.resolve(Path::new(&path), Follow::Yes)?;
+            let (file, status) = target.found.ok_or_else(|| match depth {
                 0 => ENOENT,
                 _ => ENOENT.because(format!("its interpreter {} is missing", Escaped(&path))),
             })?;
-            let status = file.status()?;
             require(status.kind == Kind::File, EACCES)?;
             self.current.credentials.check(&status, X_OK)?;
             if let Some(text) = text::find(&file) {

@@ -141,6 +141,7 @@ impl Process {
     }
 
     /// Ends the system call, with the value that the program will find in rax.
+    #[inline(always)]
     pub fn finish_call(&mut self, result: u64) {
         self.context.registers.general.rax = result;
         self.call = Call::default();

@@ -4,7 +4,7 @@
 //! and wakeup are V7's, but coarser: an event wakes all who wait for its kind,
 //! and each looks again whether it can go on.
 
-use super::signal::Signal;
+use super::signal::{Signal, bit};
 use super::{Alarm, INIT, Pid, Process, State};
 use crate::cpu::{self, Trap};
 use crate::drivers::{self, clock::uptime};
@@ -162,6 +162,7 @@ impl Kernel {
             |process: &&mut Process| process.pid != INIT && process.state != State::Zombie;
         let size = |process: &&mut Process| process.memory.private_bytes();
         match self.processes_mut().filter(can_die).max_by_key(size) {
+            Some(victim) if victim.signals.pending() & bit(SIGKILL) != 0 => self.turn_over = true,
             Some(victim) => {
                 log!(
                     "out of memory: killing {} (process {})",

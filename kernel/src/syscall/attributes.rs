@@ -2,7 +2,7 @@
 
 use crate::drivers::clock;
 use crate::error::*;
-use crate::fs::{Node, Object, Path};
+use crate::fs::{Node, Object, Path, Status};
 use crate::memory::{PAGE_SIZE, Plain, Pointer};
 use crate::process::{Kernel, credentials::UNCHANGED};
 use fsmod::{Attributes, DeviceNumber, Follow, Ino, Kind};
@@ -13,13 +13,14 @@ fn means_descriptor(path: &Path, flags: u32) -> bool {
 }
 
 /// The node that the `*at` calls mean by a path and their `AT_` flags.
-pub fn find(kernel: &Kernel, path: &Path, flags: u32) -> Result<Node> {
-    match path.start {
-        AT_FDCWD if means_descriptor(path, flags) => Ok(Node::clone(&kernel.current.directory)),
-        fd if means_descriptor(path, flags) => kernel.current.files.get(fd)?.node().cloned(),
-        _ if flags & AT_SYMLINK_NOFOLLOW != 0 => kernel.namei(path, Follow::No),
-        _ => kernel.namei(path, Follow::Yes),
-    }
+pub fn find(kernel: &Kernel, path: Path, flags: u32) -> Result<(Node, Status)> {
+    let node = match path.start {
+        AT_FDCWD if means_descriptor(&path, flags) => Node::clone(&kernel.current.directory),
+        fd if means_descriptor(&path, flags) => kernel.current.files.get(fd)?.node()?.clone(),
+        _ if flags & AT_SYMLINK_NOFOLLOW != 0 => return kernel.namei(path, Follow::No),
+        _ => return kernel.namei(path, Follow::Yes),
+    };
+    node.status().map(|status| (node, status))
 }
 
 /// Linux packs a device number as 12 high bits of the minor, 12 of the major, and the minor's low 8.
@@ -39,8 +40,7 @@ pub fn stat(kernel: &mut Kernel, path: Path, place: Pointer<stat>, flags: u32) -
         let file = kernel.current.files.get(path.start)?;
         (file.status()?, file.node().map_or((0, Ino(1)), Node::id))
     } else {
-        let node = find(kernel, &path, flags)?;
-        (node.status()?, node.id())
+        find(kernel, path, flags).map(|(node, status)| (status, node.id()))?
     };
     let record = stat {
         st_dev: mount.into(),
@@ -70,8 +70,7 @@ pub fn access(kernel: &mut Kernel, path: Path, wanted: u32, flags: u32) -> Resul
         kernel.current.credentials.user.effective = own.user.real;
         kernel.current.credentials.group.effective = own.group.real;
     }
-    let result = find(kernel, &path, flags).and_then(|node| {
-        let status = node.status()?;
+    let result = find(kernel, path, flags).and_then(|(node, status)| {
         let changes_volume =
             wanted & W_OK != 0 && matches!(status.kind, Kind::File | Kind::Directory);
         require(!changes_volume || !node.mount.is_read_only(), EROFS)?;
@@ -89,8 +88,8 @@ fn change(node: &Node, change: Attributes) -> Result {
 }
 
 pub fn change_mode(kernel: &mut Kernel, path: Path, mode: u32, flags: u32) -> Result {
-    let node = find(kernel, &path, flags)?;
-    let (status, caller) = (node.status()?, &kernel.current.credentials);
+    let (node, status) = find(kernel, path, flags)?;
+    let caller = &kernel.current.credentials;
     require(caller.owns(&status), EPERM)?;
     let allowed = if caller.is_root() || caller.is_in_group(status.gid) {
         !0
@@ -108,8 +107,8 @@ pub fn change_mode(kernel: &mut Kernel, path: Path, mode: u32, flags: u32) -> Re
 }
 
 pub fn change_owner(kernel: &mut Kernel, path: Path, uid: u32, gid: u32, flags: u32) -> Result {
-    let node = find(kernel, &path, flags)?;
-    let (status, caller) = (node.status()?, &kernel.current.credentials);
+    let (node, status) = find(kernel, path, flags)?;
+    let caller = &kernel.current.credentials;
     let [uid, gid] = [uid, gid].map(|id| (id != UNCHANGED).then_some(id));
     let keeps_owner = uid.is_none_or(|uid| uid == status.uid);
     let own_group = gid.is_none_or(|gid| gid == status.gid || caller.is_in_group(gid));
@@ -148,8 +147,8 @@ pub fn change_times(
     } else {
         flags
     };
-    let node = find(kernel, &path.unwrap_or(Path::new(b"")).at(fd), flags)?;
-    let (status, caller) = (node.status()?, &kernel.current.credentials);
+    let (node, status) = find(kernel, path.unwrap_or(Path::new(b"")).at(fd), flags)?;
+    let caller = &kernel.current.credentials;
     if !caller.owns(&status) {
         require(times.iter().all(|time| time.tv_nsec == now.tv_nsec), EPERM)?;
         caller.check(&status, W_OK)?;
@@ -171,8 +170,7 @@ pub fn change_times(
 }
 
 pub fn truncate(kernel: &mut Kernel, path: Path, size: i64) -> Result {
-    let node = kernel.namei(&path, Follow::Yes)?;
-    let status = node.status()?;
+    let (node, status) = kernel.namei(path, Follow::Yes)?;
     require(status.kind != Kind::Directory, EISDIR)?;
     require(status.kind == Kind::File && size >= 0, EINVAL)?;
     kernel.current.credentials.check(&status, W_OK)?;

@@ -12,7 +12,7 @@ pub fn open(kernel: &mut Kernel, path: Path, flags: u32, mode: u32) -> Result<i3
     let fd = kernel.current.files.vacancy(0)?;
     let file = match kernel.current.call.opening.take() {
         Some(file) => file,
-        None => kernel.open(&path, flags, mode)?,
+        None => kernel.open(path, flags, mode)?,
     };
     if matches!(&file.object, Object::Pipe(end) if !end.has_met_other_end())
         && !file.has(O_NONBLOCK)

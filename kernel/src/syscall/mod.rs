@@ -24,6 +24,7 @@ use alloc::{format, string::String, vec::Vec};
 use fsmod::Escaped;
 
 /// Tries the current process's system call. If it must wait, says for what.
+#[inline(always)]
 pub fn dispatch(kernel: &mut Kernel) -> Option<Event> {
     let registers = &kernel.current.context.registers;
     let (number, arguments) = (registers.general.rax, registers.arguments());

@@ -23,17 +23,15 @@ pub fn mount(
 ) -> Result {
     kernel.current.credentials.require_root()?;
     require(flags & (MS_BIND | MS_MOVE) == 0, EINVAL)?;
-    let directory = kernel.namei(&path, Follow::Yes)?;
-    require(directory.status()?.kind == Kind::Directory, ENOTDIR)?;
+    let (directory, status) = kernel.namei(path, Follow::Yes)?;
+    require(status.kind == Kind::Directory, ENOTDIR)?;
     let is_root = directory.ino == directory.mount.root;
     if flags & MS_REMOUNT != 0 {
         require(is_root, EINVAL.because("nothing is mounted there"))?;
         return directory.mount.remount(flags);
     }
     require(!is_root, EBUSY.because("a volume is mounted there already"))?;
-    let status = kernel
-        .namei(&source.ok_or(EINVAL)?, Follow::Yes)?
-        .status()?;
+    let (_, status) = kernel.namei(source.ok_or(EINVAL)?, Follow::Yes)?;
     let Ok(Device::Disk(part)) = Device::open(&status, O_RDONLY) else {
         return Err(ENOTBLK);
     };
@@ -73,15 +71,15 @@ fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Resul
 /// The path is where the volume is mounted, or its device.
 pub fn unmount(kernel: &mut Kernel, path: Path) -> Result {
     kernel.current.credentials.require_root()?;
-    let mut node = kernel.namei(&path, Follow::Yes)?;
-    if let Some(mount) = kernel
+    let by_device = kernel
         .mounts
         .iter()
-        .find(|mount| mount.source.as_bytes() == path.text)
-    {
-        node = mount.root();
-    }
-    kernel.mounts.remove(node)
+        .find(|mount| mount.source.as_bytes() == path.text);
+    let root = match by_device.filter(|_| path.text.starts_with(b"/")) {
+        Some(mount) => mount.root(),
+        None => kernel.namei(path, Follow::Yes)?.0,
+    };
+    kernel.mounts.remove(root)
 }
 
 pub fn sync(kernel: &mut Kernel) -> Result {
@@ -95,7 +93,7 @@ pub fn volume_status(
     place: Pointer<statfs>,
     flags: u32,
 ) -> Result {
-    let mount = find(kernel, &path, flags)?.mount;
+    let mount = find(kernel, path, flags)?.0.mount;
     let mut record = statfs::zeroed();
     record.f_flags = mount.is_read_only().into();
     (record.f_bsize, record.f_namelen) = (memory::PAGE_SIZE as i64, NAME_MAX.into());
