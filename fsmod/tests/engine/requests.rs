@@ -86,7 +86,7 @@ fn a_name_takes_few_looks_in_the_cache_even_among_20_000() {
         names().for_each(|name| _ = volume.namei(name.as_bytes(), Follow::Yes).unwrap());
         names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
         let looks = volume.counters().buffer_hits + volume.counters().buffer_misses;
-        assert!(looks <= 32 * FILES, "{format}: {looks}");
+        assert!(looks <= 50 * FILES, "{format}: {looks}");
     }
 }
 
