@@ -2,6 +2,8 @@
 
 mod guest;
 mod image;
+mod install;
+mod run;
 
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
@@ -17,6 +19,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Image(image::Arguments),
+    Run(run::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -28,6 +31,7 @@ fn main() -> ExitCode {
 
 fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
     match command {
+        Command::Run(arguments) => run::main(&arguments),
         Command::Image(arguments) => image::main(&arguments).map(|()| ExitCode::SUCCESS),
     }
 }

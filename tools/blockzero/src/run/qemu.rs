@@ -1,0 +1,229 @@
+//! Describes the machine to QEMU.
+//!
+//! It has only what is asked for: no network, and as a rule no screen, since
+//! the firmware spends time on every device. The kernel's side of the link is
+//! in `kernel/src/drivers/host.rs`.
+
+use super::{Arguments, Controller, disks::Disk};
+use anyhow::{Context, Result, ensure};
+use rustix::io::{FdFlags, fcntl_setfd};
+use std::ffi::{OsStr, OsString};
+use std::io::{self, PipeReader, PipeWriter};
+use std::net::{Ipv4Addr, TcpListener};
+use std::os::{
+    fd::AsRawFd,
+    unix::ffi::{OsStrExt, OsStringExt},
+};
+use std::{
+    env, fs,
+    path::Path,
+    process::{Child, Command, Stdio},
+};
+
+pub const PROGRAM: &str = "qemu-system-x86_64";
+/// Takes a byte when the kernel has started, and another with the exit status.
+pub const STATUS_PORT: u16 = 0xe8;
+/// Takes the standard output of `--run`.
+pub const OUTPUT_PORT: u16 = 0xe9;
+
+const USUAL_GDB_PORT: u16 = 1234;
+/// Two channels, each with a master and a slave.
+const ATA_PLACES: usize = 4;
+/// The PCI slots that we fill with virtio disks, eight to a slot.
+const VIRTIO_SLOTS: std::ops::Range<usize> = 0x08..0x1d;
+const FUNCTIONS_PER_SLOT: usize = 8;
+
+pub struct Machine {
+    command: Command,
+    /// The ends of pipes that QEMU inherits.
+    inherited: Vec<PipeWriter>,
+}
+
+impl Machine {
+    pub fn new(arguments: &Arguments, scratch: &Path) -> Result<Self> {
+        let mut machine = Self {
+            command: Command::new(PROGRAM),
+            inherited: Vec::new(),
+        };
+        machine.command.args(["-nodefaults", "-no-user-config"]);
+        machine.option("-name", "Blockzero").option("-m", "256M");
+        machine.option("-accel", if arguments.kvm { "kvm" } else { "tcg" });
+        // Someone else's kernel may well want a framebuffer.
+        if arguments.display || arguments.root.is_some() {
+            machine.option("-vga", "std");
+        }
+        if arguments.display {
+            prepare_window(&arguments.qemu)?;
+        } else {
+            machine.option("-display", "none");
+        }
+        let terminal = rustix::termios::tcgetwinsize(io::stdout()).ok();
+        let terminal = terminal.filter(|size| size.ws_row > 0 && !arguments.display);
+        let size = terminal.map_or("unknown".into(), |size| {
+            format!("{} {}", size.ws_row, size.ws_col)
+        });
+        machine.option(
+            "-fw_cfg",
+            format!("name=opt/blockzero/terminal,string={size}"),
+        );
+        match &arguments.commands {
+            Some(commands) => machine.run_once(commands, scratch)?,
+            None => {
+                _ = machine
+                    .option("-serial", "mon:stdio")
+                    .option("-boot", "strict=on")
+            }
+        }
+        Ok(machine)
+    }
+
+    fn option(&mut self, name: &str, value: impl AsRef<OsStr>) -> &mut Self {
+        self.command.arg(name).arg(value);
+        self
+    }
+
+    /// Passes the commands in, and turns each way of failing into an exit.
+    fn run_once(&mut self, commands: &OsStr, scratch: &Path) -> Result<()> {
+        let file = scratch.join("commands");
+        fs::write(&file, commands.as_bytes()).context("cannot save the commands")?;
+        self.option("-fw_cfg", with_file("name=opt/blockzero/commands", &file))
+            .option("-serial", "stdio")
+            .option("-device", "isa-debug-exit,iobase=0xf4,iosize=1")
+            .option("-boot", "strict=on,reboot-timeout=0");
+        self.command.arg("-no-reboot");
+        Ok(())
+    }
+
+    /// Plugs in the disks. An image's serial number tells the kernel where and how to mount it.
+    pub fn attach(&mut self, controller: Controller, root: &Disk, images: &[Disk]) -> Result<()> {
+        let on_ata = if controller == Controller::Ata {
+            ATA_PLACES
+        } else {
+            0
+        };
+        if on_ata > 0 && images.len() >= on_ata {
+            eprintln!(
+                "blockzero: ATA has room for the root and {} images; the rest go on virtio",
+                on_ata - 1
+            );
+        }
+        for (number, disk) in [root].into_iter().chain(images).enumerate() {
+            let is_ata = number < on_ata;
+            let (mode, protection) = match (disk.is_writable(), is_ata) {
+                (true, _) => ("rw", ""),
+                // An ATA disk has no write protection, so QEMU sets any writes aside.
+                (false, true) => ("ro", ",snapshot=on"),
+                (false, false) => ("ro", ",readonly=on"),
+            };
+            let drive = format!(
+                "id=disk{number},if=none,format=raw,werror=report,rerror=report{protection}"
+            );
+            let device = if is_ata {
+                format!("ide-hd,bus=ide.{},unit={}", number / 2, number % 2)
+            } else {
+                virtio_device(number - on_ata)?
+            };
+            let role = match number {
+                0 => "bootindex=0".into(),
+                _ => format!("serial=image-{number}-{mode}"),
+            };
+            self.option("-drive", with_file(&drive, &disk.path))
+                .option("-device", format!("{device},drive=disk{number},{role}"));
+        }
+        Ok(())
+    }
+
+    /// Has the machine start stopped, and returns the local port for the debugger.
+    pub fn wait_for_debugger(&mut self) -> Result<u16> {
+        let try_port = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr();
+        let address = try_port(USUAL_GDB_PORT)
+            .or_else(|_| try_port(0))
+            .context("no port for the debugger")?;
+        self.option("-gdb", format!("tcp:{address}"))
+            .command
+            .arg("-S");
+        Ok(address.port())
+    }
+
+    /// A pipe that carries each byte that the guest writes to an I/O port.
+    pub fn listen(&mut self, port: u16) -> Result<PipeReader> {
+        let (reader, writer) = io::pipe()?;
+        fcntl_setfd(&writer, FdFlags::empty())?;
+        self.option(
+            "-chardev",
+            format!("file,id=port{port},path=/dev/fd/{}", writer.as_raw_fd()),
+        )
+        .option(
+            "-device",
+            format!("isa-debugcon,iobase={port:#x},chardev=port{port}"),
+        );
+        self.inherited.push(writer);
+        Ok(reader)
+    }
+
+    /// Starts QEMU, with the serial port on its standard input and output.
+    pub fn start(mut self, input: Stdio, user_arguments: &[OsString]) -> Result<Child> {
+        let command = self
+            .command
+            .args(user_arguments)
+            .stdin(input)
+            .stdout(Stdio::piped());
+        command
+            .spawn()
+            .with_context(|| format!("cannot start {PROGRAM}"))
+    }
+}
+
+fn virtio_device(index: usize) -> Result<String> {
+    let slot = VIRTIO_SLOTS
+        .clone()
+        .nth(index / FUNCTIONS_PER_SLOT)
+        .with_context(|| {
+            format!(
+                "too many images: the machine has room for {} virtio disks",
+                VIRTIO_SLOTS.len() * FUNCTIONS_PER_SLOT
+            )
+        })?;
+    let function = index % FUNCTIONS_PER_SLOT;
+    Ok(format!(
+        "virtio-blk-pci,addr={slot:#x}.{function},multifunction=on"
+    ))
+}
+
+/// Adds `file=PATH` to an option. QEMU wants each comma in a value doubled.
+fn with_file(option: &str, path: &Path) -> OsString {
+    let pieces: Vec<_> = path
+        .as_os_str()
+        .as_bytes()
+        .split(|&byte| byte == b',')
+        .collect();
+    OsString::from_vec([option.as_bytes(), b",file=", &pieces.join(&b",,"[..])].concat())
+}
+
+/// Makes sure that QEMU can open a window, unless the user chose another kind of display.
+fn prepare_window(user_arguments: &[OsString]) -> Result<()> {
+    if user_arguments
+        .iter()
+        .any(|argument| argument == "-display" || argument == "-vnc")
+    {
+        return Ok(());
+    }
+    let has_desktop = ["DISPLAY", "WAYLAND_DISPLAY"]
+        .iter()
+        .any(|name| env::var_os(name).is_some());
+    ensure!(
+        has_desktop || !cfg!(target_os = "linux"),
+        "--display needs a desktop, and DISPLAY is not set; `--display -- -vnc localhost:0` needs none"
+    );
+    let kinds = Command::new(PROGRAM)
+        .args(["-display", "help"])
+        .output()?
+        .stdout;
+    if String::from_utf8_lossy(&kinds)
+        .lines()
+        .any(|kind| ["gtk", "sdl", "cocoa"].contains(&kind))
+    {
+        return Ok(());
+    }
+    crate::install::ensure("QEMU's window", "qemu-system-gui")
+}
