@@ -9,6 +9,7 @@ const LINKED: &[(&str, &str)] = &[
 ];
 
 fn main() {
+    println!("cargo::rerun-if-changed=firmware.ld");
     for (binary, arguments) in LINKED {
         for argument in arguments.split(' ') {
             println!("cargo::rustc-link-arg-bin={binary}={argument}");

@@ -35,7 +35,10 @@
 .section .modes, "ax"
 .code16
 stage2:
-    push di                 # block 0's finding, for Rust
+    cmp di, MOST_SECTORS    # If block 0 met no limit, try for the most.
+    jne 2f
+    mov di, {LONGEST_READ}
+2:  push di
 
     pushfd                  # A processor has cpuid if this flag can change.
     pop eax

@@ -1,21 +1,24 @@
-//! A disk as the BIOS reads it, which makes it fsmod's block device.
+//! A disk as the BIOS reads it: a few sectors at a time, into low memory.
 //!
 //! Like block 0, it meets a failure by trying again, then by asking for less at
 //! once, and last by cylinder, head and sector (CHS).
 
 use crate::{
-    a20,
     bios::{Registers, Service},
     low_memory::{self, BUFFER, Plain, REQUEST, peek, poke},
 };
-use alloc::format;
-use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
+use fsmod::SECTOR_SIZE;
 
 const RESET: u32 = 0x0000;
 const READ_BY_CHS: u32 = 0x0200;
 const GEOMETRY: u32 = 0x0800;
 const READ: u32 = 0x4200;
 const PARAMETERS: u32 = 0x4800;
+
+/// The most that the specification allows in one request.
+pub const MOST_SECTORS: usize = 127;
+/// Left where the last sector will go, to catch a BIOS that never gets there.
+const UNTOUCHED: [u32; 2] = [0x5ec7_0b10, 0xc0de_fa11];
 
 const TRIES: u32 = 5;
 const MOST_CYLINDERS: u64 = 1024;
@@ -98,7 +101,7 @@ impl Disk {
 
     /// Reads at least one of `wanted` sectors to the buffer, and says how many.
     /// An error is the BIOS's number for it.
-    fn read_some(&mut self, first: u64, wanted: usize) -> Result<usize, u8> {
+    pub fn read_some(&mut self, first: u64, wanted: usize) -> Result<usize, u8> {
         let (mut attempt, mut first_error) = (*self, None);
         loop {
             for _ in 0..TRIES {
@@ -119,7 +122,8 @@ impl Disk {
         }
     }
 
-    fn read_once(&self, first: u64, wanted: usize) -> Result<usize, u8> {
+    /// As [`Self::read_some`], with no second try.
+    pub fn read_once(&self, first: u64, wanted: usize) -> Result<usize, u8> {
         if self.at_once == 0 {
             return self.read_by_chs(first).map(|()| 1);
         }
@@ -131,14 +135,17 @@ impl Disk {
             segment: low_memory::segment(BUFFER),
             first,
         };
-        // A BIOS may read fewer, and say so in the request.
+        let last = BUFFER + usize::from(count - 1) * SECTOR_SIZE;
+        poke(last, UNTOUCHED);
         let done = self.call_with(READ, request)?.count;
-        Ok(if (1..count).contains(&done) {
-            done
+        // A BIOS may read fewer, and may or may not say so in the request.
+        if (1..count).contains(&done) {
+            Ok(done.into())
+        } else if count > 1 && peek::<[u32; 2]>(last) == UNTOUCHED {
+            Err(NOT_FOUND)
         } else {
-            count
+            Ok(count.into())
         }
-        .into())
     }
 
     fn read_by_chs(&self, sector: u64) -> Result<(), u8> {
@@ -159,36 +166,5 @@ impl Disk {
             ..Registers::function(READ_BY_CHS | 1)
         };
         self.call(request).map(drop)
-    }
-}
-
-impl BlockDevice for Disk {
-    /// BIOSes get the size wrong, so the partition table alone sets bounds.
-    fn sectors(&self) -> u64 {
-        u64::MAX / SECTOR_SIZE as u64
-    }
-
-    fn read(&mut self, Sector(mut next): Sector, mut rest: &mut [u8]) -> Result<(), DeviceError> {
-        while rest.len() >= SECTOR_SIZE {
-            let count = self
-                .read_some(next, rest.len() / SECTOR_SIZE)
-                .map_err(|error| {
-                    DeviceError::Failed(format!("BIOS error {error:02x} at sector {next}").into())
-                })?;
-            // Some BIOSes shut the line behind them.
-            a20::enable().map_err(|failure| DeviceError::Failed(failure.detail.into()))?;
-            let (filled, later) = rest.split_at_mut(count * SECTOR_SIZE);
-            low_memory::empty_buffer_into(filled);
-            (next, rest) = (next + count as u64, later);
-        }
-        Ok(())
-    }
-
-    fn write(&mut self, _: Sector, _: &[u8]) -> Result<(), DeviceError> {
-        Err(DeviceError::ReadOnly)
-    }
-
-    fn flush(&mut self) -> Result<(), DeviceError> {
-        Ok(())
     }
 }

@@ -7,9 +7,9 @@
 //! 0x00800  the real-mode stack, growing down from REAL_STACK
 //! 0x07c00  BLOCK0
 //! 0x08000  the second stage, then the heap up to HEAP_END
-//! 0x68000  the long-mode stack, growing down from STACK
-//! 0x72000  PAGE_TABLES
-//! 0x78000  BUFFER
+//! 0x60000  the long-mode stack, growing down from STACK
+//! 0x6a000  PAGE_TABLES
+//! 0x70000  BUFFER
 //! 0x80000  the lowest that the BIOS may put more data of its own
 //! ```
 
@@ -22,12 +22,12 @@ pub const REQUEST: usize = 0x700;
 /// The stack's top. The registers of a BIOS call lie just above it.
 pub const REAL_STACK: usize = 0x6f00;
 pub const BLOCK0: usize = 0x7c00;
-pub const HEAP_END: usize = 0x6_8000;
-pub const STACK: usize = 0x7_2000;
-pub const PAGE_TABLES: usize = 0x7_2000;
+pub const HEAP_END: usize = 0x6_0000;
+pub const STACK: usize = 0x6_a000;
+pub const PAGE_TABLES: usize = 0x6_a000;
 /// Where the BIOS puts what it reads, for us to copy onward.
-pub const BUFFER: usize = 0x7_8000;
-pub const BUFFER_BYTES: usize = 0x8000;
+pub const BUFFER: usize = 0x7_0000;
+pub const BUFFER_BYTES: usize = 0x1_0000;
 
 // The BIOS's variables.
 pub const EXTENDED_DATA_SEGMENT: usize = 0x40e;
@@ -71,14 +71,14 @@ pub fn poke<T>(address: usize, value: T) {
     compiler_fence(SeqCst);
 }
 
-/// Copies from the start of the buffer.
-pub fn empty_buffer_into(bytes: &mut [u8]) {
-    assert!(bytes.len() <= BUFFER_BYTES);
+/// Copies from `offset` bytes into the buffer.
+pub fn copy_from_buffer(offset: usize, bytes: &mut [u8]) {
+    assert!(offset + bytes.len() <= BUFFER_BYTES);
     // SAFETY: the buffer is that long, and no reference ever points into it.
     unsafe {
         bytes
             .as_mut_ptr()
-            .copy_from_nonoverlapping(BUFFER as *const u8, bytes.len())
+            .copy_from_nonoverlapping((BUFFER + offset) as *const u8, bytes.len())
     }
 }
 

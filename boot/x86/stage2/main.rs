@@ -22,6 +22,7 @@ mod heap;
 mod low_memory;
 mod ports;
 mod prompt;
+mod reader;
 mod root_copy;
 mod video;
 mod volumes;
@@ -43,6 +44,7 @@ global_asm!(
     BLOCK0 = const low_memory::BLOCK0,
     STACK = const low_memory::STACK,
     PAGE_TABLES = const low_memory::PAGE_TABLES,
+    LONGEST_READ = const disk::MOST_SECTORS,
     POST_PORT = const Port::Post as u16,
     EXIT_PORT = const Port::Exit as u16,
     STEP_BLOCK0 = const Step::Block0 as u8,

@@ -7,11 +7,12 @@ use crate::{
     console::{self, BACKSPACE, Step},
     disk::Disk,
     low_memory::{HARD_DISKS, peek},
+    reader::Reader,
     volumes,
 };
 use alloc::string::String;
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use fsmod::{BlockDevice, Escaped, Follow, Kind, SECTOR_SIZE, locate::Mbr};
+use fsmod::{Escaped, Follow, Kind, SECTOR_SIZE, locate::Mbr};
 use loader::{KERNEL_PATH, Result};
 
 const HELP: &str = "\
@@ -173,12 +174,12 @@ fn show_disks(booted: Disk) {
     }
 }
 
-fn show_disk(mut disk: Disk, remark: &str) {
+fn show_disk(disk: Disk, remark: &str) {
     print!("disk {:02x}{remark}: ", disk.drive);
     if let Some(parameters) = disk.parameters() {
         print!("{} MiB, ", parameters.sectors / SECTORS_PER_MIB);
     }
-    match Mbr::read(&mut disk as &mut dyn BlockDevice) {
+    match Mbr::read(&mut Reader::new(disk)) {
         Ok(table) => println!("{table}"),
         Err(error) => println!("{error}"),
     }

@@ -7,6 +7,7 @@
 use crate::{
     disk::Disk,
     heap,
+    reader::Reader,
     volumes::{self, Numbered},
 };
 use bare::{CopiedSector, Span};
@@ -25,7 +26,7 @@ struct Bitmap(&'static mut [u8]);
 
 /// A device that keeps whatever is read from it, so nothing is read twice.
 struct Copier {
-    device: Slice<Disk>,
+    device: Slice<Reader>,
     seen: Bitmap,
     room: &'static mut [CopiedSector],
     /// How many sectors deserved keeping. It may pass the room's length.

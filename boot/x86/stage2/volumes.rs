@@ -4,6 +4,7 @@ use crate::{
     disk::Disk,
     enter::Physical,
     low_memory::{BLOCK0, peek},
+    reader::Reader,
 };
 use bare::Span;
 use fsmod::{
@@ -70,9 +71,9 @@ impl Numbered {
         }
     }
 
-    pub fn device(&self, disk: Disk) -> Slice<Disk> {
+    pub fn device(&self, disk: Disk) -> Slice<Reader> {
         let Span { start, length } = self.sectors();
-        Slice::new(disk, Sector(start), length)
+        Slice::new(Reader::new(disk), Sector(start), length)
     }
 
     pub fn open(&self, disk: Disk) -> Result<Volume<'static>> {

@@ -82,7 +82,9 @@ pub fn assert_judged_clean(name: &str, image: &Path) {
         let output = judge(name).arg(image).output().expect("starting the judge");
         String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned()
     };
-    let verdict = (0..ATTEMPTS).map(ask).find(|verdict| !verdict.contains(MISSED_THE_DISK));
+    let verdict = (0..ATTEMPTS)
+        .map(ask)
+        .find(|verdict| !verdict.contains(MISSED_THE_DISK));
     let verdict = verdict.unwrap_or_else(|| panic!("{name} never found its disk"));
     assert!(verdict.ends_with("\nCLEAN\n"), "{name}: {verdict}");
 }

@@ -152,15 +152,18 @@ read:
     mov bx, cs:[limit]
     cmp [si + 2], bx
     jbe 3f
+    unless HIDES_LIMIT, 5f
+    xchg [si + 2], bx
+    call_old old_disk
     mov [si + 2], bx
-    test word ptr cs:[quirks], HIDES_LIMIT
-    jnz 3f
     pop bx
+    jmp 6f
+5:  pop bx
     mov ah, 0x09
     jmp refuse
 3:  pop bx
 4:  call_old old_disk
-    jc refuse
+6:  jc refuse
     call shut_a20
 succeed_untidily:
     call clobber

@@ -7,7 +7,14 @@ const VGA: &str = "-vga std";
 
 #[test]
 fn kernels_of_every_linkage_and_stack_size() {
-    for name in ["defaults", "fixed_low", "fixed_high", "packed_relocations", "small_stack", "large_stack"] {
+    for name in [
+        "defaults",
+        "fixed_low",
+        "fixed_high",
+        "packed_relocations",
+        "small_stack",
+        "large_stack",
+    ] {
         passes(&disk(&["--kernel", &kernel(name)]), &[VIRTIO]);
     }
 }
@@ -23,9 +30,15 @@ fn fixed_addresses_and_a_narrow_dynamic_range() {
 fn aslr_moves_everything_from_one_boot_to_the_next() {
     let guest = disk_with_ramdisk("aslr", 5000);
     let [first, second] = [(); 2].map(|()| passes(&guest, &[VIRTIO, VGA]));
-    let chosen: Vec<_> = first.lines().filter(|line| line.starts_with("chose")).collect();
+    let chosen: Vec<_> = first
+        .lines()
+        .filter(|line| line.starts_with("chose"))
+        .collect();
     assert_eq!(chosen.len(), 6);
-    assert!(!chosen.iter().any(|line| second.contains(line)), "{first}{second}");
+    assert!(
+        !chosen.iter().any(|line| second.contains(line)),
+        "{first}{second}"
+    );
 }
 
 #[test]

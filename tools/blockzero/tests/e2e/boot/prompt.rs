@@ -24,7 +24,17 @@ fn at_the_prompt(guest: &Guest, options: &str) -> Session {
 fn it_lists_shows_and_boots_another_file() {
     let guest = Guest::new();
     guest.write("files/old/other", fs::read(kernel("defaults")).unwrap());
-    remake(&guest, &["--kernel", &kernel("hello"), "--add", "files", "--fs", "minix3"]);
+    remake(
+        &guest,
+        &[
+            "--kernel",
+            &kernel("hello"),
+            "--add",
+            "files",
+            "--fs",
+            "minix3",
+        ],
+    );
     let mut session = at_the_prompt(&guest, "-m 64M");
     for (line, answer) in [
         ("ls", "  old/\r\n"),
@@ -32,7 +42,10 @@ fn it_lists_shows_and_boots_another_file() {
         ("ls /none", "/none: no such file"),
         ("ls 3:/", "there is no partition 3"),
         ("mem", "000000100000-000003f"),
-        ("disks", "disk 80 (booted): 64 MiB, boot signature 55 AA, 1 partition"),
+        (
+            "disks",
+            "disk 80 (booted): 64 MiB, boot signature 55 AA, 1 partition",
+        ),
         ("frobnicate", "boot [FILE]"),
         ("boot /old", "boot failed: E9 /old: not an ordinary file"),
     ] {
@@ -49,9 +62,12 @@ fn the_command_line_reaches_our_kernel() {
     let mut session = at_the_prompt(&guest, "-vga std");
     session.send("boot ro init=/bin/sh root=/dev/vda1 fb\r");
     session.expect("# ");
-    session.send("ps; mkdir /x; echo $((\r\x03");
-    session.send("echo status$?\r");
-    session.expect("status");
+    session.send("cat /proc/1/cmdline /proc/cmdline; mkdir /x\r");
+    let text = session.expect("Read-only");
+    assert!(
+        text.contains("/bin/sh\0ro init=/bin/sh root=/dev/vda1 fb"),
+        "{text}"
+    );
 }
 
 #[test]
@@ -66,9 +82,16 @@ fn input_that_is_piped_in_goes_whole_to_the_shell() {
 fn look_for(guest: &Guest, session: &mut Session, words: &str, meanwhile: &str) {
     let mut text = String::new();
     for _ in 0..MOST_LOOKS {
-        monitor(session, &format!("{meanwhile}\npmemsave 0xb8000 4000 screen"));
+        monitor(
+            session,
+            &format!("{meanwhile}\npmemsave 0xb8000 4000 screen"),
+        );
         let cells = fs::read(guest.path("screen")).unwrap();
-        text = cells.iter().step_by(2).map(|&byte| char::from(byte)).collect();
+        text = cells
+            .iter()
+            .step_by(2)
+            .map(|&byte| char::from(byte))
+            .collect();
         if text.contains(words) {
             return;
         }
@@ -85,6 +108,11 @@ fn any_key_opens_it_on_a_machine_with_no_serial_port() {
     let mut session = start(&guest, &[&slow, "-vga std -monitor stdio"]);
     look_for(&guest, &mut session, "block 0", "");
     look_for(&guest, &mut session, "boot> ", "sendkey f1");
-    look_for(&guest, &mut session, "stage 2: ", "sendkey m\nsendkey e\nsendkey m\nsendkey ret");
+    look_for(
+        &guest,
+        &mut session,
+        "stage 2: ",
+        "sendkey m\nsendkey e\nsendkey m\nsendkey ret",
+    );
     look_for(&guest, &mut session, "639 KiB  usable", "");
 }
