@@ -1,8 +1,9 @@
 //! The first serial port (a 16550), at 115200 baud, 8 bits, no parity.
 
-use crate::drivers::clock;
+use crate::drivers::{clock, port::Ports};
+use bare::Handoff;
 use core::time::Duration;
-use uart_16550::spec::registers::{FifoTriggerLevel, IER, LSR};
+use uart_16550::spec::registers::{FifoTriggerLevel, IER, LSR, MCR, offsets};
 use uart_16550::{BaudRate, Config, Uart16550, backend::PioBackend};
 
 const COM1: u16 = 0x3f8;
@@ -28,7 +29,19 @@ impl Serial {
             fifo_trigger_level: Some(FifoTriggerLevel::Eight),
             ..Config::DEFAULT
         };
-        (usable && uart.init(config).is_ok()).then_some(Self { uart, stuck: false })
+        // `init` throws away waiting input. Our loader has set the speed, so if
+        // input has begun, do without the FIFO and only turn on the interrupt.
+        let input_has_begun = Handoff::get()
+            .is_some_and(|note| note.typed_ahead != 0 || uart.lsr().contains(LSR::DATA_READY));
+        if usable && input_has_begun {
+            // SAFETY: as above.
+            let ports = unsafe { Ports::new(COM1) };
+            let lines = MCR::DTR | MCR::RTS | MCR::OUT_2_INT_ENABLE;
+            ports.write(offsets::MCR as u16, lines.bits());
+            ports.write(offsets::IER as u16, config.interrupts.bits());
+        }
+        let ready = usable && (input_has_begun || uart.init(config).is_ok());
+        ready.then_some(Self { uart, stuck: false })
     }
 
     pub fn write(&mut self, mut bytes: &[u8]) {
