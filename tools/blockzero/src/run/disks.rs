@@ -6,7 +6,7 @@ use super::Arguments;
 use crate::image;
 use anyhow::{Context, Result, bail, ensure};
 use fsmod::locate::{self, Mbr, Scan};
-use fsmod::{BlockDevice, SECTOR_SIZE};
+use fsmod::{BlockDevice, Options, SECTOR_SIZE, Sector, Verdict, Volume};
 use oldfs::Image;
 use std::fs::{self, File, TryLockError};
 use std::{
@@ -165,17 +165,17 @@ fn unpacked(path: &Path, copy: &Path, limit: u64) -> Result<PathBuf> {
 ///
 /// Emulators leave such files, and lengthen them as they write. QEMU does not.
 fn lengthen(image: &mut Image) -> Result<()> {
-    let volumes = locate::volumes(image, None, Scan::Fallback).unwrap_or_default();
-    for found in volumes {
-        let Ok(info) = found.info else { continue };
-        let sectors = info.bytes / SECTOR_SIZE as u64;
+    for found in locate::volumes(image, None, Scan::Fallback).unwrap_or_default() {
+        let sectors = found.info.map_or(0, |info| info.bytes / SECTOR_SIZE as u64);
         let mut view = found.place.open(&mut *image);
-        if view.sectors() < sectors
-            && fsmod::Volume::open_writable(&mut view, &Default::default())
-                .is_ok_and(|volume| volume.writable().is_ok())
-        {
-            view.write(fsmod::Sector(sectors - 1), &[0; SECTOR_SIZE])?;
+        if view.sectors() < sectors && view.can_grow() && is_sound(&mut view) {
+            view.write(Sector(sectors - 1), &[0; SECTOR_SIZE])?;
         }
     }
     Ok(())
+}
+
+fn is_sound(device: impl BlockDevice + Send) -> bool {
+    let report = Volume::open(device, &Options::default()).and_then(|mut volume| volume.check());
+    report.is_ok_and(|report| report.verdict() == Verdict::Clean)
 }

@@ -1,4 +1,13 @@
 //! End-to-end tests: the real `blockzero` command, and the real guest in an emulator.
 
+mod bad_input;
 mod boot;
+mod disk_drivers;
+mod formats;
 pub mod harness;
+mod installer;
+mod machines;
+mod monitor;
+mod runner;
+mod samples;
+mod seventh_edition;
