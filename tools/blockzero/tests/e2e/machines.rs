@@ -28,6 +28,13 @@ fn qemu(guest: &Guest, options: &str) -> Session {
     Session::spawn(command.current_dir(guest.path("")))
 }
 
+/// Memory that the host need not really have.
+fn memory(size: &str) -> String {
+    format!(
+        "-m {size} -object memory-backend-ram,id=ram,size={size},reserve=off -machine memory-backend=ram"
+    )
+}
+
 /// Boots, copies the file, and powers off. The copy must last just if the kernel drives the disk.
 fn check(guest: &Guest, machine: &str, device: &str, driver: Option<&str>) {
     let options = format!("-serial stdio {machine} {device},drive=disk,bootindex=0");
@@ -68,10 +75,10 @@ fn check_all(machine: &str, disks: &[(&str, Option<&str>)]) {
         } else {
             ["none", "std"]
         };
-        for (memory, screen) in ["32M", "8G"].into_iter().zip(screens) {
+        for (size, screen) in ["32M", "8G"].into_iter().zip(screens) {
             check(
                 &guest,
-                &format!("-machine {machine} -m {memory} -vga {screen}"),
+                &format!("-machine {machine} -vga {screen} {}", memory(size)),
                 device,
                 driver,
             );
@@ -92,12 +99,8 @@ fn machine_pc() {
 
 #[test]
 fn machine_q35() {
-    let ide = (
-        "-device piix4-ide,id=old -device ide-hd,bus=old.0",
-        Some("DMA"),
-    );
     let ahci = ("-device ide-hd", None);
-    check_all("q35", &[ide, VIRTIO, ahci, NVME, USB]);
+    check_all("q35", &[VIRTIO, ahci, NVME, USB]);
 }
 
 #[test]
@@ -121,7 +124,7 @@ fn virtio_in_its_other_forms() {
             "02:05.0, transitional",
         ),
         (
-            "-machine q35 -m 3G -device pcie-root-port,id=express",
+            "-machine q35 -device pcie-root-port,id=express",
             "-device virtio-blk-pci,bus=express",
             "01:00.0, modern",
         ),
@@ -131,7 +134,7 @@ fn virtio_in_its_other_forms() {
 }
 
 #[test]
-fn ata_in_its_other_places_and_without_dma() {
+fn ata_in_its_other_places() {
     let guest = guest_with_disk();
     for (machine, device, driver) in [
         (
@@ -140,11 +143,28 @@ fn ata_in_its_other_places_and_without_dma() {
             "hdb",
         ),
         ("-m 64M", "-device ide-hd,bus=ide.1,unit=0", "hdc"),
-        ("-m 4G", "-device ide-hd,bus=ide.1,unit=1", "hdd"),
-        ("-machine isapc -cpu qemu64", "-device ide-hd", "PIO"),
+        (&memory("4G"), "-device ide-hd,bus=ide.1,unit=1", "hdd"),
     ] {
         check(&guest, machine, device, Some(driver));
     }
+}
+
+#[test]
+#[ignore = "needs a QEMU, such as 7.2, that allows these mixtures of old and new"]
+fn ata_on_q35_and_on_isa_without_dma() {
+    check_all(
+        "q35",
+        &[(
+            "-device piix4-ide,id=old -device ide-hd,bus=old.0",
+            Some("DMA"),
+        )],
+    );
+    check(
+        &guest_with_disk(),
+        "-machine isapc -cpu qemu64",
+        "-device ide-hd",
+        Some("PIO"),
+    );
 }
 
 #[test]
