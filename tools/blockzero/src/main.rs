@@ -3,6 +3,7 @@
 mod guest;
 mod image;
 mod install;
+mod pdp11;
 mod run;
 
 use clap::{Parser, Subcommand};
@@ -20,6 +21,7 @@ struct Arguments {
 enum Command {
     Image(image::Arguments),
     Run(run::Arguments),
+    Pdp11(pdp11::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -32,6 +34,7 @@ fn main() -> ExitCode {
 fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
     match command {
         Command::Run(arguments) => run::main(&arguments),
+        Command::Pdp11(arguments) => pdp11::main(arguments),
         Command::Image(arguments) => image::main(&arguments).map(|()| ExitCode::SUCCESS),
     }
 }
