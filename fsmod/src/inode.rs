@@ -281,8 +281,9 @@ impl Layout {
         for (field, value) in values.into_iter().filter(|(field, _)| field.exists()) {
             order.put(raw, field, value);
         }
-        order.put_wide(raw, fields.size, stat.size);
+        // Minix keeps a disk's capacity in the size of its device file.
         if !stat.kind.is_device() {
+            order.put_wide(raw, fields.size, stat.size);
             for (index, &address) in inode.addresses[..fields.addresses.count].iter().enumerate() {
                 order.put(raw, fields.addresses.at(index), address);
             }

@@ -115,6 +115,13 @@ impl<'d> Cache<'d> {
 
     /// A copy of the bytes at `position`.
     pub fn read_vec(&mut self, position: u64, length: usize) -> Result<Vec<u8>> {
+        // A damaged superblock can claim tables far larger than memory.
+        if length as u64 > self.disk.bytes() && !self.disk.device.can_grow() {
+            return Err(read_error(
+                crate::Sector::containing(position),
+                crate::DeviceError::PastEnd,
+            ));
+        }
         let mut bytes = vec![0; length];
         self.read(position, &mut bytes, Route::Through)?;
         Ok(bytes)

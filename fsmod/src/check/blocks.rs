@@ -151,7 +151,7 @@ impl Volume<'_> {
         let (layout, ino) = (&self.store.layout, inode.stat.ino);
         let strict = matches!(layout.family, Family::Ffs(_)) || layout.format == Format::Bsd211;
         // The file of bad blocks need not have a size to match.
-        let blocks = if ino < layout.root {
+        let blocks = if self.holds_bad_blocks(inode) {
             u64::MAX
         } else {
             layout.blocks_for(inode.stat.size)

@@ -1,10 +1,12 @@
 //! Pass 4: inodes that no directory names, and link counts.
 
-use super::names::{Names, unless_full};
+use super::names::Names;
+use super::unless_full;
 use crate::bits::BitSet;
 use crate::dir::Link;
+use crate::inode::Inode;
 use crate::{Ino, Kind, NewNode, Result};
-use alloc::{format, vec::Vec};
+use alloc::{format, string::String, vec::Vec};
 
 const LOST_AND_FOUND: &[u8] = b"lost+found";
 /// How many names are tried for one orphan: `#12`, `#12.1` and so on.
@@ -13,7 +15,6 @@ const MOST_NAMES: u32 = 100;
 impl Names<'_, '_> {
     /// Directories go first, since each may bring a whole tree back with it.
     pub fn check_orphans(&mut self) -> Result<()> {
-        let root = self.volume.root();
         let mut orphans: Vec<_> = self
             .census
             .inodes()
@@ -22,8 +23,7 @@ impl Names<'_, '_> {
         orphans.sort_by_key(|&(_, kind)| kind != Kind::Directory);
         let mut climbed = BitSet::new(self.volume.store.layout.inos.end);
         for (ino, kind) in orphans {
-            // Below the root's number is the file of bad blocks, which has no name.
-            let reserved = ino < root && self.inode(ino)?.stat.links == 0;
+            let reserved = self.is_reserved(ino)?;
             while !reserved && self.is_orphan(ino) {
                 let top = if kind == Kind::Directory {
                     self.topmost(ino, &mut climbed)?
@@ -61,54 +61,74 @@ impl Names<'_, '_> {
     fn rescue(&mut self, ino: Ino) -> Result<()> {
         let inode = self.inode(ino)?;
         let kind = inode.stat.kind;
-        let empty = if inode.is_directory() {
-            self.volume.is_empty(&inode) == Ok(true)
-        } else {
-            inode.stat.size == 0
-        };
-        let (removed, crashed) = (inode.stat.links == 0, self.log.after_crash);
-        if (removed && (crashed || empty)) || (crashed && empty) {
-            if fault!(self.log, ino, "is a {kind} that was being made or removed") {
-                self.volume.doom(ino);
-            }
-            self.census.set_kind(ino, None);
+        if self.is_half_done(&inode)? {
+            return self.discard(&inode, "was being made or removed");
+        }
+        // 2.11BSD's checker gives up if this one has a name.
+        if ino < self.volume.root() && kind == Kind::File {
+            self.tree.node(ino).parent = ino;
             return Ok(());
         }
-        let mending = fault!(
-            self.log,
-            ino,
-            "is a {kind} with no name, and belongs in lost+found"
-        );
-        let home = if mending {
+        let home = if self.log.mending {
             self.adopt(ino, kind)?
         } else {
             None
         };
+        // After a power cut, what has no name was never synced.
+        if home.is_none() && self.log.mending && self.log.after_crash {
+            return self.discard(&inode, "has no name, and there is no room for one");
+        }
+        fault!(
+            self.log,
+            ino,
+            "is a {kind} with no name, and belongs in lost+found"
+        );
         match home {
             Some(home) => self.tree.add_name(ino, home),
-            // As if its name were where it should be, so that no more is blamed on it.
-            None => {
-                let parent = if inode.is_directory() {
-                    self.stated_parent(ino)?
-                } else {
-                    None
-                };
-                let node = self.tree.node(ino);
-                node.names += if inode.is_directory() {
-                    1
-                } else {
-                    inode.stat.links
-                };
-                node.parent = parent
-                    .filter(|&parent| self.census.kind(parent).is_some())
-                    .unwrap_or(ino);
-            }
+            None => self.pretend_named(&inode)?,
         }
         if inode.is_directory() {
             self.descend(ino)
         } else {
             Ok(())
         }
+    }
+
+    /// Whether an orphan is no more than the trace of an unfinished operation.
+    fn is_half_done(&mut self, inode: &Inode) -> Result<bool> {
+        let empty = if inode.is_directory() {
+            let empty = self.volume.is_empty(inode);
+            self.volume.unless_damaged(empty)? == Some(true)
+        } else {
+            inode.stat.size == 0
+        };
+        let (removed, crashed) = (inode.stat.links == 0, self.log.after_crash);
+        Ok((removed && (crashed || empty)) || (crashed && empty))
+    }
+
+    fn discard(&mut self, inode: &Inode, reason: &str) -> Result<()> {
+        let (ino, kind) = (inode.stat.ino, inode.stat.kind);
+        if fault!(self.log, ino, "is a {kind} that {reason}") {
+            self.volume.doom(ino);
+        }
+        self.census.set_kind(ino, None);
+        Ok(())
+    }
+
+    /// Counts an orphan as if its names were there, so that no more is blamed on it.
+    fn pretend_named(&mut self, inode: &Inode) -> Result<()> {
+        let ino = inode.stat.ino;
+        let (names, parent) = if inode.is_directory() {
+            (1, self.stated_parent(ino)?)
+        } else {
+            (inode.stat.links, None)
+        };
+        let node = self.tree.node(ino);
+        node.names = node.names.saturating_add(names);
+        node.parent = parent
+            .filter(|&parent| self.census.kind(parent).is_some())
+            .unwrap_or(ino);
+        Ok(())
     }
 
     /// Gives an orphan a name. If lost+found cannot be had, the root will do.
@@ -118,29 +138,30 @@ impl Names<'_, '_> {
             .into_iter()
             .chain([self.volume.root()])
         {
-            for attempt in 0..MOST_NAMES {
-                let name = if attempt == 0 {
-                    format!("#{ino}")
-                } else {
-                    format!("#{ino}.{attempt}")
+            // A directory's `..` is one more link to its new home.
+            let crowded = self.tree.get(home).names >= self.volume.store.layout.limits.links;
+            if !(crowded && kind == Kind::Directory)
+                && let Some(name) = self.vacant_name(home, ino)?
+            {
+                let link = Link {
+                    name: name.as_bytes(),
+                    ino,
+                    kind,
                 };
-                if self
-                    .volume
-                    .find(home, name.as_bytes())
-                    .is_ok_and(|found| found.is_none())
-                {
-                    match unless_full(self.volume.add_entry(
-                        home,
-                        Link {
-                            name: name.as_bytes(),
-                            ino,
-                            kind,
-                        },
-                    ))? {
-                        Some(()) => return Ok(Some(home)),
-                        None => break,
-                    }
+                if unless_full(self.volume.add_entry(home, link))?.is_some() {
+                    return Ok(Some(home));
                 }
+            }
+        }
+        Ok(None)
+    }
+
+    fn vacant_name(&mut self, home: Ino, ino: Ino) -> Result<Option<String>> {
+        let others = (1..MOST_NAMES).map(|attempt| format!("#{ino}.{attempt}"));
+        for name in [format!("#{ino}")].into_iter().chain(others) {
+            let found = self.volume.find(home, name.as_bytes());
+            if let Some(None) = self.volume.unless_damaged(found)? {
+                return Ok(Some(name));
             }
         }
         Ok(None)
@@ -158,6 +179,8 @@ impl Names<'_, '_> {
             &[],
         ))?;
         if let Some(ino) = made {
+            // Or a power cut could make an orphan of the orphanage.
+            self.volume.store.cache.write_back()?;
             self.census.set_kind(ino, Some(Kind::Directory));
             self.tree.add_name(ino, root);
             self.descend(ino)?;

@@ -17,16 +17,19 @@ macro_rules! fault {
 }
 
 mod blocks;
+mod directory;
 mod links;
 mod names;
 mod report;
 mod sizes;
+mod tree;
 
 pub use report::{Finding, Outcome, Report, Verdict};
 
-use crate::format::Family;
+use crate::format::{Family, ffs};
+use crate::inode::Inode;
 use crate::space::{Census, Faults};
-use crate::{Ino, Kind, Result, State, Volume};
+use crate::{ErrorKind, Ino, Kind, Result, State, Volume};
 use core::fmt;
 
 /// Mending one thing can bring another to light, but seldom twice.
@@ -110,6 +113,7 @@ impl Volume<'_> {
     fn run_passes(&mut self, mending: bool, after_crash: bool) -> Result<Report> {
         let mut log = Log::new(mending, after_crash);
         self.check_extent_of_disk(mending)?;
+        self.check_superblock(&mut log)?;
         self.check_state(&mut log);
         let mut census = self.check_blocks(&mut log)?;
         self.check_free_space(&mut log, &census)?;
@@ -119,14 +123,25 @@ impl Volume<'_> {
         for finding in &mut report.findings {
             finding.path = finding.inode.and_then(|ino| self.path_in(&tree, ino));
         }
-        let root = self.root();
-        report.directories = census
-            .inodes()
-            .filter(|&(_, kind)| kind == Kind::Directory)
-            .count() as u64;
-        report.files =
-            census.inodes().filter(|&(ino, _)| ino >= root).count() as u64 - report.directories;
+        let named = || census.inodes().filter(|&(ino, _)| ino >= self.root());
+        report.directories = named().filter(|&(_, kind)| kind == Kind::Directory).count() as u64;
+        report.files = named().count() as u64 - report.directories;
         Ok(report)
+    }
+
+    /// Damage is for the pass that looks for it, but a failing disk ends the check.
+    /// Taking its errors for damage would have the repair ruin sound files.
+    fn unless_damaged<T>(&self, outcome: Result<T>) -> Result<Option<T>> {
+        let whole = self.store.cache.disk.bytes() >= self.store.layout.bytes();
+        match outcome {
+            Err(error) if error.kind() == ErrorKind::Io && whole => Err(error),
+            outcome => Ok(outcome.ok()),
+        }
+    }
+
+    /// Below the root's number is the file of bad blocks, which has no name.
+    fn holds_bad_blocks(&self, inode: &Inode) -> bool {
+        inode.stat.ino < self.root() && inode.stat.links == 0 && inode.stat.kind == Kind::File
     }
 
     /// This also bounds the checker's memory by the size of the real disk.
@@ -153,24 +168,32 @@ impl Volume<'_> {
         Ok(())
     }
 
-    fn check_state(&mut self, log: &mut Log) {
+    fn check_superblock(&mut self, log: &mut Log) -> Result<()> {
         let layout = &mut self.store.layout;
-        match (&mut layout.family, layout.state) {
-            (Family::Ffs(geometry), _) if geometry.from_spare => {
-                if log.fault(
-                    None,
-                    format_args!("the superblock is damaged; a spare was read instead"),
-                ) {
-                    (geometry.from_spare, layout.variant) = (false, "");
-                }
-            }
-            (_, State::NotClosed) => {
+        if let Family::Ffs(mut geometry) = layout.family
+            && let Some(group) = geometry.from_spare.take()
+            && log.fault(
+                None,
+                format_args!("the superblock is damaged; a spare was read instead"),
+            )
+        {
+            (layout.family, layout.variant) = (Family::Ffs(geometry), "");
+            let spare = layout.bytes_in(geometry.spare_of(group));
+            ffs::copy_tail(&mut self.store, &geometry, spare, ffs::POSITION as u64)?;
+        }
+        Ok(())
+    }
+
+    fn check_state(&self, log: &mut Log) {
+        let layout = &self.store.layout;
+        match layout.state {
+            State::NotClosed => {
                 log.fault(
                     None,
                     format_args!("the volume was not closed, so its record of free space is void"),
                 );
             }
-            (_, State::Flagged) => {
+            State::Flagged => {
                 let outcome = if log.mending {
                     Outcome::Repaired
                 } else {
@@ -182,7 +205,7 @@ impl Volume<'_> {
                     format_args!("the volume is flagged as needing a check"),
                 );
             }
-            (_, State::Clean) => {}
+            State::Clean => {}
         }
         if let Family::Bfs(Some(_)) = layout.family {
             log.fault(None, format_args!("a compaction was interrupted"));
@@ -206,5 +229,13 @@ impl Volume<'_> {
             self.store.layout.state = State::Clean;
         }
         Ok(())
+    }
+}
+
+/// A repair that finds no room is left undone, and the closing check reports it.
+fn unless_full<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if !matches!(error.kind(), ErrorKind::Io | ErrorKind::Corrupt) => Ok(None),
+        outcome => outcome.map(Some),
     }
 }

@@ -6,18 +6,17 @@ use super::Log;
 use crate::inode::Inode;
 use crate::layout::BlockMap;
 use crate::walk::Step;
-use crate::{Kind, Result, SECTOR_SIZE, Volume};
+use crate::{Result, SECTOR_SIZE, Volume};
+use alloc::collections::BTreeSet;
 
 /// A directory's block that follows a longer hole than this is taken for a stray.
 const LONGEST_DIRECTORY_HOLE: u64 = 64;
-/// How many indirect blocks are read in search of a file's last block.
-const MOST_INDIRECT_BLOCKS: u32 = 1 << 14;
 
 impl Volume<'_> {
     /// Corrects the size in the caller's copy.
     pub(super) fn reconcile_size(&mut self, log: &mut Log, inode: &mut Inode) -> Result<()> {
         let (ino, stated) = (inode.stat.ino, inode.stat.size);
-        if !self.store.layout.has_blocks(inode) || ino < self.root() {
+        if !self.store.layout.has_blocks(inode) || self.holds_bad_blocks(inode) {
             return Ok(());
         }
         let map = self.store.layout.map;
@@ -27,9 +26,11 @@ impl Volume<'_> {
                     .layout
                     .bytes_in(inode.extent().map_or(0, |run| run.length)),
             ),
-            BlockMap::Tree(_) if self.is_too_long(inode) => self.end_of_blocks(inode)?,
+            BlockMap::Tree(_) if self.is_too_long(inode)? => self.end_of_blocks(inode)?,
             // After a power cut, blocks past the end are a write that never finished.
-            BlockMap::Tree(_) if inode.is_directory() || !log.after_crash => self.end_of_run(inode),
+            BlockMap::Tree(_) if inode.is_directory() || !log.after_crash => {
+                self.end_of_run(inode)?
+            }
             BlockMap::Tree(_) => stated,
         };
         let format = self.store.layout.directory;
@@ -49,7 +50,7 @@ impl Volume<'_> {
         Ok(())
     }
 
-    fn is_too_long(&mut self, inode: &Inode) -> bool {
+    fn is_too_long(&mut self, inode: &Inode) -> Result<bool> {
         let (layout, size) = (&self.store.layout, inode.stat.size);
         let largest = if layout.inode.fields.size.width == 4 {
             i32::MAX as u64
@@ -57,19 +58,16 @@ impl Volume<'_> {
             u64::MAX
         };
         if size > layout.reach().min(largest) {
-            return true;
+            return Ok(true);
         }
         // A plain file may end in a hole, unless it is seen to end in fragments.
         let in_fragments = !(u64::from(inode.sectors) * SECTOR_SIZE as u64)
             .is_multiple_of(layout.block_size.into());
         let Some(last) = layout.blocks_for(size).checked_sub(1) else {
-            return false;
+            return Ok(false);
         };
-        (inode.stat.kind == Kind::Directory || (in_fragments && self.has_no_indirect(inode)))
-            && self
-                .store
-                .bmap(inode, last, 1)
-                .is_ok_and(|mapping| mapping.start.is_none())
+        let ends_in_data = inode.is_directory() || (in_fragments && self.has_no_indirect(inode));
+        Ok(ends_in_data && self.is_mapped(inode, last)? == Some(false))
     }
 
     fn has_no_indirect(&self, inode: &Inode) -> bool {
@@ -82,34 +80,32 @@ impl Volume<'_> {
     }
 
     /// The size, lengthened over any blocks that follow on without a gap.
-    fn end_of_run(&mut self, inode: &Inode) -> u64 {
-        let stated = self.store.layout.blocks_for(inode.stat.size);
-        let most = self.store.layout.blocks_for(
-            self.store
-                .layout
-                .limits
-                .file_size
-                .min(self.store.layout.bytes())
-                + 1,
-        ) - 1;
+    fn end_of_run(&mut self, inode: &Inode) -> Result<u64> {
+        let layout = &self.store.layout;
+        let stated = layout.blocks_for(inode.stat.size);
+        let most = layout
+            .split(layout.limits.file_size.min(self.store.cache.disk.bytes()))
+            .0;
         let mut blocks = stated;
-        while blocks < most && self.is_mapped(inode, blocks) {
+        while blocks < most && self.is_mapped(inode, blocks)? == Some(true) {
             blocks += 1;
         }
-        if blocks > stated {
+        Ok(if blocks > stated {
             self.size_of(inode, blocks)
         } else {
             inode.stat.size
-        }
+        })
     }
 
-    /// Whether a block has a good address. It may be as little as one fragment.
-    fn is_mapped(&mut self, inode: &Inode, index: u64) -> bool {
+    /// Whether a block has an address, or `None` if it has a bad one.
+    /// It may be as little as one fragment.
+    fn is_mapped(&mut self, inode: &Inode, index: u64) -> Result<Option<bool>> {
         let mut trial = *inode;
         trial.stat.size = self.store.layout.offset_of(index) + 1;
-        self.store
-            .bmap(&trial, index, 1)
-            .is_ok_and(|mapping| mapping.start.is_some())
+        let mapping = self.store.bmap(&trial, index, 1);
+        Ok(self
+            .unless_damaged(mapping)?
+            .map(|mapping| mapping.start.is_some()))
     }
 
     /// The size that ends with the last block.
@@ -121,19 +117,21 @@ impl Volume<'_> {
         } else {
             most
         };
-        let (mut blocks, mut indirect) = (0, 0);
+        let (mut blocks, mut entered) = (0, BTreeSet::new());
         self.store.walk(&mut { *inode }, 0, &mut |store, pointer| {
             let near = pointer.index < most && pointer.index <= blocks + longest_hole;
             if pointer.depth == 0 && near && store.layout.data.contains(&pointer.run.start.0) {
                 blocks = pointer.index + 1;
             }
-            indirect += u32::from(pointer.depth > 0);
+
             let readable = store.layout.bytes_in(pointer.run.end()) <= store.cache.disk.bytes();
-            Ok(if near && readable && indirect <= MOST_INDIRECT_BLOCKS {
-                Step::Follow
-            } else {
-                Step::Skip
-            })
+            Ok(
+                if near && readable && pointer.depth > 0 && entered.insert(pointer.run.start) {
+                    Step::Follow
+                } else {
+                    Step::Skip
+                },
+            )
         })?;
         Ok(self.size_of(inode, blocks))
     }

@@ -72,12 +72,13 @@ impl Store<'_> {
 
     /// No directory is larger than its disk, whatever its inode claims.
     fn directory_size(&self, directory: &Inode) -> u64 {
-        directory.stat.size.min(
-            self.cache
-                .disk
-                .bytes()
-                .max(self.layout.bytes().min(u32::MAX.into())),
-        )
+        let disk = &self.cache.disk;
+        let room = if disk.device.can_grow() {
+            self.layout.bytes()
+        } else {
+            disk.bytes()
+        };
+        directory.stat.size.min(room)
     }
 
     pub fn read_chunk(&mut self, chunk: Chunk) -> Result<(&Layout, &[u8])> {

@@ -34,6 +34,8 @@ pub struct Writer {
     pub doomed: BTreeSet<Ino>,
     /// Blocks that wait under rule 3.
     pub freed: Vec<Run>,
+    /// Whether a file has gained a name that may not be on the disk yet.
+    pub linked: bool,
     /// Whether opening the volume finished a BFS compaction.
     pub resumed_compaction: bool,
 }
@@ -229,6 +231,7 @@ impl<'d> Volume<'d> {
     pub(crate) fn commit(&mut self) -> Result<()> {
         self.writer.touched = true;
         self.store.cache.write_back()?;
+        self.writer.linked = false;
         let mut compact = false;
         for ino in take(&mut self.writer.doomed) {
             let mut inode = self.iget(ino)?;

@@ -71,6 +71,7 @@ impl Volume<'_> {
                     kind: inode.stat.kind,
                 },
             )?;
+            volume.writer.linked = true;
             volume.count_links(ino, 1)
         })
     }
@@ -192,6 +193,10 @@ impl Volume<'_> {
     fn remove(&mut self, directory: Ino, name: &[u8], want_directory: bool) -> Result<()> {
         let found = self.existing(directory, name)?;
         let victim = self.check_removable(directory, found.ino, want_directory)?;
+        // A link and then an unlink is how the early systems renamed a file.
+        if !want_directory && victim.stat.links > 1 && core::mem::take(&mut self.writer.linked) {
+            self.store.cache.write_back()?;
+        }
         self.remove_entry(directory, found.offset, name)?;
         self.drop_name(directory, &victim)
     }

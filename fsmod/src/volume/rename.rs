@@ -5,7 +5,7 @@
 
 use super::attributes::Intent;
 use crate::dir::{Found, Link, is_dot};
-use crate::inode::Inode;
+
 use crate::{Ino, Kind, Result, Volume};
 
 impl Volume<'_> {
@@ -44,14 +44,12 @@ impl Volume<'_> {
             ino: source.ino,
             kind: inode.stat.kind,
         };
-        let replaced = self.place_name(to_dir, link, target)?;
+        self.place_name(to_dir, link, target)?;
         self.store.cache.write_back()?;
 
         self.remove_entry(from_dir, source.offset, from)?;
         self.count_links(source.ino, 0)?;
-        if let Some(replaced) = replaced {
-            self.drop_name(to_dir, &replaced)?;
-        }
+
         if let Some(entry) = dot_dot {
             let link = Link {
                 name: b"..",
@@ -65,21 +63,16 @@ impl Volume<'_> {
         Ok(())
     }
 
-    /// Makes the new name. Returns the inode that it named before.
-    fn place_name(
-        &mut self,
-        directory: Ino,
-        link: Link<'_>,
-        target: Option<Found>,
-    ) -> Result<Option<Inode>> {
+    /// Makes the new name, or takes it from the inode that had it.
+    fn place_name(&mut self, directory: Ino, link: Link<'_>, target: Option<Found>) -> Result<()> {
         let Some(target) = target else {
-            return self.add_entry(directory, link).map(|()| None);
+            return self.add_entry(directory, link);
         };
         let replaced = self.check_removable(directory, target.ino, link.kind == Kind::Directory)?;
         // The old file may be all that the disk has. Its successor goes first.
         self.store.cache.write_back()?;
         self.repoint_entry(directory, target.offset, link)?;
-        Ok(Some(replaced))
+        self.drop_name(directory, &replaced)
     }
 
     /// Climbs from `directory` to the root, which must not pass `moved`.

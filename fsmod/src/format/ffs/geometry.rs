@@ -47,8 +47,8 @@ pub struct Geometry {
     pub header_bytes: u32,
     pub summary: Run,
     pub old_groups: bool,
-    /// Whether these numbers are from a spare superblock.
-    pub from_spare: bool,
+    /// The group whose spare superblock these numbers are from, if any.
+    pub from_spare: Option<u32>,
     fragments: u32,
     /// Within a group: the spare superblock, header, inodes and data.
     offsets: [u32; 4],
@@ -89,7 +89,7 @@ impl Geometry {
                 get(SUPER.summary_bytes).div_ceil(fragment_size),
             ),
             old_groups,
-            from_spare: false,
+            from_spare: None,
             fragments: get(SUPER.fragments),
             offsets: [
                 SUPER.spare_offset,
@@ -169,6 +169,17 @@ impl Geometry {
 
     pub fn spare_of(&self, group: u32) -> u32 {
         self.start_of(group) + self.offsets[0]
+    }
+
+    /// How many bytes a superblock has after the fields that we know.
+    /// They hold tables of the disk's turning, and must be alike in every copy.
+    pub fn superblock_tail(&self, superblock: &Record) -> u64 {
+        let bytes =
+            |fragments| u64::from(fragments) * u64::from(superblock.get(SUPER.fragment_size));
+        let [spare, header, ..] = self.offsets;
+        let room = bytes(header - spare).min(bytes(spare) - super::POSITION as u64);
+        room.min(superblock.get(SUPER.own_size).into())
+            .saturating_sub(SUPER_BYTES as u64)
     }
 
     pub fn header_of(&self, group: u32) -> u32 {

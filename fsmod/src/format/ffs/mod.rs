@@ -16,6 +16,7 @@ use super::{Family, KINDS, LARGEST_SIGNED, Reading, has_mark, record, set_mark};
 use crate::fields::{Field, Record, int};
 use crate::inode::InodeFormat;
 use crate::layout::{BlockMap, Layout, Tree};
+use crate::store::Store;
 use crate::{BlockDevice, ByteOrder, Format, Ino, Limits, Result, SECTOR_SIZE, Sector, State};
 use alloc::vec;
 
@@ -162,12 +163,21 @@ fn spare_at(bytes: &[u8], position: u64) -> Option<Layout> {
     let group =
         Some(fragment / geometry.fragments_per_group).filter(|&group| group < geometry.groups)?;
     let in_place = u64::from(geometry.spare_of(group)) * u64::from(layout.unit) == position;
-    geometry.from_spare = true;
+    geometry.from_spare = Some(group);
     in_place.then_some(Layout {
         state: State::Flagged,
         variant: "from a spare superblock",
         ..layout
     })
+}
+
+/// Copies what follows the known fields from one superblock to another.
+pub fn copy_tail(store: &mut Store<'_>, geometry: &Geometry, from: u64, to: u64) -> Result<()> {
+    let (known, length) = (
+        SUPER_BYTES as u64,
+        geometry.superblock_tail(&store.layout.superblock),
+    );
+    store.cache.copy(from + known, to + known, length)
 }
 
 pub fn is_modern(superblock: &Record) -> bool {

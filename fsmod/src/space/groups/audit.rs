@@ -184,10 +184,9 @@ impl GroupSpace {
         }
         let spare = store.layout.superblock.clone();
         for number in 0..self.geometry.groups {
-            store.write_record(
-                store.layout.bytes_in(self.geometry.spare_of(number)),
-                &spare,
-            )?;
+            let position = store.layout.bytes_in(self.geometry.spare_of(number));
+            store.write_record(position, &spare)?;
+            ffs::copy_tail(store, &self.geometry, ffs::POSITION as u64, position)?;
         }
         self.geometry.write_summary(store, &self.summary)
     }
