@@ -27,11 +27,11 @@ fn changed(name: &str) -> RamDisk {
     disk
 }
 
-fn assert_approved(judge: &str, disk: &RamDisk) {
+pub fn assert_approved(judge: &str, disk: &RamDisk) {
     with_file(disk, |path| testkit::assert_judged_clean(judge, path));
 }
 
-fn assert_linux_agrees(disk: &mut RamDisk) {
+pub fn assert_linux_agrees(disk: &mut RamDisk) {
     let mut volume = open(disk);
     let (info, ours) = (volume.info(), manifest(&mut volume));
     drop(volume);

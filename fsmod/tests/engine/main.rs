@@ -1,12 +1,16 @@
 //! The engine's tests. Those marked `ignore` need `../shared`.
 
+mod crash;
+mod damage;
 mod detection;
 mod judges;
 mod limits;
 mod model;
+mod ordeal;
 mod placement;
 mod relics;
 mod requests;
 mod samples;
+mod specimen;
 mod support;
 mod workload;
