@@ -1,0 +1,23 @@
+#!/bin/bash
+# Runs each fuzzer for some seconds, with overflow checks and assertions on.
+# It stops at the first panic, hang or large allocation, and saves that input.
+#
+# usage: fuzz/run.sh [SECONDS [TARGET...]]    (needs `cargo install cargo-fuzz`)
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+seconds=${1:-600}
+targets=("${@:2}")
+((${#targets[@]})) || mapfile -t targets < <(cargo fuzz list)
+
+for target in "${targets[@]}"; do
+    # These two read their input as it is. The others take it as a list of changes.
+    case $target in
+        locate | imagedisk) length=20480 ;;
+        *) length=260 ;;
+    esac
+    # fsmod has no unsafe code, so no sanitizer is needed, and stable Rust will do.
+    cargo fuzz run --sanitizer none --debug-assertions --codegen-units 4 "$target" -- \
+        -max_total_time="$seconds" -max_len=$length -len_control=20 \
+        -timeout=25 -rss_limit_mb=1024 -print_final_stats=1
+done
