@@ -8,6 +8,7 @@ pub mod harness;
 mod installer;
 mod machines;
 mod monitor;
+mod power;
 mod runner;
 mod samples;
 mod seventh_edition;

@@ -4,6 +4,7 @@ mod containers;
 mod copying;
 mod damage;
 mod editing;
+mod killed;
 mod manners;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
