@@ -4,7 +4,7 @@ use super::Misuse;
 use super::open::{Disk, Inside};
 use super::spelling::parse_octal_mode;
 use super::terminal::{self, Job};
-use super::walk::{Entry, Names, Step, Walk, joined};
+use super::walk::{Entry, Purpose, Step, Walk, joined};
 use crate::Size;
 use crate::path::{self, At};
 use anyhow::{Result, bail, ensure};
@@ -49,7 +49,7 @@ pub fn bottom_up(
     mut act: impl FnMut(&mut Volume, Ino, &Entry) -> Result<()>,
 ) -> Result<()> {
     let mut job = Job::quiet();
-    let mut walk = Walk::new(volume, path, Names::AsStored)?;
+    let mut walk = Walk::new(volume, path, Purpose::Show)?;
     let (top, mut entered) = (path::parent(volume, path)?.0, Vec::new());
     while let Some(step) = walk.next(volume, &mut job) {
         let entry = match step {

@@ -45,7 +45,7 @@ impl Fsck {
 
     fn report(&self) -> Result<Report> {
         let mut volume = if self.repair {
-            self.disk.lock()?
+            self.disk.lock()?.0
         } else {
             self.disk.read()?
         };

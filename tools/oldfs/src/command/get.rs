@@ -7,7 +7,7 @@
 use super::contents::Reader;
 use super::open::{Disk, Inside};
 use super::terminal::Job;
-use super::walk::{Entry, Names, Step, Walk};
+use super::walk::{Entry, Purpose, Step, Walk};
 use crate::folder::{Folder, Identity};
 use crate::path::{self, At};
 use anyhow::{Context, Result, bail, ensure};
@@ -37,7 +37,7 @@ impl Get {
     pub fn run(self) -> Result<()> {
         let mut job = Job::quiet();
         let mut volume = self.disk.salvage(&mut job)?;
-        let walk = Walk::new(&mut volume, &self.path, Names::Mended)?;
+        let walk = Walk::new(&mut volume, &self.path, Purpose::Salvage)?;
         let dest = self.dest.as_os_str().as_bytes();
         let (base, name) = destination(&self.path, &self.dest).at(dest)?;
         job.show_copying("copying", super::walk::bytes_under(&mut volume, &self.path));

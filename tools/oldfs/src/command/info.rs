@@ -1,12 +1,12 @@
 //! `oldfs info`: every volume on a disk, and how to select it.
 
 use super::list::column_widths;
-use super::open::Disk;
+use super::open::{Disk, bytes_of};
 use super::terminal::{self, Job, Output, json_name};
 use crate::{Image, Size};
 use anyhow::{Context, Result, ensure};
 use fsmod::locate::{self, Found, Place, Scan};
-use fsmod::{BlockDevice, Escaped, Sector, Usage, Volume};
+use fsmod::{Escaped, Usage, Volume};
 use serde_json::{Value, json};
 use std::io::Write;
 
@@ -232,8 +232,4 @@ impl Summary {
             "free_inodes": self.usage.map(|usage| usage.free_inodes),
         })
     }
-}
-
-pub fn bytes_of(device: &impl BlockDevice) -> u64 {
-    Sector(device.sectors()).offset()
 }

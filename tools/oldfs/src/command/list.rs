@@ -3,7 +3,7 @@
 use super::open::{Disk, Inside};
 use super::spelling::{date_text, flag_names, kind_letter, mode_text};
 use super::terminal::{self, Job, Output, json_name};
-use super::walk::{Entry, Names, Walk, joined};
+use super::walk::{Entry, Purpose, Walk, joined};
 use anyhow::Result;
 use fsmod::{Escaped, Follow, Kind, Stat, Volume};
 use serde_json::json;
@@ -61,9 +61,9 @@ impl List {
             .and_then(|ino| volume.stat(ino))
             .map(|stat| stat.kind);
         if kind == Ok(Kind::Directory) && !self.long {
-            return Walk::new(volume, &joined(&self.path, b""), Names::AsStored);
+            return Walk::new(volume, &joined(&self.path, b""), Purpose::Show);
         }
-        Walk::new(volume, &self.path, Names::AsStored)
+        Walk::new(volume, &self.path, Purpose::Show)
     }
 }
 

@@ -4,7 +4,7 @@ use super::contents::Reader;
 use super::open::Disk;
 use super::spelling::kind_letter;
 use super::terminal::{self, Job};
-use super::walk::{self, Names, Walk};
+use super::walk::{self, Purpose, Walk};
 use crate::Size;
 use anyhow::Result;
 use fsmod::{Escaped, Kind, Stat, Volume};
@@ -28,7 +28,7 @@ impl Manifest {
         let mut volume = self.disk.salvage(&mut job)?;
         job.show_copying("hashing", walk::bytes_under(&mut volume, b"/"));
         let mut reader = Reader::new(&volume);
-        let mut walk = Walk::new(&mut volume, b"/", Names::AsStored)?;
+        let mut walk = Walk::new(&mut volume, b"/", Purpose::Show)?;
         let _root = walk.next_entry(&mut volume, &mut job);
         let mut lines = Vec::new();
         while let Some(entry) = walk.next_entry(&mut volume, &mut job) {

@@ -5,8 +5,7 @@
 //! written in place.
 
 use super::Misuse;
-use super::info::bytes_of;
-use super::open::Disk;
+use super::open::{Disk, bytes_of};
 use super::put::{Copying, parse_pair};
 use super::terminal::Job;
 use crate::path::At;

@@ -18,6 +18,7 @@ mod mkfs;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod open;
+mod orphans;
 mod put;
 mod spelling;
 mod tar;

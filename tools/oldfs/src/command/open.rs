@@ -1,11 +1,11 @@
 //! From the arguments that every command shares to an open volume.
 
-use super::terminal::{self, Job, warn};
+use super::terminal::{Job, warn};
 use crate::{DEFAULT_UNPACK_LIMIT, Image, Size, parse_size};
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use fsmod::locate::{self, Found, Origin, Place, Scan};
-use fsmod::{Format, Options, Volume};
+use fsmod::{BlockDevice, Format, Options, Sector, Volume};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
@@ -98,16 +98,26 @@ impl Disk {
     }
 
     /// Opens the volume with the image locked. It may still need a repair to be writable.
-    pub fn lock(&self) -> Result<Volume<'static>> {
+    /// Also returns how many bytes the image has for the volume.
+    pub fn lock(&self) -> Result<(Volume<'static>, u64)> {
         let mut image = Image::open_writable(&self.file.image)?;
-        let place = self.place(&mut image, true)?;
-        Volume::open_writable(place.open(image), &self.options()?).context(self.file.name())
+        let device = self.place(&mut image, true)?.open(image);
+        let present = bytes_of(&device);
+        let volume = Volume::open_writable(device, &self.options()?);
+        Ok((volume.context(self.file.name())?, present))
+    }
+
+    /// Opens a volume that is fit to be written.
+    pub fn write(&self) -> Result<Volume<'static>> {
+        let (mut volume, present) = self.lock()?;
+        volume.writable().context(self.file.name())?;
+        ensure_uncut(&mut volume, present).context(self.file.name())?;
+        Ok(volume)
     }
 
     /// Makes a change, and closes the volume whether or not it went well.
     pub fn change(&self, change: impl FnOnce(&mut Volume) -> Result<()>) -> Result<()> {
-        let mut volume = self.lock()?;
-        volume.writable().context(self.file.name())?;
+        let mut volume = self.write()?;
         let outcome = change(&mut volume);
         let closed = volume.unmount().context(self.file.name());
         outcome.and(closed)
@@ -169,6 +179,26 @@ impl Disk {
     }
 }
 
+pub fn bytes_of(device: &impl BlockDevice) -> u64 {
+    Sector(device.sectors()).offset()
+}
+
+/// An image may end early because its last blocks were never used, or because they are lost.
+/// A write could lengthen it, and lost blocks would then read as zeros with no warning.
+fn ensure_uncut(volume: &mut Volume, present: u64) -> Result<()> {
+    let mut is_cut = false;
+    if volume.info().bytes > present {
+        volume.survey(&mut |region| {
+            is_cut |= region.owner.is_some() && region.offset + region.length > present;
+        })?;
+    }
+    ensure!(
+        !is_cut,
+        "the image is cut short and files are lost; `oldfs get` saves the rest"
+    );
+    Ok(())
+}
+
 /// How to select a volume, and what it is.
 fn choice(found: &Found) -> String {
     match &found.info {
@@ -195,7 +225,7 @@ impl Unpack {
             self.force || !self.raw.exists(),
             "{raw} exists; --force replaces it"
         );
-        let mut job = terminal::Job::quiet();
+        let mut job = Job::quiet();
         self.file.open(&mut job)?.save_raw(&self.raw)?;
         job.finish()
     }

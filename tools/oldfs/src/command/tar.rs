@@ -7,7 +7,7 @@ use super::Misuse;
 use super::contents::{Reader, write_zeros};
 use super::open::{Disk, Inside};
 use super::terminal::{self, Job};
-use super::walk::{self, Names, Walk};
+use super::walk::{self, Purpose, Walk};
 use crate::path;
 use anyhow::{Result, ensure};
 use fsmod::{Ino, Kind, Stat, Volume};
@@ -37,7 +37,7 @@ impl Tar {
         );
         let mut job = Job::quiet();
         let mut volume = self.disk.salvage(&mut job)?;
-        let mut walk = Walk::new(&mut volume, &self.path, Names::Mended)?;
+        let mut walk = Walk::new(&mut volume, &self.path, Purpose::Salvage)?;
         job.show_copying("archiving", walk::bytes_under(&mut volume, &self.path));
         terminal::print(|out| {
             let mut archive = Archive {

@@ -61,7 +61,12 @@ pub fn json(value: &serde_json::Value) -> String {
 pub fn interruption() -> Result<Arc<AtomicBool>> {
     let raised = Arc::new(AtomicBool::new(false));
     signal_hook::flag::register_conditional_default(SIGINT, raised.clone())?;
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
+    // Under nohup no stream is a terminal, and a hang-up must stay ignored.
+    let on_terminal = io::stdin().is_terminal() || io::stderr().is_terminal();
+    for signal in [SIGINT, SIGTERM]
+        .into_iter()
+        .chain(on_terminal.then_some(SIGHUP))
+    {
         signal_hook::flag::register(signal, raised.clone())?;
     }
     Ok(raised)
@@ -133,6 +138,10 @@ impl Job {
     /// Reports an error as a loss.
     pub fn or_lose<T>(&mut self, path: &[u8], outcome: Result<T, impl Display>) -> Option<T> {
         outcome.map_err(|cause| self.lose(path, cause)).ok()
+    }
+
+    pub fn has_losses(&self) -> bool {
+        self.losses > 0
     }
 
     pub fn finish(self) -> Result<()> {

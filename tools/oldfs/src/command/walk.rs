@@ -3,6 +3,7 @@
 //! The walk keeps its own stack and enters each directory once, so neither
 //! depth nor a cycle can stop it. What it cannot read it reports as a loss.
 
+use super::orphans;
 use super::terminal::Job;
 use crate::path::{self, At};
 use anyhow::Result;
@@ -13,6 +14,7 @@ use std::collections::HashSet;
 pub const MAX_DIRECTORY_FAULTS: usize = 10_000;
 /// No format has a shorter directory entry, so the volume's size bounds their number.
 const SHORTEST_ENTRY_BYTES: u64 = 8;
+const ORPHANS: &[u8] = b"lost+found#";
 
 #[derive(Clone)]
 pub struct Entry {
@@ -26,32 +28,35 @@ pub enum Step {
     Leave(Entry),
 }
 
-/// What to do with a name that no sound directory holds: empty, a second "..",
-/// one with a slash, or one that another entry has too.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Names {
-    AsStored,
-    /// Replace it with one that is safe on the host, and report that.
-    Mended,
+pub enum Purpose {
+    /// Gives the tree as it is stored.
+    Show,
+    /// Replaces each name that no sound directory holds (empty, a second "..", one with
+    /// a slash, one that is repeated) with one that is safe on the host. After any
+    /// loss in a walk from the root, adds a directory of the files that have no name.
+    Salvage,
 }
 
 struct Level {
     directory: Entry,
     rest: std::vec::IntoIter<Entry>,
     path_length: usize,
+    holds_orphans: bool,
 }
 
 pub struct Walk {
-    names: Names,
+    purpose: Purpose,
+    may_seek_orphans: bool,
     start: Option<Entry>,
     levels: Vec<Level>,
-    entered: HashSet<Ino>,
+    reached: HashSet<Ino>,
     path: Vec<u8>,
 }
 
 impl Walk {
     /// A walk whose first step visits `path`. A final slash follows a symbolic link.
-    pub fn new(volume: &mut Volume, path: &[u8], names: Names) -> Result<Self> {
+    pub fn new(volume: &mut Volume, path: &[u8], purpose: Purpose) -> Result<Self> {
         let follow = if path.ends_with(b"/") {
             Follow::Yes
         } else {
@@ -65,11 +70,12 @@ impl Walk {
         let mut plain = b"/".to_vec();
         path::components(path).for_each(|name| path::push(&mut plain, name));
         Ok(Self {
-            names,
+            purpose,
+            may_seek_orphans: purpose == Purpose::Salvage && ino == volume.root(),
             start: Some(start),
             levels: Vec::new(),
             // An entry that leads back to the root must not draw the whole volume in.
-            entered: HashSet::from([volume.root(), ino]),
+            reached: HashSet::from([volume.root(), ino]),
             path: plain,
         })
     }
@@ -79,19 +85,15 @@ impl Walk {
             Some(start) => start,
             None => match self.next_in_directory(job) {
                 Some(entry) => entry,
-                None => return self.levels.pop().map(|level| Step::Leave(level.directory)),
+                None => return self.orphans(volume, job).or_else(|| self.leave()),
             },
         };
         if entry.stat.kind == Kind::Directory {
             let mut entries = read_directory(volume, entry.stat.ino, &self.path, job);
-            if self.names == Names::Mended {
+            if self.purpose == Purpose::Salvage {
                 mend_names(&mut entries, &self.path, job);
             }
-            self.levels.push(Level {
-                directory: entry.clone(),
-                rest: entries.into_iter(),
-                path_length: self.path.len(),
-            });
+            self.enter(&entry, entries, false);
         }
         Some(Step::Visit(entry))
     }
@@ -122,19 +124,58 @@ impl Walk {
         self.levels.pop();
     }
 
+    fn enter(&mut self, directory: &Entry, entries: Vec<Entry>, holds_orphans: bool) {
+        self.levels.push(Level {
+            directory: directory.clone(),
+            rest: entries.into_iter(),
+            path_length: self.path.len(),
+            holds_orphans,
+        });
+    }
+
+    fn leave(&mut self) -> Option<Step> {
+        self.levels.pop().map(|level| Step::Leave(level.directory))
+    }
+
     fn next_in_directory(&mut self, job: &mut Job) -> Option<Entry> {
         let level = self.levels.last_mut()?;
         loop {
             self.path.truncate(level.path_length);
             let entry = level.rest.next()?;
             path::push(&mut self.path, &entry.name);
-            let ino = entry.stat.ino;
-            if entry.stat.kind != Kind::Directory || self.entered.insert(ino) {
+            let Stat { ino, kind, .. } = entry.stat;
+            let is_new = self.reached.insert(ino);
+            if level.holds_orphans {
+                if is_new {
+                    job.lose(&self.path, format_args!("this {kind} has lost its name"));
+                    return Some(entry);
+                }
+            } else if is_new || kind != Kind::Directory {
                 return Some(entry);
+            } else {
+                let cause = format_args!("a cycle, or a second name for directory {ino}");
+                job.lose(&self.path, format_args!("not entered: {cause}"));
             }
-            let cause = format_args!("not entered: a cycle, or a second name for directory {ino}");
-            job.lose(&self.path, cause);
         }
+    }
+
+    /// Once the root's own entries are done, enters a made-up directory of the orphans.
+    fn orphans(&mut self, volume: &mut Volume, job: &Job) -> Option<Step> {
+        let [root] = &self.levels[..] else {
+            return None;
+        };
+        if !std::mem::take(&mut self.may_seek_orphans) || !job.has_losses() {
+            return None;
+        }
+        let entries = Some(orphans::find(volume, &self.reached)).filter(|it| !it.is_empty())?;
+        let mut directory = root.directory.clone();
+        directory.name = ORPHANS.to_vec();
+        while volume.lookup(volume.root(), &directory.name).is_ok() {
+            directory.name.push(b'#');
+        }
+        path::push(&mut self.path, &directory.name);
+        self.enter(&directory, entries, true);
+        Some(Step::Visit(directory))
     }
 }
 

@@ -156,6 +156,7 @@ impl Image {
 
     fn draft(path: PathBuf, bytes: u64, replaced: Option<File>) -> Result<Self> {
         let folder = path.parent().context("that is not a file's name")?;
+        ensure!(folder.join(".").is_dir(), "its folder does not exist");
         let (file, temporary) = tempfile::Builder::new()
             .prefix(".oldfs-")
             .permissions(Permissions::from_mode(0o666))

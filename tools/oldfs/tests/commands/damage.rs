@@ -25,6 +25,37 @@ fn get_and_tar_save_all_that_a_cut_image_has() {
 }
 
 #[test]
+fn a_cut_image_is_not_written_but_one_that_only_ends_early_is() {
+    let work = Work::with_disk("minix3");
+    work.ok("head -c 2M disk.img > short; oldfs put short tree/numbers /more; oldfs fsck short");
+    work.ok("head -c 300K short > cut; cp cut before");
+    work.fails("oldfs mkdir cut /new", "cut short");
+    work.ok("cmp cut before");
+}
+
+#[test]
+fn files_in_a_lost_directory_are_saved_by_number() {
+    let work = Work::with_disk("v7");
+    work.ok("echo orphan | oldfs put disk.img - /etc/alone");
+    for name in [&b"deep\0"[..], b"alone\0"] {
+        work.patch_near(name, V7_INODE_BEFORE_NAME, &[0xff, 0xff]);
+    }
+    for copy in [
+        "oldfs get disk.img / out",
+        "mkdir out; oldfs tar disk.img | tar -xC out",
+    ] {
+        work.fails(
+            &format!("rm -rf out; {copy}"),
+            "this directory has lost its name",
+        );
+        let saved = work.ok(
+            "cd out/lost+found#; ls | wc -l; cat */again; find -maxdepth 1 -type f | xargs cat",
+        );
+        assert_eq!(saved, "2\nhello\norphan\n");
+    }
+}
+
+#[test]
 fn no_name_leads_a_write_outside_the_destination() {
     let work = Work::new();
     work.ok("mkdir -p tree/twin-2 deep/outside; ln -s ../outside tree/twin-1
@@ -99,7 +130,7 @@ fn a_directory_cycle_is_walked_once() {
     ] {
         work.fails(&format!("oldfs {command}"), "/etc/circle: not entered");
     }
-    work.ok("diff -r tree out");
+    work.ok("diff -r -x lost+found# tree out");
     work.fails("oldfs rm -r disk.img /etc", "/etc");
     work.ok("oldfs cat disk.img /numbers | cmp - tree/numbers");
 }

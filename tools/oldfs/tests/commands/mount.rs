@@ -70,7 +70,7 @@ fn owners_are_mapped_both_ways() {
     let work = Work::with_disk("v6");
     let as_user = "setpriv --reuid 1000 --regid 1000 --clear-groups";
     let script = format!("chmod 755 .; stat -c %u:%g mnt/etc; {as_user} touch mnt/etc/new");
-    let options = "--rw --allow-other --map-uid 3:1000 --map-gid 4:1000";
+    let options = "--rw --map-uid 3:1000 --map-gid 4:1000";
     assert_eq!(work.ok(&mounted(options, &script)), "1000:1000\n");
     let script = "stat -c %u:%g mnt/etc; touch mnt/mine; chown 1000 mnt/mine";
     assert_eq!(work.ok(&mounted("--rw --map-owners", script)), "0:0\n");

@@ -30,7 +30,7 @@ pub struct Mount {
     /// Allow changes
     #[arg(long)]
     rw: bool,
-    /// Let other users in, and hold everyone to the files' permissions
+    /// Let other users in, and hold everyone to the files' permissions. Root's mounts always do
     #[arg(long)]
     allow_other: bool,
     #[command(flatten)]
@@ -46,18 +46,17 @@ impl Mount {
         );
         let dir = self.dir.canonicalize()?;
         let volume = if self.rw {
-            self.disk.lock()?
+            self.disk.write()?
         } else {
             self.disk.read()?
         };
-        if self.rw {
-            volume.writable().context(image.clone())?;
-        }
         let requests = Requests::new(Served::new(volume, self.owners.clone(), crate::clock()?));
         let interrupted = terminal::interruption()?;
         let mut session =
             Session::new(requests.clone(), &dir, &self.config()).with_context(|| {
-                format!("cannot mount on {shown}; that needs fuse3 and leave to open /dev/fuse")
+                format!(
+                    "cannot mount on {shown}; that needs fuse3 and permission to open /dev/fuse"
+                )
             })?;
         let mut unmounter = session.unmount_callable();
         let server = std::thread::spawn(move || session.run());
@@ -100,7 +99,7 @@ impl Mount {
             MountOption::NoAtime,
         ];
         // Alone, the user may do all that `oldfs get` and `put` could.
-        if self.allow_other {
+        if self.allow_other || rustix::process::geteuid().is_root() {
             config.acl = SessionACL::All;
             config.mount_options.push(MountOption::DefaultPermissions);
         }
