@@ -82,16 +82,23 @@ pub fn as_nobody(work: impl FnOnce()) -> Ending {
 /// Runs code that may hang or leave children behind, and then kills all that is left.
 pub fn confined(milliseconds: u64, work: impl FnOnce()) -> Ending {
     let child = spawn_as_nobody(work);
-    // A second child ends the first if it overstays, so the usual case needs no polling.
-    let watchdog = spawn(|| {
-        sleep(milliseconds);
-        let _ = signal::kill(child, abi::SIGKILL);
+    signal::set(abi::SIGALRM, signal::Action::Note).unwrap();
+    ring_every(milliseconds);
+    let in_time = process::wait(child, 0);
+    ring_every(0);
+    let ending = in_time.map(|child| child.ending).unwrap_or_else(|_| {
+        signal::kill(child, abi::SIGKILL).unwrap();
+        wait(child)
     });
-    let ending = wait(child);
-    signal::kill(watchdog, abi::SIGKILL).unwrap();
-    wait(watchdog);
     as_nobody(|| _ = signal::kill(-1, abi::SIGKILL));
     ending
+}
+
+/// Has `SIGALRM` sent again and again, or with 0 no more.
+pub fn ring_every(milliseconds: u64) {
+    let period = [milliseconds / 1000, milliseconds % 1000 * 1000];
+    let timer = [period; 2];
+    call!(__NR_setitimer, abi::ITIMER_REAL, timer.as_ptr(), 0).unwrap();
 }
 
 pub fn sleep(milliseconds: u64) {

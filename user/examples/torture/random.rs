@@ -115,8 +115,7 @@ fn prepare() {
     core::mem::forget(files);
     signal::set(SIGPIPE, Action::Ignore).unwrap();
     signal::set(SIGALRM, Action::Note).unwrap();
-    let every_millisecond = [0u64, 1000, 0, 1000];
-    call!(__NR_setitimer, ITIMER_REAL, every_millisecond.as_ptr(), 0).unwrap();
+    check::ring_every(1);
 }
 
 fn argument(random: &mut Random, arena: usize) -> usize {

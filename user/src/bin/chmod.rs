@@ -16,8 +16,10 @@ Change permissions. MODE is octal, such as 644, or letters, such as u+x,go-w.
 fn main() -> Result {
     // The usual parser would take `-w` for an option.
     let (recursive, mode, paths) = match user::start::arguments() {
-        [b"-R", mode, paths @ ..] | [mode, b"-R", paths @ ..] => (true, *mode, paths),
-        [b"--", mode, paths @ ..] | [mode, paths @ ..] if !paths.is_empty() => {
+        [b"-R", mode, paths @ ..] | [mode, b"-R", paths @ ..] if !paths.is_empty() => {
+            (true, *mode, paths)
+        }
+        [b"--", mode, paths @ ..] | [mode, paths @ ..] if !paths.is_empty() && mode != b"-R" => {
             (false, *mode, paths)
         }
         _ => return Options::parse("").and(Err(Error::usage())),

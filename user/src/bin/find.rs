@@ -220,11 +220,20 @@ impl Parser {
             return Ok(test(move |file| batch.add(file.path)));
         }
         Ok(test(move |file| {
-            run(&rest[..end]
+            let command: Vec<_> = rest[..end]
                 .iter()
-                .map(|&word| if word == b"{}" { file.path } else { word })
-                .collect::<Vec<_>>())
+                .map(|word| fill_in(word, file.path))
+                .collect();
+            run(&text::borrowed(&command))
         }))
+    }
+}
+
+/// The word with the path in place of each `{}`.
+fn fill_in(word: &[u8], path: &[u8]) -> Vec<u8> {
+    match word.windows(2).position(|pair| pair == b"{}") {
+        Some(index) => [&word[..index], path, &fill_in(&word[index + 2..], path)].concat(),
+        None => word.to_vec(),
     }
 }
 

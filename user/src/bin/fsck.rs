@@ -29,10 +29,7 @@ fn main() -> Result {
         options.exactly::<1>()?[0]
     };
     let format = options.value("t").map(disk::format).transpose()?;
-    let outcome = match disk::mount_of(name) {
-        Some(mount) if !options.has("y") => check_mounted(&mount, format),
-        _ => check(name, format, options.has("y")),
-    };
+    let outcome = check_any(name, format, options.has("y"));
     let report = outcome.map_err(|error| error.with_status(COULD_NOT_CHECK))?;
     report
         .findings
@@ -54,6 +51,18 @@ fn main() -> Result {
         report.directories
     );
     exit(status)
+}
+
+fn check_any(name: &[u8], format: Option<Format>, repair: bool) -> Result<Report> {
+    // A disk stands for its first partition, if that alone is mounted.
+    let partition = |number: &[u8]| disk::mount_of(&[name, number].concat());
+    let is_disk = fs::stat(name).is_ok_and(|stat| stat.kind() == Kind::BlockDevice);
+    let only_partition = || partition(b"1").filter(|_| is_disk && partition(b"2").is_none());
+    match disk::mount_of(name).or_else(only_partition) {
+        Some(mount) if repair => check(&mount.device, format, true),
+        Some(mount) => check_mounted(&mount, format),
+        None => check(name, format, repair),
+    }
 }
 
 /// A volume in use is never whole on its disk, so it is made read-only for the check.
