@@ -6,7 +6,9 @@ use bootloader_api::BootloaderConfig;
 use kernel::executable;
 use loader::{Kernel, Layout, Machine, Memory, MemoryMap};
 
-const RAM_BYTES: u64 = 1 << 20;
+/// The loader takes memory from here on.
+const RAM_START: u64 = 1 << 20;
+const RAM_BYTES: u64 = RAM_START + (256 << 10);
 /// Where the file's parts begin, after the headers.
 const DYNAMIC: u64 = 0x158;
 const RELOCATION: u64 = 0x198;
@@ -87,8 +89,8 @@ fn load_as_kernel(file: &[u8]) -> loader::Result<()> {
     };
     let layout = Layout::plan(&kernel, &machine)?;
     let ram = bare::FirmwareRegion {
-        start: 0,
-        length: RAM_BYTES,
+        start: RAM_START,
+        length: RAM_BYTES - RAM_START,
         kind: 1,
     };
     let map = MemoryMap::new(&[ram], loader::PAGE, RAM_BYTES);
@@ -123,12 +125,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     if let [low, high] = *cut {
         file.truncate(u16::from_le_bytes([low, high]).into());
     }
-    let accepted = [
-        load_as_kernel(&file).is_ok(),
-        load_as_program(&file).is_ok(),
-    ];
-    assert!(
-        !input.is_empty() || accepted == [true; 2],
-        "the sound file is refused: {accepted:?}"
-    );
+    let outcomes = (load_as_kernel(&file), load_as_program(&file));
+    if input.is_empty() {
+        outcomes.0.unwrap();
+        outcomes.1.unwrap();
+    }
 });

@@ -109,6 +109,7 @@ impl Names<'_, '_> {
     fn discard(&mut self, inode: &Inode, reason: &str) -> Result<()> {
         let (ino, kind) = (inode.stat.ino, inode.stat.kind);
         if fault!(self.log, ino, "is a {kind} that {reason}") {
+            self.volume.begin()?;
             self.volume.doom(ino);
         }
         self.census.set_kind(ino, None);

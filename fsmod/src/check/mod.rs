@@ -17,6 +17,7 @@ macro_rules! fault {
 }
 
 mod blocks;
+mod claims;
 mod directory;
 mod links;
 mod names;
@@ -32,8 +33,8 @@ use crate::space::{Census, Faults};
 use crate::{ErrorKind, Ino, Kind, Result, State, Volume};
 use core::fmt;
 
-/// Mending one thing can bring another to light, but seldom twice.
-const MOST_ROUNDS: usize = 3;
+/// Mending one thing can bring another to light, or make room for another.
+const MOST_ROUNDS: usize = 5;
 
 /// Where a pass reports, and learns whether to mend.
 struct Log {

@@ -78,7 +78,7 @@ const BLOCKS: &[Damage] = &[
         let block = p.block("/bystander");
         p.set_inode("/short", "last block", block);
     }),
-    damage("another file's data as an indirect block", TREES, ("/long", "claimed more than once"), |p| {
+    damage("another file's data as an indirect block", TREES, ("/bystander", "claimed more than once"), |p| {
         let block = p.block("/bystander");
         p.set_inode("/long", "single indirect", block);
     }).touching(LONG),
@@ -127,6 +127,10 @@ const INODES: &[Damage] = &[
 #[rustfmt::skip]
 const DIRECTORIES: &[Damage] = &[
     damage("an orphaned file", ANY, ("", "lost+found"), |p| p.repoint("/", "long", 0)).moving(LONG),
+    damage("a removed file that was never freed", ANY, ("", "being made or removed"), |p| {
+        p.repoint("/", "empty", 0);
+        p.set_inode("/empty", "link count", 0);
+    }).touching(&["/empty"]),
     damage("an orphaned tree", TREES, ("", "lost+found"), |p| p.repoint("/", "outer", 0)).moving(&["/outer"]),
     damage("a name for an inode that cannot exist", ANY, ("/", "names no inode"), |p| {
         p.repoint("/", "twin", 60_000);

@@ -6,7 +6,7 @@ mod judged;
 mod patient;
 
 use crate::ordeal::{read_everything, repair_and_recheck, write_everywhere};
-use crate::specimen::{Overlay, specimen};
+use crate::specimen::{Overlay, pattern, specimen};
 use crate::support::*;
 use catalogue::Damage;
 use fsmod::{Follow, Format, Kind, NewNode, Options, Verdict, Volume};
@@ -145,7 +145,7 @@ fn a_directory_in_the_place_of_the_bad_blocks_is_counted() {
 /// Found by fuzzing: listing it took minutes.
 #[test]
 fn a_directory_is_no_longer_than_its_disk() {
-    let mut patient = Patient::new(&plain(Format::V7));
+    let mut patient = Patient::new(&variant(Format::SysV4, |o| o.block_size = Some(512)));
     patient.set_superblock("blocks in the volume", 16_000_000);
     patient.set_size("/outer", 1 << 30);
     let sparse = patient.inode("/outer/sparse");
@@ -158,7 +158,8 @@ fn a_directory_is_no_longer_than_its_disk() {
         patient.disk.bytes().len() / 16,
         fsmod::Ino(patient.ino("/outer") as u32),
     );
-    let (mut volume, mut cursor) = (Volume::open(patient.disk, &options()).unwrap(), 0);
+    let options = options_for(&mut patient);
+    let (mut volume, mut cursor) = (Volume::open(patient.disk, &options).unwrap(), 0);
     let entries = std::iter::from_fn(|| volume.read_dir(outer, &mut cursor).transpose());
     assert!((1000..=most).contains(&entries.take(most + 1).count()));
 }
@@ -195,6 +196,52 @@ fn lost_and_found_takes_no_more_directories_than_it_can_have_links() {
     let mut volume = Volume::open(patient.disk, &options()).unwrap();
     let home = volume.namei(b"/lost+found", Follow::No).unwrap();
     assert_eq!(volume.stat(home).unwrap().links, volume.info().limits.links);
+}
+
+/// Found by fuzzing: copies for a junk inode filled the disk, at the cost of sound files.
+#[test]
+fn junk_that_points_all_over_a_full_disk_robs_no_other_file() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for format in writable_formats().filter(|&format| format != Format::Bfs) {
+        let mut disk = fsmod::RamDisk(specimen(&plain(format)).bytes());
+        let mut volume = open(&mut disk);
+        let root = volume.root();
+        let filler = put(&mut volume, root, "filler", b"");
+        volume
+            .write_all(filler, 0, &pattern("filler", 2 << 20))
+            .unwrap_err();
+        volume.unmount().unwrap();
+        let sound = Overlay::new(disk.0);
+        let mut before = likenesses(&sound);
+        before.remove("/long");
+        for _ in 0..10 {
+            let mut patient = Patient::of(sound.clone());
+            let (inode, units) = (
+                patient.inode("/long"),
+                patient.info.bytes / patient.position(1),
+            );
+            let step = u64::from(patient.info.block_size / patient.info.fragment_size);
+            for address in inode
+                .fields
+                .iter()
+                .filter(|field| field.name.starts_with("address"))
+            {
+                patient.set(field(&inode, &address.name), rng.u64(..units) / step * step);
+            }
+            patient.set_size("/long", rng.u64(..));
+            assert_eq!(
+                repair_and_recheck(&mut patient.disk, &options()),
+                Some(Verdict::Repaired)
+            );
+            let after = likenesses(&patient.disk);
+            for (path, likeness) in &before {
+                assert!(
+                    after.get(path) == Some(likeness),
+                    "{format}: {path} has changed"
+                );
+            }
+        }
+    }
 }
 
 /// Zero divisors and absurd counts, wherever a superblock can have them.
