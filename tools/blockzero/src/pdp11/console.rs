@@ -1,8 +1,9 @@
 //! Joins our standard input and output to the console of a running SIMH.
 //!
-//! A terminal's keys go straight through. A script's lines are typed one at a
-//! time, each at a prompt: the PDP-11 holds a single character, and loses what
-//! arrives while it is busy. The machine stops at Ctrl-E, or when a script ends.
+//! A terminal's keys go straight through. A script waits for a prompt before each
+//! line, and for the echo of each key: the PDP-11 holds a single character, and
+//! loses what arrives while it is busy. The machine stops at Ctrl-E, or when a
+//! script ends.
 
 use crate::run::janitor::Janitor;
 use anyhow::{Context, Result, ensure};
@@ -23,6 +24,8 @@ const PROMPT_PAUSE: Duration = Duration::from_millis(40);
 const LAST_PROMPT_PAUSE: Duration = Duration::from_secs(1);
 /// After this much silence a script goes on without one. V7's own block 0 has none.
 const NO_PROMPT_PAUSE: Duration = Duration::from_secs(5);
+/// How long to wait for a key's echo. A password has none.
+const ECHO_PAUSE: Duration = Duration::from_millis(500);
 /// How long SIMH gets to close its disk.
 const QUIT_LIMIT: Duration = Duration::from_secs(20);
 
@@ -83,10 +86,12 @@ fn forward(
 /// How far the machine has got with the last line that it was given.
 #[derive(Clone, Copy, PartialEq)]
 enum Progress {
-    /// The line is not yet all typed.
+    /// It is ready for the next key.
     Listening,
+    /// It has not yet echoed the last key.
+    EchoingKey,
     /// It has not yet echoed the line's end.
-    Echoing,
+    EchoingReturn,
     /// Its output ends with a whole line.
     Working,
     /// Its output ends in the middle of a line.
@@ -143,6 +148,7 @@ impl Typist {
         match self.progress {
             Progress::MaybePrompting if self.waiting.is_empty() => LAST_PROMPT_PAUSE,
             Progress::MaybePrompting => PROMPT_PAUSE,
+            Progress::EchoingKey => ECHO_PAUSE,
             _ => NO_PROMPT_PAUSE,
         }
     }
@@ -150,9 +156,9 @@ impl Typist {
     fn show(&mut self, text: &[u8]) -> io::Result<()> {
         for byte in text {
             self.progress = match (self.progress, byte) {
-                (Progress::Listening, _) => Progress::Listening,
+                (Progress::Listening | Progress::EchoingKey, _) => Progress::Listening,
                 (_, b'\n') => Progress::Working,
-                (Progress::Echoing, _) => Progress::Echoing,
+                (Progress::EchoingReturn, _) => Progress::EchoingReturn,
                 (_, b' '..=b'~') => Progress::MaybePrompting,
                 (progress, _) => progress,
             };
@@ -169,12 +175,13 @@ impl Typist {
             if key == CONTROL_E {
                 return false;
             }
+            self.progress = Progress::EchoingKey;
             if !self.interactive && matches!(key, b'\r' | b'\n') {
                 if key == b'\r' && self.waiting.front() == Some(&b'\n') {
                     self.waiting.pop_front();
                 }
                 key = b'\r';
-                self.progress = Progress::Echoing;
+                self.progress = Progress::EchoingReturn;
             }
             // If SIMH has gone, the end of its output will say so.
             let _ = self.keyboard.write_all(&[key]);

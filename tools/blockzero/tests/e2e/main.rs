@@ -8,6 +8,7 @@ pub mod harness;
 mod installer;
 mod machines;
 mod monitor;
+mod pdp11;
 mod power;
 mod programs;
 mod runner;
