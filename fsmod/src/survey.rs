@@ -45,6 +45,13 @@ impl Volume<'_> {
     /// Tells `visit` of every stretch that is not free, in no particular order.
     /// Damaged inodes and pointers are passed over.
     pub fn survey(&mut self, visit: &mut dyn FnMut(Region)) -> Result<()> {
+        self.survey_free_list(visit)?;
+        self.survey_contents(visit)
+    }
+
+    /// As [`survey`](Self::survey), but leaves out a free list, which takes a
+    /// read for each piece. A copy of these stretches is whole after [`repair`](Self::repair).
+    pub fn survey_contents(&mut self, visit: &mut dyn FnMut(Region)) -> Result<()> {
         self.survey_tables(&mut |bytes, role| {
             if !bytes.is_empty() {
                 visit(Region {
@@ -55,7 +62,6 @@ impl Volume<'_> {
                 });
             }
         });
-        self.survey_free_list(visit)?;
         let present = self.store.cache.disk.bytes();
         let mut entered = BitSet::new(
             self.store

@@ -114,7 +114,10 @@ fn ram_disk(note: &Handoff) -> Part {
     );
     let (name, identity) = ("ram0".into(), "the loader's copy of the root".into());
     // SAFETY: the root is looked for once.
-    let device = Box::new(unsafe { memory::RootCopy::new(note) });
+    let mut device = Box::new(unsafe { memory::RootCopy::new(note) });
+    if let Err(error) = device.rebuild_free_list() {
+        log!("ram0: {error}");
+    }
     disk::add(Disk {
         name,
         identity,

@@ -165,8 +165,10 @@ fn describe_root(firmware: &Firmware, files: &Files, map: &mut MemoryMap) -> Res
     };
     if !controller::kernel_has_driver(&firmware.disk) {
         Step::RootCopy.show();
-        println!("copying the root to memory, since the kernel has no driver for this disk");
-        handoff.root_copy = root_copy::make(root, firmware.disk, map)?;
+        print!("the kernel cannot drive this disk: copying the root to memory");
+        let copy = root_copy::make(root, firmware.disk, map);
+        print!("\n");
+        handoff.root_copy = copy?;
     }
     Ok(handoff)
 }

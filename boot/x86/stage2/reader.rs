@@ -15,8 +15,8 @@ use alloc::format;
 use core::ops::Range;
 use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
 
-/// Shorter reads are of a volume's own tables, and tell nothing of the next.
-const LONG_RUN: u64 = 32;
+/// A shorter read tells nothing of the next.
+const LONG_RUN: u64 = 16;
 
 pub struct Reader {
     disk: Disk,

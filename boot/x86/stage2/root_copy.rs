@@ -2,10 +2,11 @@
 //!
 //! Reading through the BIOS is slow and memory may be smaller than the volume,
 //! so only the sectors in use are read, and only those that are not zeros are
-//! kept. fsmod's survey says which are in use.
+//! kept. fsmod's survey says which are in use. A free list is not among them:
+//! the kernel makes a new one.
 
 use crate::{
-    disk::Disk,
+    disk::{Disk, MOST_SECTORS},
     heap,
     reader::Reader,
     volumes::{self, Numbered},
@@ -16,8 +17,8 @@ use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector, Slice};
 use loader::{MemoryMap, Result, failure, require};
 
 const PURPOSE: &str = "the root's copy";
-/// Sectors to a request.
-const BATCH: usize = 64;
+/// A dot is printed for each of these.
+const SECTORS_PER_DOT: u64 = 1024;
 /// The survey needs a heap of this much, and two bits for each sector.
 const SURVEY_BYTES: u64 = 512 * 1024;
 
@@ -31,6 +32,7 @@ struct Copier {
     room: &'static mut [CopiedSector],
     /// How many sectors deserved keeping. It may pass the room's length.
     kept: usize,
+    sectors_read: u64,
 }
 
 /// Returns the physical address and the count of the copied sectors.
@@ -50,6 +52,7 @@ pub fn make(root: Numbered, disk: Disk, map: &mut MemoryMap) -> Result<Span> {
         seen,
         room,
         kept: 0,
+        sectors_read: 0,
     };
 
     // SAFETY: the volume and any error are made and dropped in there, and nothing else.
@@ -65,7 +68,7 @@ pub fn make(root: Numbered, disk: Disk, map: &mut MemoryMap) -> Result<Span> {
 
 fn survey(copier: &mut Copier, wanted: &mut Bitmap) -> fsmod::Result<()> {
     let sectors = copier.sectors();
-    volumes::open(copier)?.survey(&mut |region| {
+    volumes::open(copier)?.survey_contents(&mut |region| {
         let end = (region.offset + region.length).div_ceil(SECTOR_SIZE as u64);
         wanted.set(Sector::containing(region.offset).0..end.min(sectors));
     })
@@ -90,15 +93,20 @@ impl Bitmap {
 
 impl Copier {
     fn read_the_rest(&mut self, wanted: &Bitmap) -> core::result::Result<(), DeviceError> {
-        let mut buffer = alloc::vec![0; BATCH * SECTOR_SIZE];
+        let mut buffer = alloc::vec![0; MOST_SECTORS * SECTOR_SIZE];
         let (mut next, end) = (0, self.sectors());
         while next < end {
             let missing = |&sector: &u64| wanted.has(sector) && !self.seen.has(sector);
-            let count = (next..end).take(BATCH).take_while(missing).count();
-            if count != 0 {
-                self.read(Sector(next), &mut buffer[..count * SECTOR_SIZE])?;
-            }
-            next += count.max(1) as u64;
+            let Some(first) = (next..end).find(missing) else {
+                break;
+            };
+            // Reading across a gap is quicker than asking twice.
+            let last = (first..end.min(first + MOST_SECTORS as u64)).rfind(missing);
+            next = last.unwrap_or(first) + 1;
+            self.read(
+                Sector(first),
+                &mut buffer[..(next - first) as usize * SECTOR_SIZE],
+            )?;
         }
         Ok(())
     }
@@ -139,6 +147,10 @@ impl BlockDevice for Copier {
                 self.kept += 1;
             }
             self.seen.set(number..number + 1);
+            self.sectors_read += 1;
+            if self.sectors_read.is_multiple_of(SECTORS_PER_DOT) {
+                print!(".");
+            }
         }
         Ok(())
     }

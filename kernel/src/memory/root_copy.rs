@@ -6,10 +6,11 @@
 use super::{Frame, PAGE_SIZE, virtual_address};
 use alloc::{collections::BTreeMap, vec::Vec};
 use bare::{CopiedSector, Handoff};
-use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
+use fsmod::{BlockDevice, DeviceError, Options, SECTOR_SIZE, Sector, Volume};
 use x86_64::PhysAddr;
 
 const SECTORS_PER_FRAME: usize = PAGE_SIZE as usize / SECTOR_SIZE;
+const REPAIR_CACHE_BYTES: usize = 512 * 1024;
 const ZEROS: [u8; SECTOR_SIZE] = [0; _];
 
 pub struct RootCopy {
@@ -37,6 +38,16 @@ impl RootCopy {
             copied,
             added: Vec::new(),
         }
+    }
+
+    /// A free list lies all over the disk, too slow to fetch through the BIOS.
+    /// The loader leaves it out, and the checker makes a new one.
+    pub fn rebuild_free_list(&mut self) -> fsmod::Result<()> {
+        let mut options = Options::default();
+        options.cache_bytes = REPAIR_CACHE_BYTES;
+        let mut volume = Volume::open_writable(self, &options)?;
+        volume.repair()?;
+        volume.unmount()
     }
 
     /// The numbers of the sectors in a request. A partition's fit in 32 bits.

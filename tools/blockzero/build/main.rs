@@ -43,29 +43,16 @@ struct Guest {
 
 fn main() -> Result<()> {
     let guest = Guest::locate()?;
-    let has = |path: &str| guest.checkout.join(path).exists();
-    for source in SOURCES.iter().filter(|source| has(source)) {
+    for source in SOURCES {
         println!("cargo::rerun-if-changed=../../{source}");
     }
 
-    let empty = guest.out.join("empty");
-    fs::write(&empty, [])?;
-    let (mut loader, mut kernel, mut debug) = (empty.clone(), empty.clone(), empty);
-    let mut programs = Vec::new();
-    if has("boot/x86/Cargo.toml") {
-        loader = guest.build("small", "loader")?.join("loader");
-    }
-    if has("kernel/Cargo.toml") {
-        debug = guest.build("release", "kernel")?.join("kernel");
-        kernel = guest.stripped(&debug)?;
-    }
-    if has("user/Cargo.toml") {
-        programs = guest.programs()?;
-    }
+    let loader = guest.build("small", "loader")?.join("loader");
+    let debug = guest.build("release", "kernel")?.join("kernel");
+    let kernel = guest.stripped(&debug)?;
+    let programs = guest.programs()?;
     let mut skeleton = Vec::new();
-    if has("user/root") {
-        list_files(&guest.checkout.join("user/root"), "", &mut skeleton)?;
-    }
+    list_files(&guest.checkout.join("user/root"), "", &mut skeleton)?;
 
     let mut build = DefaultHasher::new();
     for (inside, file) in &programs {

@@ -1,5 +1,4 @@
 //! The guest's code, as the build script compiled it.
-#![allow(dead_code)]
 
 macro_rules! built {
     ($name:literal) => {

@@ -1,6 +1,7 @@
 //! The contract of `bootloader_api`, as the kernels in boot/test-kernels see it.
 
 use super::machine::*;
+use crate::monitor::Monitor;
 use std::fs;
 
 const VGA: &str = "-vga std";
@@ -58,10 +59,12 @@ fn a_16_mib_ramdisk_survives_the_loss_of_all_usable_memory_in_32() {
 #[test]
 fn the_framebuffer_is_what_the_screen_shows() {
     let guest = disk(&["--kernel", &kernel("framebuffer")]);
-    let mut session = start(&guest, &[VIRTIO, VGA, "-serial mon:stdio"]);
+    let mut session = start(
+        &guest,
+        &[VIRTIO, VGA, "-serial stdio", &Monitor::OPTION.join(" ")],
+    );
     session.expect("passed");
-    session.send("\x01c");
-    monitor(&mut session, "screendump screen.ppm");
+    Monitor::connect(&guest).command("screendump screen.ppm");
     let picture = fs::read(guest.path("screen.ppm")).unwrap();
     let pixels = picture.splitn(4, |&byte| byte == b'\n').last().unwrap();
     let (last, others) = pixels.as_chunks().0.split_last().unwrap();

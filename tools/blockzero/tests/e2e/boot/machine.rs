@@ -123,9 +123,3 @@ pub fn patch(file: &Path, offset: u64, bytes: &[u8]) {
     let file = fs::File::options().write(true).open(file).unwrap();
     std::os::unix::fs::FileExt::write_all_at(&file, bytes, offset).unwrap();
 }
-
-/// Gives a command to a QEMU that has `-monitor stdio`, and waits for its end.
-pub fn monitor(session: &mut Session, command: &str) {
-    session.send(&format!("{command}\ninfo status\n"));
-    session.expect("VM status");
-}

@@ -2,10 +2,8 @@
 
 use super::machine::*;
 use crate::harness::{Guest, Session};
-use std::{fs, thread, time::Duration};
-
-/// Looks at the screen before a test gives up.
-const MOST_LOOKS: usize = 2000;
+use crate::monitor::Monitor;
+use std::fs;
 
 fn ask(session: &mut Session, line: &str) -> String {
     session.send(&format!("{line}\r"));
@@ -78,41 +76,20 @@ fn input_that_is_piped_in_goes_whole_to_the_shell() {
     session.expect("typed ahead");
 }
 
-/// Waits until the text screen shows `words`, doing `meanwhile` between looks.
-fn look_for(guest: &Guest, session: &mut Session, words: &str, meanwhile: &str) {
-    let mut text = String::new();
-    for _ in 0..MOST_LOOKS {
-        monitor(
-            session,
-            &format!("{meanwhile}\npmemsave 0xb8000 4000 screen"),
-        );
-        let cells = fs::read(guest.path("screen")).unwrap();
-        text = cells
-            .iter()
-            .step_by(2)
-            .map(|&byte| char::from(byte))
-            .collect();
-        if text.contains(words) {
-            return;
-        }
-        thread::sleep(Duration::from_millis(20));
-    }
-    panic!("no {words:?} on the screen: {text}");
-}
-
 #[test]
 fn any_key_opens_it_on_a_machine_with_no_serial_port() {
     let guest = disk(&["--kernel", &kernel("hello")]);
     // A slow disk leaves time to press the key.
-    let slow = format!("{VIRTIO},throttling.iops-total=8");
-    let mut session = start(&guest, &[&slow, "-vga std -monitor stdio"]);
-    look_for(&guest, &mut session, "block 0", "");
-    look_for(&guest, &mut session, "boot> ", "sendkey f1");
-    look_for(
-        &guest,
-        &mut session,
-        "stage 2: ",
-        "sendkey m\nsendkey e\nsendkey m\nsendkey ret",
+    let slow = format!("{VIRTIO},throttling.iops-total=3");
+    let _machine = start(&guest, &[&slow, "-vga std", &Monitor::OPTION.join(" ")]);
+    let mut monitor = Monitor::connect(&guest);
+    monitor.expect_screen("block 0");
+    monitor.press("f1");
+    monitor.expect_screen("boot to go on.\nboot>");
+    monitor.press("m e m ret");
+    let screen = monitor.expect_screen("reserved\nboot>");
+    assert!(
+        screen.contains("stage 2: ") && screen.contains("639 KiB  usable"),
+        "{screen}"
     );
-    look_for(&guest, &mut session, "639 KiB  usable", "");
 }
