@@ -3,7 +3,7 @@
 
 use crate::{cpu::Registers, drivers::power, log, memory};
 use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use x86_64::{VirtAddr, registers::control::Cr2};
+use x86_64::{VirtAddr, instructions::tables::sidt, registers::control::Cr2};
 
 const MAX_FRAMES: usize = 32;
 
@@ -18,6 +18,10 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
     log!("kernel panic: {}", info.message());
     if let Some(place) = info.location() {
         log!("in {place}");
+    }
+    if sidt().base.as_u64() < memory::RAM_WINDOW {
+        // Our own table of traps is not loaded yet.
+        power::fail();
     }
     // SAFETY: this only traps, which is the shortest way to collect the registers.
     unsafe { core::arch::asm!("ud2", options(noreturn)) }

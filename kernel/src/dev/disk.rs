@@ -201,17 +201,21 @@ impl Part {
         Ok(Claim(self.disk, range))
     }
 
-    /// Moves whole sectors if it can, or else what lies in one sector. So counts may be short.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        let (first, skip, count) = self.next_piece(offset, buffer.len());
-        if skip == 0 && count.is_multiple_of(SECTOR_SIZE) {
-            self.open().read(first, &mut buffer[..count])?;
-        } else if count > 0 {
-            buffer[..count].copy_from_slice(&self.sector(first)?[skip..][..count]);
+        let mut done = 0;
+        loop {
+            let (first, skip, count) = self.next_piece(offset + done as u64, buffer.len() - done);
+            let piece = &mut buffer[done..][..count];
+            match count {
+                0 => return Ok(done),
+                ..SECTOR_SIZE => piece.copy_from_slice(&self.sector(first)?[skip..][..count]),
+                _ => self.open().read(first, piece)?,
+            }
+            done += count;
         }
-        Ok(count)
     }
 
+    /// Writes one piece, so the count may be short.
     pub fn write(&self, offset: u64, data: &[u8]) -> Result<usize> {
         let (first, skip, count) = self.next_piece(offset, data.len());
         require(count > 0, ENOSPC)?;
@@ -219,7 +223,7 @@ impl Part {
         if self.is_whole() {
             self.disk.with(|drive| drive.parts = None);
         }
-        if skip == 0 && count.is_multiple_of(SECTOR_SIZE) {
+        if count >= SECTOR_SIZE {
             self.open().write(first, &data[..count])?;
         } else {
             let mut sector = self.sector(first)?;
@@ -233,7 +237,8 @@ impl Part {
         Ok(self.open().flush()?)
     }
 
-    /// The sector where a transfer starts, the bytes to skip in it, and how many to move.
+    /// A transfer's next piece is whole sectors, or else part of one. This gives
+    /// its first sector, the bytes to skip there, and how many to move.
     fn next_piece(&self, offset: u64, length: usize) -> (Sector, usize, usize) {
         let length = length.min(self.bytes().saturating_sub(offset) as usize);
         let skip = (offset % SECTOR) as usize;

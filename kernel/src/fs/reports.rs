@@ -5,6 +5,7 @@ use crate::dev::disk;
 use crate::drivers::{acpi, clock, pci};
 use crate::memory;
 use crate::process::{Kernel, Process, text};
+use alloc::vec::Vec;
 use bare::Handoff;
 use core::fmt::{Result, Write};
 use fsmod::Escaped;
@@ -57,10 +58,12 @@ fn buffers(kernel: &Kernel, out: &mut dyn Write) -> Result {
             "{} hits, {} misses",
             counters.buffer_hits, counters.buffer_misses
         )?;
-        let mut buffers = volume
+        let mut buffers: Vec<_> = volume
             .buffers()
-            .map(|buffer| (buffer.block.0, buffer.dirty))
-            .peekable();
+            .map(|one| (one.block.0, one.dirty))
+            .collect();
+        buffers.sort_unstable();
+        let mut buffers = buffers.into_iter().peekable();
         for _ in 0..MAX_ROWS {
             let Some((first, dirty)) = buffers.next() else {
                 break;
