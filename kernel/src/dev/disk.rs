@@ -85,9 +85,8 @@ impl DiskId {
             return parts;
         }
         let found = locate::volumes(&mut self, None, Scan::Nearby).unwrap_or_default();
-        let found = found
-            .into_iter()
-            .filter(|volume| volume.origin != Origin::WholeDisk);
+        let alone = matches!(&found[..], [only] if only.origin == Origin::WholeDisk);
+        let found = found.into_iter().skip(alone.into());
         let mut places: Vec<_> = found.map(|volume| (volume.name, volume.place)).collect();
         for (number, entry) in
             (1..).zip(Mbr::read(&mut self).map_or([None; 4], |mbr| mbr.partitions))
@@ -208,7 +207,7 @@ impl Part {
             let piece = &mut buffer[done..][..count];
             match count {
                 0 => return Ok(done),
-                ..SECTOR_SIZE => piece.copy_from_slice(&self.sector(first)?[skip..][..count]),
+                1..SECTOR_SIZE => piece.copy_from_slice(&self.sector(first)?[skip..][..count]),
                 _ => self.open().read(first, piece)?,
             }
             done += count;
