@@ -31,8 +31,7 @@ const HAS_FLUSH: u64 = 1 << 9;
 const WANTED: u64 = HAS_SIZE_LIMIT | HAS_SEGMENT_LIMIT | READ_ONLY | HAS_BLOCK_SIZE | HAS_FLUSH;
 
 /// The 32-bit words of the device's own configuration.
-const CAPACITY_LOW: usize = 0;
-const CAPACITY_HIGH: usize = 1;
+const CAPACITY: usize = 0;
 const SIZE_LIMIT: usize = 2;
 const SEGMENT_LIMIT: usize = 3;
 const BLOCK_SIZE: usize = 5;
@@ -123,8 +122,7 @@ impl Drive {
             return Err(failure("it takes too little in one request"));
         }
         let mut drive = Self {
-            sectors: u64::from(transport.setting(CAPACITY_HIGH)) << 32
-                | u64::from(transport.setting(CAPACITY_LOW)),
+            sectors: transport.wide_setting(CAPACITY)?,
             transport,
             queue,
             // SAFETY: a frame is made of integers.

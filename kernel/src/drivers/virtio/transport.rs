@@ -37,6 +37,7 @@ const VERSION_1: u64 = 1 << 32;
 const ACCESS_PLATFORM: u64 = 1 << 33;
 
 const ONLY_QUEUE: u16 = 0;
+const SETTING_ATTEMPTS: u32 = 8;
 const RESET_LIMIT: Duration = Duration::from_secs(5);
 
 #[repr(C)]
@@ -158,6 +159,20 @@ impl Transport {
     /// One word of the configuration that belongs to this kind of device.
     pub fn setting(&self, word: usize) -> u32 {
         element(self.settings.get(), word).read()
+    }
+
+    /// Two words that make one number. The device counts its changes, so a torn reading shows.
+    pub fn wide_setting(&self, low_word: usize) -> Result<u64, DeviceError> {
+        let common = self.common.get();
+        let generation = || map_field!(common.generation).read();
+        let read = |_| {
+            let before = generation();
+            let [low, high] = [low_word, low_word + 1].map(|word| u64::from(self.setting(word)));
+            (generation() == before).then_some(high << 32 | low)
+        };
+        (0..SETTING_ATTEMPTS)
+            .find_map(read)
+            .ok_or(failure("its configuration keeps changing"))
     }
 
     /// Tells the device that the queue has something new.
