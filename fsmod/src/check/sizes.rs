@@ -60,13 +60,17 @@ impl Volume<'_> {
         if size > layout.reach().min(largest) {
             return Ok(true);
         }
+        if inode.is_directory() {
+            let end = self.end_of_blocks(inode)?;
+            return Ok(self.store.layout.blocks_for(end) < self.store.layout.blocks_for(size));
+        }
         // A plain file may end in a hole, unless it is seen to end in fragments.
         let in_fragments = !(u64::from(inode.sectors) * SECTOR_SIZE as u64)
             .is_multiple_of(layout.block_size.into());
         let Some(last) = layout.blocks_for(size).checked_sub(1) else {
             return Ok(false);
         };
-        let ends_in_data = inode.is_directory() || (in_fragments && self.has_no_indirect(inode));
+        let ends_in_data = in_fragments && self.has_no_indirect(inode);
         Ok(ends_in_data && self.is_mapped(inode, last)? == Some(false))
     }
 
@@ -141,10 +145,13 @@ impl Volume<'_> {
     fn size_of(&self, inode: &Inode, blocks: u64) -> u64 {
         let layout = &self.store.layout;
         let spare = u64::from(inode.sectors) * SECTOR_SIZE as u64 % u64::from(layout.block_size);
+        let direct = if let BlockMap::Tree(tree) = layout.map {
+            tree.direct()
+        } else {
+            0
+        };
         match blocks.checked_sub(1) {
-            Some(last) if spare > 0 && self.has_no_indirect(inode) => {
-                layout.offset_of(last) + spare
-            }
+            Some(last) if spare > 0 && last < direct => layout.offset_of(last) + spare,
             _ => layout.offset_of(blocks),
         }
     }

@@ -43,26 +43,27 @@ fn is_stray(name: &str) -> bool {
 }
 
 impl Tree {
+    /// Before its repair, a volume may hold a name twice, a directory under two
+    /// names, and a new name whose inode is not there.
     pub fn read(volume: &mut Volume<'_>) -> Judgement<Self> {
         let (mut tree, mut pending) = (Self::default(), vec![(volume.root(), 0, String::new())]);
         while let Some((directory, parent, prefix)) = pending.pop() {
             let mut cursor = 0;
             while let Some(entry) = volume.read_dir(directory, &mut cursor)? {
-                let name = String::from_utf8(entry.name)?;
+                let (name, ino) = (String::from_utf8(entry.name)?, entry.ino);
                 let path = format!("{prefix}/{name}");
-                match &name[..] {
-                    "." | ".." => {}
-                    "lost+found" => pending.push((entry.ino, LOST_AND_FOUND, path)),
-                    _ => {
-                        let (tag, node) = Node::read(volume, entry.ino, &path)?;
-                        pending.extend(
-                            (node.kind == Kind::Directory).then_some((entry.ino, tag, path)),
-                        );
-                        if !(node.is_stray() && tree.nodes.contains_key(&tag)) {
-                            tree.nodes.insert(tag, node);
-                        }
-                        let twice = tree.names.insert((parent, name), tag).is_some();
-                        require!(!twice, "{prefix}/ holds a name twice");
+                if name == "lost+found" {
+                    pending.push((ino, LOST_AND_FOUND, path));
+                } else if name != "." && name != ".." && volume.stat(ino).is_ok() {
+                    let (tag, node) = Node::read(volume, ino, &path)?;
+                    tree.names.entry((parent, name)).or_insert(tag);
+                    if tree
+                        .nodes
+                        .get(&tag)
+                        .is_none_or(|known| known.is_stray() && !node.is_stray())
+                    {
+                        pending.extend((node.kind == Kind::Directory).then_some((ino, tag, path)));
+                        tree.nodes.insert(tag, node);
                     }
                 }
             }
@@ -184,6 +185,12 @@ impl Node {
         }
         Ok(())
     }
+}
+
+/// Requires the promises to hold for someone who only reads, with no repair.
+pub fn salvage(disk: impl BlockDevice + Send, window: &[Tree]) -> Judgement {
+    let judgement = Tree::read(&mut Volume::open(disk, &options())?)?.judge(window);
+    judgement.map_err(|why| format!("before the repair, {why}").into())
 }
 
 /// Does what the next boot does. A volume that does not own up to a cut must be sound.

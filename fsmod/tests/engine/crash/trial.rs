@@ -139,6 +139,7 @@ impl Setting {
 }
 
 pub fn recover(mut disk: Overlay, window: &[Tree]) -> Judgement {
+    oracle::salvage(&mut disk, window)?;
     oracle::repair(&mut disk)?;
     oracle::verify(disk, window)
 }

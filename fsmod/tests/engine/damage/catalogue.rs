@@ -108,6 +108,13 @@ const INODES: &[Damage] = &[
     damage("an absurd size", |f| TREES(f) && f != V6, ("/long", "has size"), |p| p.set_size("/long", u64::MAX)),
     damage("an absurd last byte", BFS, ("/long", "has size"), |p| p.set_inode("/long", "last byte", u64::MAX)),
     damage("a directory of absurd size", TREES, ("/outer", "has size"), |p| p.set_size("/outer", 0xFF_FFFF)),
+    // Found by fuzzing: filling the hole took the whole disk.
+    damage("a directory that ends far out", |f| TREES(f) && f != V6, ("/outer/inner", "has size"), |p| {
+        let sparse = p.inode("/outer/sparse");
+        let (size, far) = (p.get(field(&sparse, "size")), p.get(field(&sparse, "double indirect")));
+        p.set_size("/outer/inner", size.next_multiple_of(512));
+        p.set_inode("/outer/inner", "double indirect", far);
+    }),
     damage("a directory of no size", TREES, ("/outer/inner", "has size 0"), |p| p.set_size("/outer/inner", 0)),
     damage("a wrong count of sectors", FFS, ("/long", "sectors"), |p| p.set_inode("/long", "sectors held", 7)),
     damage("no known type", |f| TREES(f) && f != V6, ("", "no known type"), |p| {
