@@ -100,8 +100,10 @@ impl Volume<'_> {
         self.repairable()?;
         let mut left = found;
         for _ in 0..MOST_ROUNDS {
-            let round = self.guard(|volume| volume.run_passes(true, log.after_crash))?;
-            report.append(round);
+            self.writer.repairing = true;
+            let round = self.guard(|volume| volume.run_passes(true, log.after_crash));
+            self.writer.repairing = false;
+            report.append(round?);
             left = self.check()?;
             if left.verdict() == Verdict::Clean {
                 break;

@@ -36,6 +36,8 @@ pub struct Writer {
     pub freed: Vec<Run>,
     /// Whether a file has gained a name that may not be on the disk yet.
     pub linked: bool,
+    /// Whether a repair is under way.
+    pub repairing: bool,
     /// Whether opening the volume finished a BFS compaction.
     pub resumed_compaction: bool,
 }

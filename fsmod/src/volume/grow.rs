@@ -27,13 +27,18 @@ pub struct Leaf {
 }
 
 impl Volume<'_> {
+    /// FFS keeps some space for root's files. A repair may draw on it for anyone's.
+    fn may_use_reserve(&self, inode: &Inode) -> bool {
+        inode.stat.uid == 0 || self.writer.repairing
+    }
+
     /// Takes up to `units` free units for a file.
     pub(super) fn allocate(&mut self, inode: &mut Inode, units: u32, near: Near) -> Result<Run> {
         let request = Request {
             units,
             near,
             owner: inode.stat.ino,
-            privileged: inode.stat.uid == 0,
+            privileged: self.may_use_reserve(inode),
         };
         let (space, store) = self.space()?;
         let run = space.take_blocks(store, request)?;
@@ -212,9 +217,9 @@ impl Volume<'_> {
     /// FFS: lengthens a run of fragments where it lies, or else moves it.
     fn grow_fragment(&mut self, inode: &mut Inode, old: Run, units: u32) -> Result<BlockNo> {
         self.store.check_run(inode, old)?;
-        let more = units - old.length;
+        let (more, privileged) = (units - old.length, self.may_use_reserve(inode));
         let (space, store) = self.space()?;
-        let start = if space.extend(store, old, more, inode.stat.uid == 0)? {
+        let start = if space.extend(store, old, more, privileged)? {
             inode.account(store.layout.bytes_in(more) as i64);
             old.start
         } else {

@@ -14,3 +14,4 @@ mod samples;
 mod specimen;
 mod support;
 mod workload;
+mod wounds;

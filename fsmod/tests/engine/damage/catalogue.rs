@@ -156,6 +156,12 @@ const DIRECTORIES: &[Damage] = &[
         p.repoint("/outer", "..", inner);
         p.repoint("/", "outer", 0);
     }).moving(&["/outer"]),
+    // Found at random: the repair was refused the reserve.
+    damage("a user's directory, and no room for users", FFS, ("/outer/inner", "lacks"), |p| {
+        p.set_superblock("(minfree)", 99);
+        p.set_inode("/outer/inner", "owner", 7);
+        p.set_inode("/outer/inner", "address 0", 0);
+    }).moving(&["/outer/inner"]),
     damage("a wrong parent", TREES, ("/outer/inner", "\"..\" names inode"), |p| {
         let root = p.ino("/");
         p.repoint("/outer/inner", "..", root);

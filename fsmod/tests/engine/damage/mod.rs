@@ -244,6 +244,26 @@ fn junk_that_points_all_over_a_full_disk_robs_no_other_file() {
     }
 }
 
+/// The fuzzers' trials, unguided. `WOUNDS=100000` goes on for longer.
+#[test]
+fn random_wounds_do_no_harm() {
+    let trials = std::env::var("WOUNDS").map_or(1000, |trials| trials.parse().unwrap());
+    let harms = |&seed: &u64| {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut input = vec![0; 12 << rng.u8(..5)];
+        rng.fill(&mut input);
+        let (mut disk, options, choice) = crate::wounds::damaged(&input).unwrap();
+        let trial = move || {
+            read_everything(disk.clone(), &options);
+            write_everywhere(&mut disk.clone(), &options, choice);
+            repair_and_recheck(&mut disk, &options);
+        };
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(trial)).is_err()
+    };
+    let seeds: Vec<_> = (0..trials).filter(harms).take(10).collect();
+    assert!(seeds.is_empty(), "seeds {seeds:?}");
+}
+
 /// Zero divisors and absurd counts, wherever a superblock can have them.
 #[test]
 fn no_number_in_a_superblock_does_harm() {
