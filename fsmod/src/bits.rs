@@ -3,10 +3,12 @@
 use alloc::{vec, vec::Vec};
 use core::ops::Range;
 
+#[inline]
 pub fn get(bytes: &[u8], bit: u32) -> bool {
     bytes[bit as usize / 8] & (1 << (bit % 8)) != 0
 }
 
+#[inline]
 pub fn put(bytes: &mut [u8], bit: u32, value: bool) {
     let byte = &mut bytes[bit as usize / 8];
     *byte = *byte & !(1 << (bit % 8)) | u8::from(value) << (bit % 8);
@@ -21,10 +23,12 @@ impl BitSet {
         Self(vec![0; limit as usize / 8 + 1])
     }
 
+    #[inline]
     pub fn contains(&self, number: u32) -> bool {
         get(&self.0, number)
     }
 
+    #[inline]
     pub fn contains_any(&self, mut numbers: Range<u32>) -> bool {
         numbers.any(|number| self.contains(number))
     }
@@ -36,6 +40,7 @@ impl BitSet {
         new
     }
 
+    #[inline]
     pub fn insert_all(&mut self, numbers: Range<u32>) {
         numbers.for_each(|number| put(&mut self.0, number, true));
     }

@@ -94,11 +94,14 @@ impl Store<'_> {
                 .cache
                 .bread(self.layout.position(block) + tree.offset_in(path, depth))?;
             address = order.get(entries, tree.entry(0));
-            if depth == 1 {
-                let entries = entries
-                    .chunks(tree.width)
-                    .map(|entry| order.get(entry, tree.entry(0)));
-                count = run_length(entries, step, most);
+            if depth == 1 && most > 1 {
+                count = if tree.width == size_of::<u32>() {
+                    let decode = |&word| order.swap(u32::from_le_bytes(word));
+                    run_length(entries.as_chunks().0.iter().map(decode), step, most)
+                } else {
+                    let decode = |entry| order.get(entry, tree.entry(0));
+                    run_length(entries.chunks(tree.width).map(decode), step, most)
+                };
             }
         }
         self.checked(inode, index, address, count)
@@ -106,6 +109,7 @@ impl Store<'_> {
 
     /// Makes a mapping of `count` blocks at `address`. If that runs into
     /// something that is no data, the first block alone may still be good.
+    #[inline(always)]
     fn checked(&self, inode: &Inode, index: u64, address: u32, count: u32) -> Result<Mapping> {
         if address == 0 {
             return Ok(Mapping {
@@ -153,6 +157,7 @@ impl Store<'_> {
     }
 
     /// Requires that a file may own these blocks, and returns the first.
+    #[inline]
     pub fn check_run(&self, inode: &Inode, run: Run) -> Result<BlockNo> {
         let (ino, block) = (inode.stat.ino, run.start);
         let good = self.layout.holds_data(run);

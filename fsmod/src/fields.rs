@@ -146,9 +146,39 @@ impl ByteOrder {
         self.get_wide(bytes, field) as u32
     }
 
+    /// Turns four bytes, taken low byte first, into their number, or back.
+    /// It is for arrays, where `get` and `put` would ask the width each time.
+    #[inline(always)]
+    pub(crate) fn swap(self, word: u32) -> u32 {
+        match self {
+            Self::Little => word,
+            Self::Big => word.swap_bytes(),
+            Self::Pdp11 => word.rotate_left(u16::BITS),
+        }
+    }
+
     #[inline]
     pub(crate) fn put(self, bytes: &mut [u8], field: Field, value: u32) {
         self.put_wide(bytes, field, value.into());
+    }
+
+    /// Fills an array with numbers of this width, until either runs out.
+    #[inline]
+    pub(crate) fn put_each(
+        self,
+        array: &mut [u8],
+        width: usize,
+        values: impl Iterator<Item = u32>,
+    ) {
+        if width == size_of::<u32>() {
+            for (place, value) in array.as_chunks_mut().0.iter_mut().zip(values) {
+                *place = self.swap(value).to_le_bytes();
+            }
+        } else {
+            for (place, value) in array.chunks_mut(width).zip(values) {
+                self.put(place, int(0, width), value);
+            }
+        }
     }
 }
 

@@ -164,7 +164,7 @@ impl Layout {
     }
 
     pub fn decode_as(&self, ino: Ino, kind: Kind, raw: &[u8]) -> Inode {
-        let (fields, order) = (self.inode.fields, self.order());
+        let (fields, order) = (&self.inode.fields, self.order());
         let get = |field| order.get(raw, field);
         let time = |field: Field| get(if field.exists() { field } else { fields.mtime }).into();
         let mut inode = Inode::new(ino, kind, 0);
@@ -252,41 +252,44 @@ impl Layout {
 
     /// Writes an inode over its old bytes. Fields that we do not know survive.
     pub fn encode(&self, inode: &Inode, raw: &mut [u8]) {
-        let (fields, stat, order) = (self.inode.fields, &inode.stat, self.order());
+        let (fields, stat, order) = (&self.inode.fields, &inode.stat, self.order());
         let last_byte = inode
             .extent()
             .map_or(0, |run| self.position(run.start) + stat.size - 1);
         let values = [
-            (fields.mode, self.mode_of(inode, raw)),
-            (fields.number, stat.ino.0),
+            (&fields.mode, self.mode_of(inode, raw)),
+            (&fields.number, stat.ino.0),
             (
-                fields.kind,
+                &fields.kind,
                 if inode.is_directory() {
                     BFS_DIRECTORY
                 } else {
                     BFS_FILE
                 },
             ),
-            (fields.links, stat.links),
-            (fields.uid, stat.uid),
-            (fields.gid, stat.gid),
-            (fields.size_high, (stat.size >> 16) as u32),
-            (fields.last_byte, last_byte as u32),
-            (fields.atime, disk_time(stat.atime)),
-            (fields.mtime, disk_time(stat.mtime)),
-            (fields.ctime, disk_time(stat.ctime)),
-            (fields.flags, stat.flags),
-            (fields.sectors, inode.sectors),
+            (&fields.links, stat.links),
+            (&fields.uid, stat.uid),
+            (&fields.gid, stat.gid),
+            (&fields.size_high, (stat.size >> 16) as u32),
+            (&fields.last_byte, last_byte as u32),
+            (&fields.atime, disk_time(stat.atime)),
+            (&fields.mtime, disk_time(stat.mtime)),
+            (&fields.ctime, disk_time(stat.ctime)),
+            (&fields.flags, stat.flags),
+            (&fields.sectors, inode.sectors),
         ];
-        for (field, value) in values.into_iter().filter(|(field, _)| field.exists()) {
+        for &(&field, value) in values.iter().filter(|(field, _)| field.exists()) {
             order.put(raw, field, value);
         }
         // Minix keeps a disk's capacity in the size of its device file.
         if !stat.kind.is_device() {
             order.put_wide(raw, fields.size, stat.size);
-            for (index, &address) in inode.addresses[..fields.addresses.count].iter().enumerate() {
-                order.put(raw, fields.addresses.at(index), address);
-            }
+            let addresses = inode.addresses.iter().copied();
+            order.put_each(
+                &mut raw[fields.addresses.range()],
+                fields.addresses.width,
+                addresses,
+            );
         } else if self.device_of(raw) != stat.device {
             self.put_device(stat.device, raw);
         }

@@ -187,6 +187,7 @@ impl Layout {
     }
 
     /// Whether a file may own these units.
+    #[inline]
     pub fn holds_data(&self, run: Run) -> bool {
         let inside = self.data.start <= run.start.0
             && u64::from(run.start.0) + u64::from(run.length) <= self.data.end.into();

@@ -49,6 +49,7 @@ impl<V> Table<V> {
     }
 
     /// Finds a key without counting that as a use.
+    #[inline(always)]
     pub fn peek(&self, key: u32) -> Option<SlotId> {
         let mut id = self.chains[self.chain_of(key)];
         while let Some(slot) = self.slots.get(id.0 as usize) {
@@ -60,6 +61,7 @@ impl<V> Table<V> {
         None
     }
 
+    #[inline(always)]
     pub fn find(&mut self, key: u32) -> Option<SlotId> {
         let id = self.peek(key)?;
         self.slots[id.0 as usize].used_lately = true;
@@ -113,6 +115,7 @@ impl<V> Table<V> {
 
     /// Neighbouring keys get neighbouring chains, which suits runs of blocks.
     /// The high bits are folded in, since cylinder groups begin at round numbers.
+    #[inline(always)]
     fn chain_of(&self, key: u32) -> usize {
         let key = key as usize;
         (key + (key >> self.chains.len().trailing_zeros()) * 61) & (self.chains.len() - 1)

@@ -9,6 +9,9 @@ use crate::layout::{BlockMap, Run, Tree};
 use crate::store::Store;
 use crate::{BlockNo, Result};
 
+/// How many bytes to compare with zero at a time.
+const WIDE_WORD: usize = size_of::<u128>();
+
 /// One address in an inode or an indirect block.
 #[derive(Clone, Copy, Debug)]
 pub struct Pointer {
@@ -93,6 +96,7 @@ impl Store<'_> {
 
 impl Walk<'_, '_> {
     /// Visits one pointer and all below it. Returns the address to keep there.
+    #[inline(always)]
     fn pointer(
         &mut self,
         store: &mut Store<'_>,
@@ -137,7 +141,10 @@ impl Walk<'_, '_> {
     ) -> Result<()> {
         let (tree, position) = (self.tree, store.layout.position(block));
         let entries = store.read_record(position, tree.fanout as usize * tree.width)?;
-        for slot in 0..tree.fanout as usize {
+        // Most files end early in their last indirect block.
+        let words = entries.bytes.as_chunks::<WIDE_WORD>().0;
+        let used = words.iter().rposition(|word| *word != [0; WIDE_WORD]);
+        for slot in 0..used.map_or(0, |last| (last + 1) * WIDE_WORD / tree.width) {
             let address = entries.get(tree.entry(slot));
             let index = first + slot as u64 * tree.span(depth - 1);
             let kept = self.pointer(store, address, depth - 1, index)?;

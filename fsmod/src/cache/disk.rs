@@ -12,6 +12,8 @@ pub struct Disk<'d> {
     /// holds after that, so no order is safe and nothing more is written.
     pub failure: Option<Error>,
     unflushed: bool,
+    /// The device's size, unless it can grow. Asking goes through every layer below.
+    fixed_bytes: Option<u64>,
 }
 
 pub fn read_error(first: Sector, cause: DeviceError) -> Error {
@@ -21,6 +23,7 @@ pub fn read_error(first: Sector, cause: DeviceError) -> Error {
 impl<'d> Disk<'d> {
     pub fn new(device: Box<dyn BlockDevice + Send + 'd>) -> Self {
         Self {
+            fixed_bytes: (!device.can_grow()).then(|| Sector(device.sectors()).offset()),
             device,
             tracer: Tracer::default(),
             failure: None,
@@ -28,8 +31,14 @@ impl<'d> Disk<'d> {
         }
     }
 
+    #[inline]
     pub fn bytes(&self) -> u64 {
-        Sector(self.device.sectors()).offset()
+        self.fixed_bytes
+            .unwrap_or_else(|| Sector(self.device.sectors()).offset())
+    }
+
+    pub fn can_grow(&self) -> bool {
+        self.fixed_bytes.is_none()
     }
 
     pub fn read(&mut self, position: u64, buffer: &mut [u8]) -> Result<()> {

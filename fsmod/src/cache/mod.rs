@@ -71,6 +71,7 @@ impl<'d> Cache<'d> {
     }
 
     /// Unix's "block read": the bytes from `position` to the end of its block.
+    #[inline]
     pub fn bread(&mut self, position: u64) -> Result<&[u8]> {
         let (block, within) = self.split(position);
         let slot = self.fetch(block, 1)?;
@@ -90,7 +91,7 @@ impl<'d> Cache<'d> {
                 self.disk.read(position, &mut out[..length])?;
                 length
             } else {
-                let slot = self.fetch(block, (within + out.len() - 1) / self.block_size() + 1)?;
+                let slot = self.fetch(block, ((within + out.len() - 1) >> self.block_shift) + 1)?;
                 let data = &self.buffers[slot].data[within..];
                 let length = data.len().min(out.len());
                 out[..length].copy_from_slice(&data[..length]);
@@ -159,7 +160,7 @@ impl<'d> Cache<'d> {
     }
 
     /// Finds a block, or reads it. The caller will go on to `wanted` blocks in all.
-    #[inline]
+    #[inline(always)]
     fn fetch(&mut self, block: u32, wanted: usize) -> Result<SlotId> {
         let found = self.buffers.find(block);
         self.disk.tracer.note(Event::Buffer {
@@ -172,6 +173,7 @@ impl<'d> Cache<'d> {
         }
     }
 
+    #[inline(never)]
     fn miss(&mut self, block: u32, wanted: usize) -> Result<SlotId> {
         let window = self
             .ahead
@@ -188,16 +190,20 @@ impl<'d> Cache<'d> {
     /// Returns the first one's buffer.
     fn load(&mut self, first: u32, count: usize, stride: usize) -> Result<SlotId> {
         let (size, position) = (self.block_size(), self.position(first));
-        if self.staging.len() < count * size {
-            self.staging.resize(count * size, 0);
-        }
+        self.stage(count);
         self.disk
             .read(position, &mut self.staging[..count * size])?;
         // The first comes last, so that none of the others can evict it.
-        for index in (stride..count).step_by(stride).rev() {
+        for index in (stride..count).step_by(stride) {
             self.adopt(first + index as u32, index * size);
         }
         Ok(self.adopt(first, 0))
+    }
+
+    /// Makes the staging area long enough for this many blocks.
+    fn stage(&mut self, count: usize) {
+        self.staging
+            .resize(self.staging.len().max(count << self.block_shift), 0);
     }
 
     /// Gives a buffer to a block whose bytes lie at `offset` in the staging area.
@@ -207,6 +213,7 @@ impl<'d> Cache<'d> {
     }
 
     /// Unix's "get block": a buffer for an absent block, filled with `data`.
+    #[inline]
     fn getblk(buffers: &mut Table<Buffer>, block: u32, data: &[u8]) -> SlotId {
         let mut filled = false;
         let new = || {

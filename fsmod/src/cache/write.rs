@@ -116,7 +116,7 @@ impl Cache<'_> {
         self.make_room()?;
         let size = self.block_size();
         if data.is_none() {
-            self.staging.resize(self.staging.len().max(size), 0);
+            self.stage(1);
             self.staging[..size].fill(0);
         }
         let data = data.unwrap_or_else(|| &self.staging[..size]);
@@ -167,11 +167,14 @@ impl Cache<'_> {
     }
 
     fn write_run(&mut self, run: &[u32]) -> Result<()> {
-        self.staging.clear();
-        for slot in run.iter().filter_map(|&block| self.buffers.peek(block)) {
-            self.staging.extend_from_slice(&self.buffers[slot].data);
+        let size = self.block_size();
+        self.stage(run.len());
+        let slots = run.iter().filter_map(|&block| self.buffers.peek(block));
+        for (place, slot) in self.staging.chunks_exact_mut(size).zip(slots) {
+            place.copy_from_slice(&self.buffers[slot].data);
         }
-        self.disk.write(self.position(run[0]), &self.staging)?;
+        self.disk
+            .write(self.position(run[0]), &self.staging[..run.len() * size])?;
         for &block in run {
             if let Some(slot) = self.buffers.peek(block) {
                 self.buffers[slot].dirty = None;

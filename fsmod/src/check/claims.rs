@@ -66,6 +66,7 @@ pub struct Owner<'a> {
 }
 
 impl Owner<'_> {
+    #[inline]
     pub fn claim(&mut self, store: &mut Store<'_>, pointer: Pointer) -> Result<Step> {
         let (mut run, block) = (pointer.run, pointer.run.start);
         if let Some(problem) = self.objection(&store.layout, pointer) {

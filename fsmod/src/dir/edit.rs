@@ -103,9 +103,14 @@ impl Volume<'_> {
                 "the directory in inode {directory} has nothing at offset {offset}"
             ));
         };
+        let before = inode.stat;
         inode.stat.size = inode.stat.size.max(start + length as u64);
         self.touch(&mut inode);
-        self.iupdate(&inode)?;
+        self.begin()?;
+        // Times are whole seconds, so a busy directory's inode seldom changes.
+        if inode.stat != before {
+            self.iupdate(&inode)?;
+        }
         let bytes = &mut self.store.cache.edit(position, Phase::Names)?[..length];
         Ok(edit(&self.store.layout, bytes, offset as usize % CHUNK))
     }

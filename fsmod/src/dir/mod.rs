@@ -225,12 +225,10 @@ impl Layout {
         let end = self
             .entry(chunk, offset)
             .map_or(chunk.len(), |entry| offset + entry.length);
-        let before = self
-            .entries(chunk)
-            .map_while(Result::ok)
-            .map(|entry| entry.offset);
+        let records = self.entries(chunk).take_while(|_| format.has_records());
+        let before = records.map_while(Result::ok).map(|entry| entry.offset);
         match before.take_while(|&start| start < offset).last() {
-            Some(start) if format.has_records() => {
+            Some(start) => {
                 order.put(&mut chunk[start..], format.length, (end - start) as u32);
             }
             _ => {

@@ -45,15 +45,15 @@ fn damaged(directory: &Inode, chunk: Chunk, Malformed(within): Malformed) -> Err
 impl Store<'_> {
     /// The chunk that holds `offset`, or the first after a hole; `None` at the end.
     pub fn chunk_at(&mut self, directory: &Inode, offset: u64) -> Result<Option<Chunk>> {
-        let format = self.layout.directory;
         let size = self.directory_size(directory);
         let mut offset = offset - offset % CHUNK as u64;
         while offset < size {
             let (index, within) = self.layout.split(offset);
             if let Some(block) = self.bmap(directory, index, 1)?.start {
+                let format = &self.layout.directory;
                 // 4.2BSD lets the size stop short of the last record's end.
                 let rest = (size - offset).min(CHUNK as u64) as usize;
-                let length = if format.has_records() {
+                let length = if format.has_records() || rest == CHUNK {
                     CHUNK
                 } else {
                     rest - rest % format.step()
@@ -71,9 +71,10 @@ impl Store<'_> {
     }
 
     /// No directory is larger than its disk, whatever its inode claims.
+    #[inline(always)]
     fn directory_size(&self, directory: &Inode) -> u64 {
         let disk = &self.cache.disk;
-        let room = if disk.device.can_grow() {
+        let room = if disk.can_grow() {
             self.layout.bytes()
         } else {
             disk.bytes()
@@ -81,11 +82,24 @@ impl Store<'_> {
         directory.stat.size.min(room)
     }
 
+    #[inline(always)]
     pub fn read_chunk(&mut self, chunk: Chunk) -> Result<(&Layout, &[u8])> {
         Ok((
             &self.layout,
             &self.cache.bread(chunk.position)?[..chunk.length],
         ))
+    }
+
+    /// The entry that is known to begin at `offset`, if it is used.
+    #[inline(always)]
+    fn entry_at(&mut self, directory: &Inode, offset: u64) -> Result<Option<Entry<'_>>> {
+        let Some(chunk) = self.chunk_at(directory, offset)? else {
+            return Ok(None);
+        };
+        let (layout, bytes) = self.read_chunk(chunk)?;
+        let entry = layout.entry(bytes, offset as usize % CHUNK);
+        let entry = entry.map_err(|fault| damaged(directory, chunk, fault))?;
+        Ok(Some(entry).filter(Entry::is_used))
     }
 
     /// Offers each used entry from `*cursor` on, with its offset, until one is
@@ -160,10 +174,11 @@ impl Volume<'_> {
     }
 
     /// Gets an inode that must be a directory.
+    #[inline(always)]
     pub(crate) fn directory(&mut self, ino: Ino) -> Result<Inode> {
-        let inode = self.iget(ino)?;
+        let inode = self.inode(ino)?;
         ensure!(inode.is_directory(), NotDirectory, "not a directory");
-        Ok(inode)
+        Ok(*inode)
     }
 
     pub(crate) fn find(&mut self, directory: Ino, name: &[u8]) -> Result<Option<Found>> {
@@ -187,9 +202,9 @@ impl Volume<'_> {
         }
         let mut from = 0;
         while let Some(offset) = self.candidate(directory, name, from) {
-            let mut cursor = offset;
-            let first = |entry: Entry<'_>, offset| Some(matching(entry, offset));
-            if let Some(found) = self.store.scan(&inode, &mut cursor, first)?.flatten() {
+            if let Some(entry) = self.store.entry_at(&inode, offset)?
+                && let Some(found) = matching(entry, offset)
+            {
                 return Ok(Some(found));
             }
             from = offset + 1;
@@ -197,10 +212,11 @@ impl Volume<'_> {
         Ok(None)
     }
 
+    #[inline(always)]
     fn candidate(&mut self, directory: Ino, name: &[u8], from: u64) -> Option<u64> {
         self.dir_state(directory)?
             .index
-            .as_ref()?
+            .as_mut()?
             .candidate(name, from)
     }
 
@@ -212,7 +228,7 @@ impl Volume<'_> {
         if state.index.is_some() || !INDEXED_SIZES.contains(&directory.stat.size) {
             return state.index.is_some();
         }
-        let mut index = NameIndex::default();
+        let mut index = NameIndex::with_buckets(1);
         let scanned = self.store.scan(directory, &mut 0, |entry, offset| {
             index.insert(entry.name, offset);
             None::<()>

@@ -37,8 +37,7 @@ impl FreeList {
         };
         let mut run = Run::new(start, 0);
         while run.length < most && self.peek(&store.layout)? == Some(run.end()) {
-            self.pop(store, BlockNo(run.end()))?;
-            run.length += 1;
+            run.length += self.pop(store, run.end(), most - run.length)?;
         }
         Ok(Some(run))
     }
@@ -53,12 +52,30 @@ impl FreeList {
             .transpose()
     }
 
-    /// The last block of a piece holds the next piece, which must be saved first.
-    fn pop(&self, store: &mut Store<'_>, block: BlockNo) -> Result<()> {
-        if store.layout.superblock.get(self.top.free_count) > 1 {
-            store.layout.superblock.add(self.top.free_count, -1);
-            return Ok(());
+    /// Takes `top`, and its neighbours in the same piece, up to `most` in all. Returns how many.
+    fn pop(&self, store: &mut Store<'_>, top: u32, most: u32) -> Result<u32> {
+        let layout = &mut store.layout;
+        let count = layout.superblock.get(self.top.free_count) as usize;
+        let numbers = (1..count)
+            .rev()
+            .map(|index| layout.superblock.get(self.top.free.at(index)));
+        let pairs = numbers.zip(top..layout.data.end).take(most as usize);
+        match pairs
+            .take_while(|(number, neighbour)| number == neighbour)
+            .count()
+        {
+            0 => self.next_piece(store, BlockNo(top)).map(|()| 1),
+            taken => {
+                layout
+                    .superblock
+                    .set(self.top.free_count, (count - taken) as u32);
+                Ok(taken as u32)
+            }
         }
+    }
+
+    /// The last block of a piece holds the next piece, which must be saved before it is used.
+    fn next_piece(&self, store: &mut Store<'_>, block: BlockNo) -> Result<()> {
         let piece = self.read_piece(store, block)?;
         // Where the list is still in order, its pieces are evenly spaced.
         let next = BlockNo(piece.get(self.numbers.at(0)));

@@ -80,7 +80,7 @@ impl<'d> Volume<'d> {
             "ffs42, the old 4.2BSD group layout, is only read and checked, never written"
         );
         let (needed, present) = (layout.bytes(), disk.bytes());
-        let whole = needed <= present || disk.device.can_grow();
+        let whole = needed <= present || disk.can_grow();
         ensure!(
             whole,
             ReadOnly,
@@ -219,13 +219,12 @@ impl<'d> Volume<'d> {
 
     /// Frees an inode that has lost its last name, as soon as that is safe.
     pub(crate) fn doom(&mut self, ino: Ino) {
-        let held = self.is_held(ino);
-        if held {
-            &mut self.writer.nameless
+        if self.is_held(ino) {
+            self.writer.nameless.insert(ino);
         } else {
-            &mut self.writer.doomed
+            self.writer.doomed.insert(ino);
+            self.forget_inode(ino);
         }
-        .insert(ino);
     }
 
     /// Writes everything, then frees what was waiting for that.

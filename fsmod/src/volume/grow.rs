@@ -140,9 +140,7 @@ impl Volume<'_> {
                 while blocks.len() > 0 {
                     let entries = self.store.cache.edit(position, Phase::Indirect)?;
                     position += entries.len() as u64;
-                    for (entry, block) in entries.chunks_mut(tree.width).zip(&mut blocks) {
-                        order.put(entry, tree.entry(0), block);
-                    }
+                    order.put_each(entries, tree.width, &mut blocks);
                 }
             }
         }

@@ -13,7 +13,7 @@ const FEWEST_SLOTS: usize = 8;
 
 #[derive(Default)]
 struct Slot {
-    /// `None` once the inode has been freed.
+    /// `None` once the inode is doomed or freed.
     inode: Option<Inode>,
     holds: u32,
     directory: DirState,
@@ -45,6 +45,7 @@ impl InodeTable {
         id
     }
 
+    #[inline(always)]
     fn slot(&mut self, ino: Ino) -> Option<&mut Slot> {
         self.slots.find(ino.0).map(|id| &mut self.slots[id])
     }
@@ -52,16 +53,16 @@ impl InodeTable {
 
 impl Volume<'_> {
     /// An inode's attributes.
+    #[inline]
     pub fn stat(&mut self, ino: Ino) -> Result<Stat> {
-        Ok(self.iget(ino)?.stat)
+        Ok(self.inode(ino)?.stat)
     }
 
     /// Keeps an inode in the table, and alive even after its last name goes,
     /// until a matching [`release`](Self::release). Call it for each open file.
     pub fn hold(&mut self, ino: Ino) -> Result<()> {
-        let inode = self.iget(ino)?;
+        let id = self.find_slot(ino)?;
         let table = &mut self.table;
-        let id = table.store(&inode);
         if table.slots[id].holds == 0 {
             let most = table.slots.capacity() - 1;
             ensure!(
@@ -105,19 +106,37 @@ impl Volume<'_> {
 
     /// Unix's "inode get": an inode that is in use, from the table or the disk.
     pub(crate) fn iget(&mut self, ino: Ino) -> Result<Inode> {
+        self.inode(ino).copied()
+    }
+
+    /// The same without the copy, for a caller that only looks.
+    #[inline(always)]
+    pub(crate) fn inode(&mut self, ino: Ino) -> Result<&Inode> {
+        let id = self.find_slot(ino)?;
+        Ok(self.table.slots[id]
+            .inode
+            .as_ref()
+            .expect("the slot was just filled"))
+    }
+
+    #[inline(always)]
+    fn find_slot(&mut self, ino: Ino) -> Result<SlotId> {
+        let slots = &mut self.table.slots;
+        let found = slots.find(ino.0).filter(|&id| slots[id].inode.is_some());
+        self.store.trace(Event::Inode {
+            ino,
+            hit: found.is_some(),
+        });
+        found.map_or_else(|| self.fill_slot(ino), Ok)
+    }
+
+    #[inline(never)]
+    fn fill_slot(&mut self, ino: Ino) -> Result<SlotId> {
         ensure!(
             !self.writer.doomed.contains(&ino),
             NotFound,
             "inode {ino} has been removed"
         );
-        let found = self.table.slot(ino).and_then(|slot| slot.inode);
-        self.store.trace(Event::Inode {
-            ino,
-            hit: found.is_some(),
-        });
-        if let Some(inode) = found {
-            return Ok(inode);
-        }
         let inode = self.store.read_inode(ino)?;
         let inode =
             inode.ok_or_else(|| error!(Corrupt, "inode {ino} is free, yet something names it"))?;
@@ -128,8 +147,7 @@ impl Volume<'_> {
             Corrupt,
             "inode {ino} claims {size} bytes, more than a file can have"
         );
-        self.table.store(&inode);
-        Ok(inode)
+        Ok(self.table.store(&inode))
     }
 
     /// Unix's "inode update": stores a changed inode.
@@ -143,10 +161,14 @@ impl Volume<'_> {
     /// Blanks an inode, on the disk and in the table.
     pub(crate) fn iclear(&mut self, ino: Ino) -> Result<()> {
         self.begin()?;
+        self.forget_inode(ino);
+        self.store.clear_inode(ino)
+    }
+
+    pub(crate) fn forget_inode(&mut self, ino: Ino) {
         if let Some(slot) = self.table.slot(ino) {
             (slot.inode, slot.directory) = (None, DirState::default());
         }
-        self.store.clear_inode(ino)
     }
 
     /// Notes that the contents have just changed.
@@ -160,6 +182,7 @@ impl Volume<'_> {
     }
 
     /// What is remembered of a directory, if it is in the table.
+    #[inline(always)]
     pub(crate) fn dir_state(&mut self, ino: Ino) -> Option<&mut DirState> {
         self.table.slot(ino).map(|slot| &mut slot.directory)
     }

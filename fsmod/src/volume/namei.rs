@@ -22,6 +22,7 @@ fn components(path: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 
 impl Volume<'_> {
     /// Finds one name in a directory.
+    #[inline]
     pub fn lookup(&mut self, directory: Ino, name: &[u8]) -> Result<Ino> {
         Ok(self.existing(directory, name)?.ino)
     }

@@ -56,9 +56,9 @@ impl Volume<'_> {
 
     /// Gets an inode that must be a regular file.
     pub(super) fn file(&mut self, ino: Ino) -> Result<Inode> {
-        let inode = self.iget(ino)?;
+        let inode = self.inode(ino)?;
         match inode.stat.kind {
-            Kind::File => Ok(inode),
+            Kind::File => Ok(*inode),
             Kind::Directory => Err(error!(IsDirectory, "is a directory")),
             kind => Err(error!(Invalid, "is a {kind}, not a regular file")),
         }

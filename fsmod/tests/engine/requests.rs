@@ -73,6 +73,35 @@ fn a_long_file_moves_in_few_requests_and_then_stays_in_the_cache() {
     }
 }
 
+/// A directory's blocks lie between its files', so only removing has many requests.
+#[test]
+fn two_thousand_small_files_take_few_requests() {
+    let mut options = options();
+    options.cache_bytes = 64 << 20;
+    let names = || (0..2000).map(|index| format!("file{index}"));
+    for format in writable_formats() {
+        let mut disk = new_disk(&variant(format, |o| o.inodes = Some(2048)), 16 << 20);
+        let mut volume = Volume::open_writable(&mut disk, &options).unwrap();
+        let root = volume.root();
+        names().for_each(|name| _ = put(&mut volume, root, &name, &[1; 1024]));
+        volume.sync().unwrap();
+        let made = volume.counters();
+        assert!(
+            made.reads + made.writes <= 40 && made.flushes <= 5,
+            "{format}: {made:?}"
+        );
+
+        names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
+        volume.sync().unwrap();
+        let gone = volume.counters();
+        let (writes, flushes) = (gone.writes - made.writes, gone.flushes - made.flushes);
+        assert!(
+            gone.reads == made.reads && writes <= 140 && flushes <= 4,
+            "{format}: {gone:?}"
+        );
+    }
+}
+
 /// Scanning the directory would take hundreds of looks for each name.
 #[test]
 fn a_name_takes_few_looks_in_the_cache_even_among_20_000() {

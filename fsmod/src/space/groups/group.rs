@@ -56,8 +56,24 @@ impl Group {
         fragments.all(|fragment| self.is_free(fragment))
     }
 
+    /// A bit for each free fragment of the block at `first`. A block's bits share one byte.
+    #[inline]
+    fn free_bits(&self, first: u32) -> u32 {
+        let width = self
+            .length
+            .saturating_sub(first)
+            .min(self.geometry.per_block);
+        let byte = self
+            .header
+            .raw(self.tables.fragments)
+            .get(first as usize / 8);
+        byte.map_or(0, |&byte| {
+            u32::from(byte) >> (first % 8) & ((1 << width) - 1)
+        })
+    }
+
     fn block_is_free(&self, first: u32) -> bool {
-        self.all_free(first..first + self.geometry.per_block)
+        self.free_bits(first).trailing_ones() == self.geometry.per_block
     }
 
     /// The first fragment of every block, once around from the block at `from`.
@@ -75,8 +91,7 @@ impl Group {
 
     /// The runs of free fragments in the block at `first`.
     fn free_runs(&self, first: u32) -> impl Iterator<Item = Range<u32>> + use<> {
-        let set = |bits, index| bits | u32::from(self.is_free(first + index)) << index;
-        let mut bits = (0..self.geometry.per_block).fold(0, set);
+        let mut bits = self.free_bits(first);
         core::iter::from_fn(move || {
             let start = (bits != 0).then(|| bits.trailing_zeros())?;
             let end = start + (bits >> start).trailing_ones();

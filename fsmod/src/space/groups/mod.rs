@@ -12,7 +12,7 @@ use crate::format::ffs::{COUNTS, Counts, Geometry, SUPER};
 use crate::layout::Run;
 use crate::store::Store;
 use crate::{Ino, Kind, Result};
-use alloc::{collections::BTreeMap, vec::Vec};
+use alloc::{boxed::Box, collections::BTreeMap, vec::Vec};
 use group::Group;
 
 const MOST_LOADED_GROUPS: usize = 64;
@@ -25,7 +25,7 @@ pub struct GroupSpace {
     geometry: Geometry,
     /// Each group's counts. The superblock has their sums.
     summary: Vec<Counts>,
-    loaded: BTreeMap<u32, Group>,
+    loaded: BTreeMap<u32, Box<Group>>,
 }
 
 impl GroupSpace {
@@ -45,20 +45,27 @@ impl GroupSpace {
         number: u32,
         work: impl FnOnce(&mut Group) -> T,
     ) -> Result<T> {
-        let mut group = match self.loaded.remove(&number) {
+        let group = match self.loaded.get_mut(&number) {
             Some(group) => group,
-            None => self.load(store, number)?,
+            None => {
+                let group = Box::new(self.load(store, number)?);
+                self.loaded.entry(number).or_insert(group)
+            }
         };
-        let outcome = work(&mut group);
+        let outcome = work(group);
         let (new, old) = (group.counts(), &mut self.summary[number as usize]);
-        for (index, (new, old)) in new.iter().zip(&*old).enumerate() {
+        for (index, (new, old)) in new
+            .iter()
+            .zip(&*old)
+            .enumerate()
+            .filter(|(_, (new, old))| new != old)
+        {
             store
                 .layout
                 .superblock
                 .add(SUPER.counts.at(index), new.wrapping_sub(*old) as i32);
         }
         group.dirty |= core::mem::replace(old, new) != new;
-        self.loaded.insert(number, group);
         Ok(outcome)
     }
 
