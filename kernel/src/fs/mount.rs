@@ -14,8 +14,7 @@ const MAX_MOUNTS: usize = 32;
 const HEAP_RESERVE: usize = 4 << 20;
 const SMALLEST_CACHE: usize = 64 << 10;
 const CACHE_BYTES_PER_INODE: usize = 8 << 10;
-/// From this length on, a transfer is quicker straight from the disk than from the cache.
-const BYPASS_BYTES: usize = 256 << 10;
+
 /// How many of a repair's findings are shown. `dmesg` has the rest.
 const FINDINGS_SHOWN: usize = 5;
 
@@ -145,6 +144,7 @@ impl Mounts {
     }
 
     /// The root of whatever is mounted on a node, or else the node.
+    #[inline]
     pub fn cross(&self, mut node: Node) -> Node {
         for mount in &self.table {
             if mount
@@ -166,13 +166,16 @@ impl Mounts {
         options.format = mount.format;
         options.mode_1000_links = mount.mode_1000_links;
         options.clock = Arc::new(|| clock::now().as_secs() as i64);
-        options.cache_bytes = (self.spare_cache() * 2 / 3)
+        // The root leaves more, since other mounts may follow.
+        let quarters = if self.table.is_empty() { 2 } else { 3 };
+        options.cache_bytes = (self.spare_cache() / 4 * quarters)
             .min(bytes as usize)
             .max(SMALLEST_CACHE);
         options.inode_slots = options
             .inode_slots
             .max(options.cache_bytes / CACHE_BYTES_PER_INODE);
-        options.bypass_bytes = BYPASS_BYTES;
+        // Read-ahead and write-back make longer requests than any one call could.
+        options.bypass_bytes = usize::MAX;
         let mut volume = match part.disk.is_read_only() {
             true => Volume::open(place.open(), &options)?,
             false => Volume::open_writable(place.open(), &options)?,
@@ -196,7 +199,7 @@ impl Mounts {
     }
 
     fn spare_cache(&self) -> usize {
-        let budget = memory::heap_usage().0.saturating_sub(HEAP_RESERVE) * 2 / 3;
+        let budget = memory::heap_usage().0.saturating_sub(HEAP_RESERVE) * 3 / 4;
         budget.saturating_sub(self.disks().map(|(_, disk)| disk.cache_bytes).sum())
     }
 

@@ -101,6 +101,7 @@ fn release(entry: &mut PageTableEntry) {
     entry.set_unused();
 }
 
+#[inline(always)]
 fn switch_to(root: PhysAddr) {
     if ACTIVE_ROOT.load(Relaxed) != root.as_u64() {
         ACTIVE_ROOT.store(root.as_u64(), Relaxed);
@@ -123,6 +124,7 @@ impl PageTree {
         Ok(Self { root, pages: 0 })
     }
 
+    #[inline(always)]
     pub fn activate(&self) {
         switch_to(self.root);
     }
@@ -132,6 +134,7 @@ impl PageTree {
     }
 
     /// The frame at an address and its permissions, if there is one.
+    #[inline]
     pub fn get(&self, address: u64) -> Option<(ManuallyDrop<Frame>, Flags)> {
         let mut entry = &table(self.root)[index(address, TOP_LEVEL)];
         for level in (0..TOP_LEVEL).rev() {

@@ -76,6 +76,7 @@ impl AddressSpace {
         })
     }
 
+    #[inline(always)]
     pub fn activate(&self) {
         self.tree.activate();
     }

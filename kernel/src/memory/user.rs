@@ -124,7 +124,12 @@ impl AddressSpace {
             let length = (PAGE_SIZE - at.0 % PAGE_SIZE) as usize;
             let piece = self.bytes(at, length.min(limit - text.len()))?;
             let end = piece.iter().position(|&byte| byte == 0);
-            text.extend_from_slice(&piece[..end.unwrap_or(piece.len())]);
+            let piece = &piece[..end.unwrap_or(piece.len())];
+            if text.is_empty() {
+                text = piece.into();
+            } else {
+                text.extend_from_slice(piece);
+            }
             if end.is_some() {
                 return Ok(text);
             }

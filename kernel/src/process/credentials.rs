@@ -60,6 +60,7 @@ impl Credentials {
     }
 
     /// `wanted` is a sum of `R_OK`, `W_OK` and `X_OK`.
+    #[inline]
     pub fn check(&self, file: &Status, wanted: u32) -> Result {
         let bits = u32::from(file.permissions);
         let granted = if self.is_root() {

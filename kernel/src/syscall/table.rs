@@ -12,6 +12,7 @@ use linux_raw_sys::general::*;
 
 macro_rules! system_calls {
     ($kernel:ident; $($number:literal $name:ident($($argument:ident),*) => $work:expr;)*) => {
+        #[inline(always)]
         pub fn call($kernel: &mut Kernel, number: u64, registers: [u64; 6]) -> Result<u64> {
             // A function each, so that a quick call does not set up a slow one's stack frame.
             $(#[inline(never)]

@@ -46,7 +46,7 @@ impl Machine {
             inherited: Vec::new(),
         };
         machine.command.args(["-nodefaults", "-no-user-config"]);
-        machine.option("-name", "Blockzero").option("-m", "256M");
+        machine.option("-name", "Blockzero").option("-m", "512M");
         machine.option("-accel", if arguments.kvm { "kvm" } else { "tcg" });
         // Someone else's kernel may well want a framebuffer.
         if arguments.display || arguments.root.is_some() {
