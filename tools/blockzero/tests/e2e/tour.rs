@@ -62,11 +62,12 @@ fn links_lead_to_what_they_name() {
     }
 }
 
-/// Block numbers, sizes and addresses shift whenever a program does, so every number counts as alike.
+/// Block numbers, sizes and addresses shift whenever a program does, so every number counts as alike,
+/// and so does the padding of a column.
 fn without_numbers(line: &str) -> String {
-    let pieces = line
-        .trim_end()
-        .split_inclusive(|c: char| !c.is_alphanumeric());
+    let indent = &line[..line.len() - line.trim_start().len()];
+    let line = indent.to_owned() + &line.split_whitespace().collect::<Vec<_>>().join(" ");
+    let pieces = line.split_inclusive(|c: char| !c.is_alphanumeric());
     let blur = |piece: &str| match piece.starts_with(|c: char| c.is_ascii_digit()) {
         true => format!("N{}", piece.trim_start_matches(char::is_alphanumeric)),
         false => piece.into(),
