@@ -51,7 +51,7 @@ impl InodeFormat {
 pub const PERMISSION_BITS: u16 = 0o7777;
 pub const STAND_IN_LINK_MODE: u16 = 0o1000;
 const MOST_ADDRESSES: usize = 15;
-const TYPE_BITS: u32 = 0o170000;
+pub const TYPE_BITS: u32 = 0o170000;
 const V6_IN_USE: u32 = 0o100000;
 const V6_TYPE_BITS: u32 = 0o060000;
 const V6_LARGE: u32 = 0o010000;
@@ -200,7 +200,7 @@ impl Layout {
             atime: time(fields.atime),
             mtime: time(fields.mtime),
             ctime: time(fields.ctime),
-            flags: get(fields.flags),
+            flags: self.widen_flags(get(fields.flags)),
             ..inode.stat
         };
         if self.inode.mode_1000_links
@@ -209,6 +209,29 @@ impl Layout {
             (inode.stat.kind, inode.stat.permissions) = (Kind::Symlink, 0o777);
         }
         inode
+    }
+
+    /// File flags are 4.4BSD's: the owner's in the low half, root's in the high.
+    /// 2.11BSD has a byte of each.
+    fn widen_flags(&self, stored: u32) -> u32 {
+        if self.format == Format::Bsd211 {
+            stored & 0xFF | stored >> 8 << 16
+        } else {
+            stored
+        }
+    }
+
+    fn narrow_flags(&self, flags: u32) -> u32 {
+        if self.format == Format::Bsd211 {
+            flags & 0xFF | flags >> 16 << 8
+        } else {
+            flags
+        }
+    }
+
+    /// The file flags that can be stored.
+    pub fn possible_flags(&self) -> u32 {
+        self.widen_flags(self.inode.fields.flags.max())
     }
 
     fn kind_of(&self, raw: &[u8]) -> Option<Kind> {
@@ -275,7 +298,7 @@ impl Layout {
             (&fields.atime, disk_time(stat.atime)),
             (&fields.mtime, disk_time(stat.mtime)),
             (&fields.ctime, disk_time(stat.ctime)),
-            (&fields.flags, stat.flags),
+            (&fields.flags, self.narrow_flags(stat.flags)),
             (&fields.sectors, inode.sectors),
         ];
         for &(&field, value) in values.iter().filter(|(field, _)| field.exists()) {

@@ -129,7 +129,7 @@ pub struct Stat {
     pub mtime: i64,
     /// Last change of the inode.
     pub ctime: i64,
-    /// The BSD file flags, as `chflags` sets them.
+    /// The BSD file flags, with 4.4BSD's values on every format.
     pub flags: u32,
 }
 

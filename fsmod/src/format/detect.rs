@@ -4,10 +4,11 @@
 //! volume. So every format reads the superblock in its own way, and each
 //! reading is then asked to show its root directory.
 
-use super::{Reading, ffs, foreign, readings};
+use super::{Reading, ffs, foreign, readings, v6, v7};
 use crate::cache::read_error;
 use crate::dir::CHUNK;
-use crate::fields::int;
+
+use crate::inode::TYPE_BITS;
 use crate::layout::{BlockMap, Layout};
 use crate::{
     BlockDevice, ByteOrder, Error, ErrorKind, Format, Info, Kind, Result, SECTOR_SIZE, Sector,
@@ -222,19 +223,6 @@ fn find_root(device: &mut dyn BlockDevice, head: &[u8], layout: &Layout) -> Root
 /// A quick test for scanning a disk: whether [`probe`] is worth a try where
 /// these bytes begin. It looks only for a magic number or a root inode.
 pub fn may_start_volume(head: &[u8]) -> bool {
-    /// The root inode in V6; and with 512-byte, 1K and 4K blocks.
-    const ROOT_INODES: [usize; 4] = [1024, 1024 + 64, 2048 + 64, 8192 + 64];
-    let is_root = |&position: &usize| {
-        let v6_in_use = if position == ROOT_INODES[0] {
-            0o100000
-        } else {
-            0
-        };
-        let mode = head
-            .get(position..position + 2)
-            .map(|bytes| ByteOrder::Little.get(bytes, int(0, 2)));
-        mode.and_then(|mode| Kind::from_mode(mode ^ v6_in_use)) == Some(Kind::Directory)
-    };
     let has = |&(position, field, magic): &(usize, crate::fields::Field, u32)| {
         let bytes = head.get(position..position + field.range().end);
         bytes.is_some_and(|bytes| {
@@ -252,5 +240,31 @@ pub fn may_start_volume(head: &[u8]) -> bool {
             (0, super::bfs::SUPER.magic, super::bfs::MAGIC),
             (ffs::POSITION, ffs::SUPER.magic, ffs::MAGIC),
         ]);
-    ROOT_INODES.iter().any(is_root) || magics.any(|magic| has(&magic))
+    shows_root_inode(head) || magics.any(|magic| has(&magic))
+}
+
+/// Whether a small directory's inode is where a format without magic has its root.
+/// By its mode alone, one random sector in five would pass.
+fn shows_root_inode(head: &[u8]) -> bool {
+    const V6_ROOT: usize = 1024;
+    const V6_DIRECTORY: u32 = 0o140000;
+    /// With 512-byte, 1K and 4K blocks.
+    const LATER_ROOTS: [usize; 3] = [1024 + 64, 2048 + 64, 8192 + 64];
+    const LARGEST_ROOT: u32 = 1 << 24;
+    let (old, new) = (v6::V6.inode.fields, &v7::INODE);
+    let inode_at = |position| head.get(position..position + new.size.range().end);
+    let is_v6_root = |raw| {
+        let get = |field| ByteOrder::Pdp11.get(raw, field);
+        get(old.mode) & TYPE_BITS == V6_DIRECTORY && get(old.size_high) <= 1
+    };
+    let is_later_root = |raw| {
+        let is_small = |order: ByteOrder| order.get(raw, new.size) < LARGEST_ROOT;
+        Kind::from_mode(ByteOrder::Little.get(raw, new.mode)) == Some(Kind::Directory)
+            && (is_small(ByteOrder::Pdp11) || is_small(ByteOrder::Little))
+    };
+    inode_at(V6_ROOT).is_some_and(is_v6_root)
+        || LATER_ROOTS
+            .into_iter()
+            .filter_map(inode_at)
+            .any(is_later_root)
 }

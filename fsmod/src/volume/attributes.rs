@@ -1,10 +1,12 @@
 //! Owners, modes, times and flags: changing them, and refusing what does not fit.
 
 use crate::inode::{Inode, PERMISSION_BITS, STAND_IN_LINK_MODE, disk_time};
-use crate::{Attributes, Format, Ino, Kind, Result, Stat, Volume};
+use crate::{Attributes, Ino, Kind, Result, Stat, Volume};
 
 const USER_IMMUTABLE: u32 = 0x2;
 const USER_APPEND_ONLY: u32 = 0x4;
+/// Root's flags are the owner's, this many bits higher.
+const ROOTS_SHIFT: u32 = 16;
 
 /// What a caller means to do to an inode.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +55,6 @@ impl Volume<'_> {
         let numbers = [
             ("uid", stat.uid, layout.limits.uid),
             ("gid", stat.gid, layout.limits.gid),
-            ("flags value", stat.flags, layout.inode.fields.flags.max()),
         ];
         for (what, value, most) in numbers {
             ensure!(
@@ -62,6 +63,17 @@ impl Volume<'_> {
                 "{what} {value} is too large: {format} allows {most}"
             );
         }
+        let (flags, possible) = (stat.flags, layout.possible_flags());
+        ensure!(
+            flags == 0 || possible != 0,
+            OutOfRange,
+            "{format} has no file flags"
+        );
+        ensure!(
+            flags & !possible == 0,
+            OutOfRange,
+            "flags {flags:#x} do not fit: {format} allows {possible:#x}"
+        );
         for time in [stat.atime, stat.mtime] {
             let fits = time == disk_time(time).into();
             ensure!(
@@ -82,12 +94,7 @@ impl Volume<'_> {
 
     /// Honours BSD's immutable and append-only flags, the owner's and root's.
     pub(super) fn check_flags(&self, inode: &Inode, intent: Intent) -> Result<()> {
-        let roots_shift = if self.store.layout.format == Format::Bsd211 {
-            8
-        } else {
-            16
-        };
-        let flags = inode.stat.flags | inode.stat.flags >> roots_shift;
+        let flags = inode.stat.flags | inode.stat.flags >> ROOTS_SHIFT;
         let kind = inode.stat.kind;
         ensure!(
             flags & USER_IMMUTABLE == 0,

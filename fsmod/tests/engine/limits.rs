@@ -202,7 +202,8 @@ fn long_targets_and_large_devices_are_refused() {
 
 #[test]
 fn file_flags_are_kept_and_honoured() {
-    for (format, roots_append_only) in [(Format::Bsd211, 0x400), (Format::Ffs44, 0x4_0000)] {
+    let roots_append_only = 0x4_0000;
+    for (format, its_byte) in [(Format::Bsd211, 51), (Format::Ffs44, 102)] {
         let mut disk = new_disk(&plain(format), 1 << 20);
         let mut volume = open(&mut disk);
         let root = volume.root();
@@ -218,6 +219,7 @@ fn file_flags_are_kept_and_honoured() {
 
         let mut volume = open(&mut disk);
         assert_eq!(volume.stat(file).unwrap().flags, roots_append_only);
+        assert_eq!(volume.explain_inode(file).unwrap().bytes[its_byte], 0x04);
         assert_refused(
             volume.write(file, 0, b"x"),
             ErrorKind::Protected,
