@@ -48,8 +48,10 @@ const LBA28_END: u64 = (1 << 28) - 1;
 
 /// Long enough for a drive to spin up.
 pub const COMMAND_LIMIT: Duration = Duration::from_secs(10);
-/// The standard allows a flush, and a reset, half a minute.
-const LONG_LIMIT: Duration = Duration::from_secs(31);
+/// The standard sets a flush no limit, and warns that it may pass half a minute.
+const FLUSH_LIMIT: Duration = Duration::from_secs(60);
+/// The longest that the standard allows.
+const RESET_LIMIT: Duration = Duration::from_secs(31);
 /// The firmware has just used the drives, so one that stays busy is broken or absent.
 const PROBE_LIMIT: Duration = Duration::from_secs(1);
 const RESET_PULSE: Duration = Duration::from_micros(5);
@@ -99,6 +101,16 @@ impl Failure {
             _ => true,
         }
     }
+
+    /// Whether the drive answered as it does to an opcode that it does not know.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::Reported { status, error: ABORTED } if status & FAULT == 0)
+    }
+}
+
+/// An empty place reads as 0, or as all ones but perhaps for BUSY, which has a pull-down.
+fn is_absent(status: u8) -> bool {
+    status | BUSY == NO_DEVICE || status & (BUSY | READY) == 0
 }
 
 /// The meaning of a drive's error bits.
@@ -187,6 +199,11 @@ impl Channel {
         self.registers.read(STATUS)
     }
 
+    fn is_busy(&self) -> bool {
+        let status = self.status();
+        status & BUSY != 0 && status != NO_DEVICE
+    }
+
     fn settle(&self) {
         for _ in 0..SETTLING_READS {
             self.control.read::<u8>(CONTROL);
@@ -206,6 +223,10 @@ impl Channel {
     pub fn issue(&mut self, command: Command) -> Result<(), Failure> {
         let [low @ .., fourth, fifth, sixth, _, _] = command.first.0.to_le_bytes();
         let [count_low, count_high] = command.count.to_le_bytes();
+        // A drive still in its reset may miss the selection, and take the other's command.
+        if self.selected.is_none() && self.is_busy() {
+            return Err(Failure::TimedOut);
+        }
         self.select(command.unit, if command.lba48 { 0 } else { fourth & 0xf });
         let idle = || self.status() & (BUSY | DATA_REQUEST | READY) == READY;
         if !clock::spin_until(COMMAND_LIMIT, idle) {
@@ -295,19 +316,16 @@ impl Channel {
     /// Has the drive write out its cache.
     pub fn flush(&mut self, unit: Unit, opcode: u8) -> Result<(), Failure> {
         self.issue(Command::plain(unit, opcode))?;
-        self.wait(LONG_LIMIT, 0, true)
+        self.wait(FLUSH_LIMIT, 0, true)
     }
 
     /// Asks a drive what it is. A CD-ROM drive refuses, and so counts as absent.
     pub fn identify(&mut self, unit: Unit) -> Result<[u8; SECTOR_SIZE], Failure> {
         self.select(unit, 0);
-        // An empty place reads as 0, or as all ones but perhaps for BUSY, which has a pull-down.
-        let absent = |status: u8| status | BUSY == NO_DEVICE || status & (BUSY | READY) == 0;
-        let settled = || matches!(self.status(), status if absent(status) || status & BUSY == 0);
-        if !clock::spin_until(PROBE_LIMIT, settled) {
+        if !clock::spin_until(PROBE_LIMIT, || !self.is_busy()) {
             return Err(Failure::TimedOut);
         }
-        if absent(self.status()) {
+        if is_absent(self.status()) {
             return Err(Failure::Absent);
         }
         let mut answer = [0; SECTOR_SIZE];
@@ -317,14 +335,19 @@ impl Channel {
         }
     }
 
-    /// Passes on a command's outcome, having reset both drives if it left one in mid-command.
+    /// Passes on a command's outcome, having reset both drives if one may be in mid-command.
     pub fn recover(&mut self, outcome: Result<(), Failure>) -> Result<(), DeviceError> {
-        if outcome.is_err() && self.status() & (BUSY | DATA_REQUEST | FAULT) != 0 {
+        let needs_reset = match outcome {
+            Ok(()) => false,
+            Err(Failure::TimedOut) => true,
+            Err(_) => self.status() & (BUSY | DATA_REQUEST | FAULT) != 0,
+        };
+        if needs_reset {
             self.control.write(CONTROL, RESET);
             clock::delay(RESET_PULSE);
             self.control.write(CONTROL, INTERRUPTS_ON);
             clock::delay(RESET_PAUSE);
-            irq::sleep_until(self.irq, LONG_LIMIT, || self.status() & BUSY == 0);
+            irq::sleep_until(self.irq, RESET_LIMIT, || !self.is_busy());
             self.selected = None;
         }
         Ok(outcome?)

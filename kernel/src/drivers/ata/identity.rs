@@ -36,7 +36,7 @@ pub struct Identity {
     pub lba48: bool,
     /// The firmware has agreed on a DMA mode with the drive. Timings are the chipset's secret, so we choose none.
     pub dma: bool,
-    /// The opcode that flushes its cache. Drives from before 1998 have none.
+    /// The opcode that flushes its cache, if it names one. Drives had it years before they said so.
     pub flush: Option<u8>,
 }
 

@@ -190,12 +190,12 @@ impl BlockDevice for Drive {
     }
 
     fn flush(&mut self) -> Result<(), DeviceError> {
-        let Some(command) = self.identity.flush else {
-            return Ok(());
-        };
+        let promised = self.identity.flush;
         let channel = &mut self.cable.lock().channel;
-        let outcome = channel.flush(self.unit, command);
-        channel.recover(outcome)
+        match channel.flush(self.unit, promised.unwrap_or(channel::FLUSH)) {
+            Err(failure) if promised.is_none() && failure.is_refusal() => Ok(()),
+            outcome => channel.recover(outcome),
+        }
     }
 }
 

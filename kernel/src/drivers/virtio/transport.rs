@@ -119,6 +119,8 @@ impl Transport {
             self.function.disable_transfers();
             return Err(DeviceError::TimedOut);
         }
+        // An earlier reset may have failed, and left it cut off from memory.
+        self.function.enable();
         status.write(NOTICED);
         status.write(NOTICED | HAS_DRIVER);
         let features = self.negotiate(wanted | VERSION_1 | ACCESS_PLATFORM);
