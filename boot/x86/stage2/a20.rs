@@ -23,8 +23,10 @@ const NO_COMMAND: u8 = 0xff;
 const FAST_A20: u8 = 1 << 1;
 const FAST_RESET: u8 = 1 << 0;
 
-/// Looks after each way, since the keyboard controller takes its time.
+/// Looks after each way, since the line may not move at once.
 const LOOKS: u32 = 10_000;
+/// Reads of a port while the keyboard controller acts: about a tenth of a second.
+const CONTROLLER_POLLS: u32 = 100_000;
 
 /// Returns once memory above 1 MiB is seen to be its own. Nearly free if it is.
 pub fn enable() -> Result<()> {
@@ -60,6 +62,10 @@ fn ask_keyboard_controller() {
             return;
         }
         port.write(byte);
+    }
+    // It may take milliseconds. A port is slow on every machine, and memory is not.
+    for _ in (0..CONTROLLER_POLLS).take_while(|_| !is_enabled()) {
+        Port::KeyboardControl.read();
     }
 }
 

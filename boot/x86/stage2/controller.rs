@@ -19,6 +19,12 @@ const CLASS: u32 = 0x08;
 const VIRTIO_BLK: [u32; 2] = [0x1001_1af4, 0x1042_1af4];
 const IDE: u32 = 0x0101;
 
+const FIRST_CAPABILITY: u32 = 0x34;
+const CAPABILITY_OFFSET: u32 = 0xfc;
+const VENDOR_CAPABILITY: u8 = 0x09;
+/// As many as fit in the configuration space.
+const MOST_CAPABILITIES: usize = 48;
+
 pub fn kernel_has_driver(disk: &Disk) -> bool {
     let Some(path) = disk
         .parameters()
@@ -41,8 +47,21 @@ pub fn kernel_has_driver(disk: &Disk) -> bool {
                 .call(Service::Pci);
                 if answer.failed() { 0 } else { answer.ecx }
             };
-            VIRTIO_BLK.contains(&read(IDENTITY)) || read(CLASS) >> 16 == IDE
+            let is_virtio = VIRTIO_BLK.contains(&read(IDENTITY));
+            (is_virtio && has_modern_registers(read)) || read(CLASS) >> 16 == IDE
         }
         _ => false,
     }
+}
+
+/// The kernel needs virtio 1.x, whose registers are listed in vendor capabilities.
+/// A capability begins with a byte for its kind, and a byte that leads to the next.
+fn has_modern_registers(read: impl Fn(u32) -> u32) -> bool {
+    let follow = |link: u32| {
+        let offset = link & CAPABILITY_OFFSET;
+        (offset != 0).then(|| read(offset))
+    };
+    core::iter::successors(follow(read(FIRST_CAPABILITY)), |header| follow(header >> 8))
+        .take(MOST_CAPABILITIES)
+        .any(|header| header as u8 == VENDOR_CAPABILITY)
 }

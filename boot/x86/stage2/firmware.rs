@@ -64,8 +64,12 @@ fn listed_memory() -> Result<Vec<FirmwareRegion>> {
             ..Registers::function(MEMORY_MAP)
         }
         .call(Service::System);
-        if answer.failed() || answer.eax != MEMORY_MAP_SIGNATURE {
+        // The carry flag is one way to end the list. A lost signature is a list broken off.
+        if answer.failed() {
             return Ok(entries);
+        }
+        if answer.eax != MEMORY_MAP_SIGNATURE {
+            return Ok(Vec::new());
         }
         // An entry that we dropped might be the one that reserves something.
         require!(

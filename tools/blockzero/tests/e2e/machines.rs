@@ -131,6 +131,8 @@ fn virtio_in_its_other_forms() {
     ] {
         check(&guest, machine, device, Some(driver));
     }
+    let legacy_only = "-device virtio-blk-pci,disable-modern=on";
+    check(&guest, "-m 128M", legacy_only, None);
 }
 
 #[test]
