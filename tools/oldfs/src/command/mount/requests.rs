@@ -275,15 +275,12 @@ impl Filesystem for Requests {
         }
     }
 
+    /// Linux passes on `fsync`, but not `sync` or `syncfs`. So any `fsync` syncs everything.
     fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
         self.done(reply, |fs| fs.volume.sync());
     }
 
     fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        self.done(reply, |fs| fs.volume.sync());
-    }
-
-    fn syncfs(&self, _: &Request, _: INodeNo, reply: ReplyEmpty) {
         self.done(reply, |fs| fs.volume.sync());
     }
 

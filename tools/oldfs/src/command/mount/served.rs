@@ -20,6 +20,8 @@ const MAX_EXTENTS_COUNTED: usize = 256;
 /// The size of transfer that programs are told to prefer.
 const PREFERRED_BYTES: u32 = 64 << 10;
 const SET_GROUP_ID: u16 = 0o2000;
+/// Set in a listing's offset once it has stepped over damage. No directory is this long.
+const PAST_DAMAGE: u64 = 1 << 62;
 
 #[derive(Default)]
 struct Known {
@@ -230,23 +232,22 @@ impl Served {
         Ok((starts_inside && !wants_data).then_some(size))
     }
 
-    /// Lists entries from `cursor` until the reply is full, stepping over damage.
-    pub fn list(
-        &mut self,
-        directory: Ino,
-        mut cursor: u64,
-        reply: &mut ReplyDirectory,
-    ) -> Result<()> {
-        let mut faults = 0;
+    /// Lists entries from `offset` until the reply is full, stepping over damage.
+    /// An empty reply means "that was all", so a listing with gaps ends in an error instead.
+    pub fn list(&mut self, directory: Ino, offset: u64, reply: &mut ReplyDirectory) -> Result<()> {
+        let (mut cursor, mut mark) = (offset & !PAST_DAMAGE, offset & PAST_DAMAGE);
+        let (mut faults, mut is_empty) = (0, true);
         while faults < MAX_DIRECTORY_FAULTS {
             let entry = match self.volume.read_dir(directory, &mut cursor) {
-                Ok(None) => return Ok(()),
+                Ok(None) if mark == 0 => return Ok(()),
+                Ok(None) => break,
                 // One such name would make the kernel refuse the whole listing.
                 Ok(Some(entry)) if is_malformed(&entry.name) => continue,
                 Ok(Some(entry)) => entry,
                 Err(error) => {
                     warn(error);
                     faults += 1;
+                    mark = PAST_DAMAGE;
                     continue;
                 }
             };
@@ -255,14 +256,17 @@ impl Served {
                 .stat(entry.ino)
                 .map_or(Kind::File, |stat| stat.kind);
             let name = OsStr::from_bytes(&entry.name);
-            if reply.add(self.node(entry.ino), cursor, file_type(kind), name) {
+            if reply.add(self.node(entry.ino), cursor | mark, file_type(kind), name) {
                 return Ok(());
             }
+            is_empty = false;
         }
-        Err(Error::new(
-            ErrorKind::Corrupt,
-            "a directory is too damaged to list",
-        ))
+        // An error would take the place of the entries, so it waits for the next request.
+        if is_empty {
+            let cause = "a directory could not be listed in full";
+            return Err(Error::new(ErrorKind::Io, cause));
+        }
+        Ok(())
     }
 }
 
