@@ -8,7 +8,7 @@ use crate::format::Family;
 use crate::inode::Inode;
 use crate::layout::{BlockMap, Run, Tree};
 use crate::store::Store;
-use crate::{BlockNo, Event, Result};
+use crate::{BlockNo, ByteOrder, Event, Result};
 
 /// Blocks of a file that lie side by side from `start`, or are a hole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +36,18 @@ impl Tree {
             rest -= self.span(depth);
         }
         None
+    }
+
+    /// The length of the run or hole with which some entries of an indirect block begin.
+    #[inline]
+    pub fn run_in(&self, order: ByteOrder, entries: &[u8], step: u32, most: u64) -> u32 {
+        if self.width == size_of::<u32>() {
+            let decode = |&word| order.swap(u32::from_le_bytes(word));
+            run_length(entries.as_chunks().0.iter().map(decode), step, most)
+        } else {
+            let decode = |entry| order.get(entry, self.entry(0));
+            run_length(entries.chunks(self.width).map(decode), step, most)
+        }
     }
 
     /// Where, in an indirect block of this depth, the path goes on.
@@ -95,13 +107,7 @@ impl Store<'_> {
                 .bread(self.layout.position(block) + tree.offset_in(path, depth))?;
             address = order.get(entries, tree.entry(0));
             if depth == 1 && most > 1 {
-                count = if tree.width == size_of::<u32>() {
-                    let decode = |&word| order.swap(u32::from_le_bytes(word));
-                    run_length(entries.as_chunks().0.iter().map(decode), step, most)
-                } else {
-                    let decode = |entry| order.get(entry, tree.entry(0));
-                    run_length(entries.chunks(tree.width).map(decode), step, most)
-                };
+                count = tree.run_in(order, entries, step, most);
             }
         }
         self.checked(inode, index, address, count)

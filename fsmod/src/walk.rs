@@ -22,11 +22,16 @@ pub struct Pointer {
     pub index: u64,
     /// Whether a file may own the run.
     pub in_range: bool,
+    /// How many pointers, from this one on, name data blocks that lie side by side.
+    /// It is 1 for all but the first of a row.
+    pub row: u32,
 }
 
 /// What the visitor wants done with a pointer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Step {
+    /// Keep it and the rest of its row, and visit no more of them.
+    SkipRow,
     /// Keep it, and visit what it points at.
     Follow,
     /// Keep it, and look no further.
@@ -66,7 +71,9 @@ impl Store<'_> {
         };
         let mut index = 0;
         for (slot, &depth) in tree.depths_of(inode).iter().enumerate() {
-            inode.addresses[slot] = walk.pointer(self, inode.addresses[slot], depth, index)?;
+            inode.addresses[slot] = walk
+                .pointer(self, inode.addresses[slot], depth, index, 1)?
+                .0;
             index += tree.span(depth);
         }
         Ok(())
@@ -84,9 +91,10 @@ impl Store<'_> {
                 depth: 0,
                 index: 0,
                 in_range,
+                row: 1,
             },
         )? {
-            Step::Follow | Step::Skip => {}
+            Step::Follow | Step::Skip | Step::SkipRow => {}
             Step::Clear | Step::Release => inode.set_extent(Run::new(0, 0)),
             Step::Replace(start) => inode.set_extent(Run { start, ..run }),
         }
@@ -95,7 +103,8 @@ impl Store<'_> {
 }
 
 impl Walk<'_, '_> {
-    /// Visits one pointer and all below it. Returns the address to keep there.
+    /// Visits one pointer and all below it. Returns the address to keep
+    /// there, and how many pointers have been dealt with.
     #[inline(always)]
     fn pointer(
         &mut self,
@@ -103,9 +112,10 @@ impl Walk<'_, '_> {
         address: u32,
         depth: u8,
         index: u64,
-    ) -> Result<u32> {
+        row: u32,
+    ) -> Result<(u32, u32)> {
         if address == 0 || index + self.tree.span(depth) <= self.from {
-            return Ok(address);
+            return Ok((address, 1));
         }
         let run = Run::new(address, store.layout.units_at(self.size, index));
         let in_range = store.layout.holds_data(run);
@@ -116,10 +126,12 @@ impl Walk<'_, '_> {
                 depth,
                 index,
                 in_range,
+                row,
             },
         )? {
             Step::Follow => (in_range.then_some(run.start), address),
             Step::Skip => (None, address),
+            Step::SkipRow => return Ok((address, row)),
             Step::Clear => (None, 0),
             Step::Release => (in_range.then_some(run.start), 0),
             Step::Replace(copy) => (Some(copy), copy.0),
@@ -127,7 +139,7 @@ impl Walk<'_, '_> {
         if let (Some(block), 1..) = (below, depth) {
             self.indirect(store, block, depth, index, kept != 0)?;
         }
-        Ok(kept)
+        Ok((kept, 1))
     }
 
     /// Visits an indirect block's entries. One that is about to go is not updated.
@@ -144,16 +156,24 @@ impl Walk<'_, '_> {
         // Most files end early in their last indirect block.
         let words = entries.bytes.as_chunks::<WIDE_WORD>().0;
         let used = words.iter().rposition(|word| *word != [0; WIDE_WORD]);
-        for slot in 0..used.map_or(0, |last| (last + 1) * WIDE_WORD / tree.width) {
+        let used = &entries.bytes[..used.map_or(0, |last| (last + 1) * WIDE_WORD)];
+        let (step, mut slot, mut row_end) = (store.layout.units_per_block(), 0, 0);
+        while slot * tree.width < used.len() {
             let address = entries.get(tree.entry(slot));
+            let mut row = 1;
+            if depth == 1 && slot >= row_end {
+                row = tree.run_in(entries.order, &used[slot * tree.width..], step, u64::MAX);
+                row_end = slot + row as usize;
+            }
             let index = first + slot as u64 * tree.span(depth - 1);
-            let kept = self.pointer(store, address, depth - 1, index)?;
+            let (kept, done) = self.pointer(store, address, depth - 1, index, row)?;
             if kept != address && stays {
                 let entry = store
                     .cache
                     .edit(position + (slot * tree.width) as u64, Phase::Indirect)?;
                 entries.order.put(entry, tree.entry(0), kept);
             }
+            slot += done as usize;
         }
         Ok(())
     }

@@ -68,6 +68,9 @@ pub struct Owner<'a> {
 impl Owner<'_> {
     #[inline]
     pub fn claim(&mut self, store: &mut Store<'_>, pointer: Pointer) -> Result<Step> {
+        if pointer.row > 1 && self.claim_row(store, pointer) {
+            return Ok(Step::SkipRow);
+        }
         let (mut run, block) = (pointer.run, pointer.run.start);
         if let Some(problem) = self.objection(&store.layout, pointer) {
             self.claims.add_flaw(self.ino);
@@ -112,6 +115,23 @@ impl Owner<'_> {
             _ if readable => Step::Follow,
             _ => Step::Skip,
         })
+    }
+
+    /// On the first walk, takes a whole row of data blocks at once if nothing is wrong with any.
+    fn claim_row(&mut self, store: &Store<'_>, pointer: Pointer) -> bool {
+        let run = Run::new(
+            pointer.run.start.0,
+            pointer.row * store.layout.units_per_block(),
+        );
+        let sound = self.first.is_none()
+            && pointer.index + u64::from(pointer.row) <= self.blocks
+            && store.layout.holds_data(run)
+            && store.layout.bytes_in(run.end()) <= store.cache.disk.bytes()
+            && !self.claims.census.units.contains_any(run.numbers());
+        if sound {
+            self.own(run);
+        }
+        sound
     }
 
     /// Why the file cannot keep this pointer, whoever else claims the block.

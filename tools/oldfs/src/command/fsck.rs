@@ -47,7 +47,7 @@ impl Fsck {
         let mut volume = if self.repair {
             self.disk.lock()?.0
         } else {
-            self.disk.read()?
+            self.disk.skim()?
         };
         let _checking = Job::waiting("checking");
         let report = match self.repair {

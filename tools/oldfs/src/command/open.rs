@@ -10,6 +10,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 const CACHE_BYTES: usize = 16 << 20;
+const SKIM_CACHE_BYTES: usize = 512 << 10;
 /// A mount holds an inode for each file that is open but has lost its name.
 const INODE_SLOTS: usize = 4096;
 const HEADING: &str = "Finding the volume";
@@ -92,9 +93,20 @@ impl Disk {
 
     /// Opens the volume for a job that must fail if any of the image is in doubt.
     pub fn salvage(&self, job: &mut Job) -> Result<Volume<'static>> {
+        self.open_with(job, &self.options()?)
+    }
+
+    /// Opens the volume to read it once through. Filling a large cache would cost more than it saved.
+    pub fn skim(&self) -> Result<Volume<'static>> {
+        let mut options = self.options()?;
+        options.cache_bytes = SKIM_CACHE_BYTES;
+        self.open_with(&mut Job::quiet(), &options)
+    }
+
+    fn open_with(&self, job: &mut Job, options: &Options) -> Result<Volume<'static>> {
         let mut image = self.file.open(job)?;
         let place = self.place(&mut image, false)?;
-        Volume::open(place.open(image), &self.options()?).context(self.file.name())
+        Volume::open(place.open(image), options).context(self.file.name())
     }
 
     /// Opens the volume with the image locked. It may still need a repair to be writable.
