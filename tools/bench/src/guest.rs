@@ -264,7 +264,7 @@ pub fn formats(setup: &Setup) -> Result<()> {
         Format::Minix1 => Job {
             format,
             volume_mebibytes: 64,
-            file_mebibytes: 60,
+            file_mebibytes: 56,
             ..USUAL
         },
         _ => Job { format, ..USUAL },
