@@ -4,6 +4,7 @@
 # Stable Rust ships one x86-64 target that everyone has, Linux's. These flags
 # turn it into a freestanding one. They are set here, for this one command, so
 # that they never reach the host tools and the host's flags never reach us.
+# Jump tables are off because QEMU must search for the target of each such jump.
 set -eu
 
 root=$(cd "$(dirname "$0")/.." && pwd -P)
@@ -17,6 +18,7 @@ CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' \
     -Crelocation-model=static \
     -Ccode-model=kernel \
     -Cno-redzone=yes \
+    -Cjump-tables=no \
     -Cforce-frame-pointers=yes)"--remap-path-prefix=$root/="
 CARGO_TARGET_DIR=${GUEST_TARGET_DIR:-$root/target/guest}
 export CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR
