@@ -36,10 +36,16 @@ impl Names<'_, '_> {
         // One block under many addresses would be read again and again.
         let mut chunks = BTreeSet::new();
         loop {
-            let inode = self.inode(directory)?;
+            let mut inode = self.inode(directory)?;
             let chunk = self.volume.store.chunk_at(&inode, offset);
             let chunk = match self.volume.unless_damaged(chunk)? {
                 Some(Some(chunk)) if chunks.insert(chunk.position) => chunk,
+                // Pass 1 has taken its last blocks away.
+                Some(None) if self.log.mending && offset < inode.stat.size => {
+                    fault!(self.log, directory, "ends in a hole, from offset {offset}");
+                    inode.stat.size = offset;
+                    return self.volume.iupdate(&inode).map(|()| entries);
+                }
                 _ => return Ok(entries),
             };
             if chunk.offset > offset && fault!(self.log, directory, "has a hole at offset {offset}")

@@ -138,3 +138,14 @@ fn junk_that_points_all_over_a_full_disk_robs_no_other_file() {
         }
     }
 }
+
+/// Every address of an FFS root is bad. The next name went to the middle of a block of zeros.
+#[test]
+fn a_directory_that_loses_its_last_block_is_shortened() {
+    let input = b"XXX\xe0\x7f1\xff\xff\xfeI\xff\xf7\xff\xffI\xff\xf7\0\0\0\0\xff\xff1";
+    let (mut disk, options, _) = crate::wounds::damaged(input).unwrap();
+    assert_eq!(
+        repair_and_recheck(&mut disk, &options),
+        Some(Verdict::Repaired)
+    );
+}
