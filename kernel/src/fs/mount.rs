@@ -13,7 +13,7 @@ const MAX_MOUNTS: usize = 32;
 /// What the buffer caches leave of the heap, at least.
 const HEAP_RESERVE: usize = 4 << 20;
 const SMALLEST_CACHE: usize = 64 << 10;
-const CACHE_BYTES_PER_INODE: usize = 8 << 10;
+const CACHE_BYTES_PER_INODE: usize = 4 << 10;
 
 /// How many of a repair's findings are shown. `dmesg` has the rest.
 const FINDINGS_SHOWN: usize = 5;
