@@ -80,9 +80,7 @@ impl Handoff {
     pub fn command_line() -> &'static str {
         // SAFETY: the loader put these bytes beside the note.
         let bytes = Self::get().map(|note| unsafe { items(note.command_line) });
-        bytes
-            .and_then(|bytes| str::from_utf8(bytes).ok())
-            .unwrap_or("")
+        bytes.and_then(|bytes| str::from_utf8(bytes).ok()).unwrap_or("")
     }
 
     /// The BIOS's memory map: unsorted, and perhaps overlapping.

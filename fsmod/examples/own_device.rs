@@ -23,8 +23,7 @@ impl BlockDevice for SparseDisk {
     }
 
     fn write(&mut self, first: Sector, data: &[u8]) -> Result<(), DeviceError> {
-        self.0
-            .extend((first.0..).zip(data.as_chunks().0.iter().copied()));
+        self.0.extend((first.0..).zip(data.as_chunks().0.iter().copied()));
         Ok(())
     }
 
@@ -43,20 +42,11 @@ fn main() -> fsmod::Result<()> {
     volume.unmount()?;
 
     let mut volume = Volume::open(&mut disk, &Options::default())?;
-    println!(
-        "a {} volume of {} bytes holds:",
-        volume.info().format,
-        volume.info().bytes
-    );
+    println!("a {} volume of {} bytes holds:", volume.info().format, volume.info().bytes);
     let mut cursor = 0;
     while let Some(entry) = volume.read_dir(volume.root(), &mut cursor)? {
         let stat = volume.stat(entry.ino)?;
-        println!(
-            "  {}: {} of {} bytes",
-            Escaped(&entry.name),
-            stat.kind,
-            stat.size
-        );
+        println!("  {}: {} of {} bytes", Escaped(&entry.name), stat.kind, stat.size);
     }
     volume.unmount()?;
     println!("and took {} sectors", disk.0.len());

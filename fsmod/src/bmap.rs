@@ -65,21 +65,13 @@ impl Store<'_> {
             BlockMap::Extent => self.map_extent(inode, index)?,
         };
         let count = count.min(most);
-        self.trace(Event::Map {
-            ino: inode.stat.ino,
-            index,
-            start,
-            count,
-        });
+        self.trace(Event::Map { ino: inode.stat.ino, index, start, count });
         Ok(Mapping { start, count })
     }
 
     fn map_tree(&mut self, tree: Tree, inode: &Inode, index: u64, most: u64) -> Result<Mapping> {
         let Some(path) = tree.path(inode, index) else {
-            return Ok(Mapping {
-                start: None,
-                count: most,
-            });
+            return Ok(Mapping { start: None, count: most });
         };
         let (order, step) = (self.layout.order(), self.layout.units_per_block());
         let mut address = inode.addresses[path.slot];
@@ -92,19 +84,12 @@ impl Store<'_> {
         for depth in (1..=path.depth).rev() {
             if address == 0 {
                 let span = tree.span(depth);
-                return Ok(Mapping {
-                    start: None,
-                    count: span - path.rest % span,
-                });
+                return Ok(Mapping { start: None, count: span - path.rest % span });
             }
             let block = self.check_run(inode, Run::new(address, step))?;
-            self.trace(Event::Indirect {
-                ino: inode.stat.ino,
-                block,
-            });
-            let entries = self
-                .cache
-                .bread(self.layout.position(block) + tree.offset_in(path, depth))?;
+            self.trace(Event::Indirect { ino: inode.stat.ino, block });
+            let entries =
+                self.cache.bread(self.layout.position(block) + tree.offset_in(path, depth))?;
             address = order.get(entries, tree.entry(0));
             if depth == 1 && most > 1 {
                 count = tree.run_in(order, entries, step, most);
@@ -118,35 +103,20 @@ impl Store<'_> {
     #[inline(always)]
     fn checked(&self, inode: &Inode, index: u64, address: u32, count: u32) -> Result<Mapping> {
         if address == 0 {
-            return Ok(Mapping {
-                start: None,
-                count: count.into(),
-            });
+            return Ok(Mapping { start: None, count: count.into() });
         }
         let units = |count: u32| {
             (count - 1) * self.layout.units_per_block()
-                + self
-                    .layout
-                    .units_at(inode.stat.size, index + u64::from(count) - 1)
+                + self.layout.units_at(inode.stat.size, index + u64::from(count) - 1)
         };
-        let count = if self.layout.holds_data(Run::new(address, units(count))) {
-            count
-        } else {
-            1
-        };
+        let count = if self.layout.holds_data(Run::new(address, units(count))) { count } else { 1 };
         let start = self.check_run(inode, Run::new(address, units(count)))?;
-        Ok(Mapping {
-            start: Some(start),
-            count: count.into(),
-        })
+        Ok(Mapping { start: Some(start), count: count.into() })
     }
 
     fn map_extent(&self, inode: &Inode, index: u64) -> Result<Mapping> {
         let Some(run) = inode.extent().filter(|run| index < run.length.into()) else {
-            return Ok(Mapping {
-                start: None,
-                count: u64::MAX,
-            });
+            return Ok(Mapping { start: None, count: u64::MAX });
         };
         let block = self.check_run(inode, run)?.0 + index as u32;
         // If a compaction stopped inside this file, its head has already moved.
@@ -156,10 +126,7 @@ impl Store<'_> {
             }
             _ => (block, run.end() - block),
         };
-        Ok(Mapping {
-            start: Some(BlockNo(start)),
-            count: count.into(),
-        })
+        Ok(Mapping { start: Some(BlockNo(start)), count: count.into() })
     }
 
     /// Requires that a file may own these blocks, and returns the first.
@@ -167,11 +134,7 @@ impl Store<'_> {
     pub fn check_run(&self, inode: &Inode, run: Run) -> Result<BlockNo> {
         let (ino, block) = (inode.stat.ino, run.start);
         let good = self.layout.holds_data(run);
-        ensure!(
-            good,
-            Corrupt,
-            "inode {ino} points at block {block}, where no file's data can be"
-        );
+        ensure!(good, Corrupt, "inode {ino} points at block {block}, where no file's data can be");
         Ok(block)
     }
 }

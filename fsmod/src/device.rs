@@ -118,11 +118,7 @@ pub struct Slice<D> {
 impl<D: BlockDevice> Slice<D> {
     /// At most `limit` sectors from `start`. Pass `u64::MAX` for all the rest.
     pub fn new(device: D, start: Sector, limit: u64) -> Self {
-        Self {
-            device,
-            start,
-            limit,
-        }
+        Self { device, start, limit }
     }
 
     fn place(&self, first: Sector, bytes: usize) -> Result<Sector, DeviceError> {
@@ -136,8 +132,7 @@ impl<D: BlockDevice> Slice<D> {
 
 impl<D: BlockDevice> BlockDevice for Slice<D> {
     fn sectors(&self) -> u64 {
-        self.limit
-            .min(self.device.sectors().saturating_sub(self.start.0))
+        self.limit.min(self.device.sectors().saturating_sub(self.start.0))
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {

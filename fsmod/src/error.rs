@@ -86,10 +86,7 @@ pub struct Error {
 impl Error {
     /// An error with this explanation.
     pub fn new(kind: ErrorKind, detail: impl Into<Cow<'static, str>>) -> Self {
-        Self {
-            kind,
-            detail: detail.into(),
-        }
+        Self { kind, detail: detail.into() }
     }
 
     #[cold]

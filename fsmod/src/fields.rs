@@ -33,12 +33,7 @@ pub type FieldList = Vec<(&'static str, Field)>;
 pub const ABSENT: Field = array(0, 0, 0);
 
 pub const fn array(offset: usize, width: usize, count: usize) -> Field {
-    Field {
-        offset,
-        width,
-        count,
-        style: Style::Decimal,
-    }
+    Field { offset, width, count, style: Style::Decimal }
 }
 
 pub const fn int(offset: usize, width: usize) -> Field {
@@ -46,31 +41,19 @@ pub const fn int(offset: usize, width: usize) -> Field {
 }
 
 pub const fn octal(offset: usize, width: usize) -> Field {
-    Field {
-        style: Style::Octal,
-        ..int(offset, width)
-    }
+    Field { style: Style::Octal, ..int(offset, width) }
 }
 
 pub const fn hex(offset: usize, width: usize) -> Field {
-    Field {
-        style: Style::Hex,
-        ..int(offset, width)
-    }
+    Field { style: Style::Hex, ..int(offset, width) }
 }
 
 pub const fn time(offset: usize) -> Field {
-    Field {
-        style: Style::Time,
-        ..int(offset, 4)
-    }
+    Field { style: Style::Time, ..int(offset, 4) }
 }
 
 pub const fn text(offset: usize, length: usize) -> Field {
-    Field {
-        style: Style::Text,
-        ..array(offset, 1, length)
-    }
+    Field { style: Style::Text, ..array(offset, 1, length) }
 }
 
 impl Field {
@@ -80,11 +63,7 @@ impl Field {
 
     /// One element of an array.
     pub const fn at(self, index: usize) -> Self {
-        Self {
-            offset: self.offset + index * self.width,
-            count: 1,
-            ..self
-        }
+        Self { offset: self.offset + index * self.width, count: 1, ..self }
     }
 
     pub const fn range(self) -> Range<usize> {
@@ -108,12 +87,8 @@ impl ByteOrder {
             }
             (Little, &[a, b, c]) | (Big, &[c, b, a]) | (Pdp11, &[c, a, b]) => from(a, b, c, 0),
             (Little | Pdp11, &[a, b]) | (Big, &[b, a]) => from(a, b, 0, 0),
-            (Big, bytes) => bytes
-                .iter()
-                .fold(0, |sum, &byte| sum << 8 | u64::from(byte)),
-            (_, bytes) => bytes
-                .iter()
-                .rfold(0, |sum, &byte| sum << 8 | u64::from(byte)),
+            (Big, bytes) => bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte)),
+            (_, bytes) => bytes.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte)),
         }
     }
 
@@ -129,15 +104,8 @@ impl ByteOrder {
             (Little, [a, b, c]) | (Big, [c, b, a]) | (Pdp11, [c, a, b]) => {
                 [*a, *b, *c, _, _, _, _, _] = low_first;
             }
-            (Big, bytes) => bytes
-                .iter_mut()
-                .rev()
-                .zip(low_first)
-                .for_each(|(to, byte)| *to = byte),
-            (_, bytes) => bytes
-                .iter_mut()
-                .zip(low_first)
-                .for_each(|(to, byte)| *to = byte),
+            (Big, bytes) => bytes.iter_mut().rev().zip(low_first).for_each(|(to, byte)| *to = byte),
+            (_, bytes) => bytes.iter_mut().zip(low_first).for_each(|(to, byte)| *to = byte),
         }
     }
 
@@ -184,10 +152,7 @@ impl ByteOrder {
 
 /// The bytes before the first NUL.
 pub fn until_nul(bytes: &[u8]) -> &[u8] {
-    &bytes[..bytes
-        .iter()
-        .position(|&byte| byte == 0)
-        .unwrap_or(bytes.len())]
+    &bytes[..bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len())]
 }
 
 /// A copy of one structure. Fields that nobody touches keep their bytes.
@@ -199,10 +164,7 @@ pub struct Record {
 
 impl Record {
     pub fn zeroed(length: usize, order: ByteOrder) -> Self {
-        Self {
-            bytes: vec![0; length],
-            order,
-        }
+        Self { bytes: vec![0; length], order }
     }
 
     pub fn get(&self, field: Field) -> u32 {
@@ -218,19 +180,12 @@ impl Record {
     }
 
     pub fn set_all(&mut self, values: &[(Field, u32)]) {
-        values
-            .iter()
-            .for_each(|&(field, value)| self.set(field, value));
+        values.iter().for_each(|&(field, value)| self.set(field, value));
     }
 
     /// Moves a counter, stopping at the ends of its range.
     pub fn add(&mut self, field: Field, change: i32) {
-        self.set(
-            field,
-            self.get(field)
-                .saturating_add_signed(change)
-                .min(field.max()),
-        );
+        self.set(field, self.get(field).saturating_add_signed(change).min(field.max()));
     }
 
     /// The first `count` elements of an array, or all if there are fewer.
@@ -296,19 +251,11 @@ mod tests {
             (ByteOrder::Pdp11, 69499, &[0x01, 0x7B, 0x0F]),
             (ByteOrder::Pdp11, 0x1234, &[0x34, 0x12]),
             (ByteOrder::Little, 0x12_3456, &[0x56, 0x34, 0x12]),
-            (
-                ByteOrder::Little,
-                0x0102_0304_0506_0708,
-                &[8, 7, 6, 5, 4, 3, 2, 1],
-            ),
+            (ByteOrder::Little, 0x0102_0304_0506_0708, &[8, 7, 6, 5, 4, 3, 2, 1]),
             (ByteOrder::Big, 0x1234, &[0x12, 0x34]),
             (ByteOrder::Big, 0x12_3456, &[0x12, 0x34, 0x56]),
             (ByteOrder::Big, 0x0A0B_0C0D, &[0x0A, 0x0B, 0x0C, 0x0D]),
-            (
-                ByteOrder::Big,
-                0x0102_0304_0506_0708,
-                &[1, 2, 3, 4, 5, 6, 7, 8],
-            ),
+            (ByteOrder::Big, 0x0102_0304_0506_0708, &[1, 2, 3, 4, 5, 6, 7, 8]),
         ];
         for (order, value, bytes) in cases {
             let field = int(0, bytes.len());

@@ -96,18 +96,10 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL
-            .iter()
-            .copied()
-            .find(|format| format.name() == name)
-            .ok_or_else(|| {
-                let known: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
-                error!(
-                    Invalid,
-                    "no format is called {name:?}; there are: {}",
-                    known.join(" ")
-                )
-            })
+        Self::ALL.iter().copied().find(|format| format.name() == name).ok_or_else(|| {
+            let known: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
+            error!(Invalid, "no format is called {name:?}; there are: {}", known.join(" "))
+        })
     }
 }
 

@@ -39,12 +39,7 @@ pub struct InodeFormat {
 
 impl InodeFormat {
     pub const fn new(fields: &'static InodeFields, size: usize) -> Self {
-        Self {
-            fields,
-            size,
-            inline_links: 0,
-            mode_1000_links: false,
-        }
+        Self { fields, size, inline_links: 0, mode_1000_links: false }
     }
 }
 
@@ -86,12 +81,7 @@ impl Inode {
             ctime: now,
             flags: 0,
         };
-        Self {
-            stat,
-            addresses: [0; MOST_ADDRESSES],
-            large: false,
-            sectors: 0,
-        }
+        Self { stat, addresses: [0; MOST_ADDRESSES], large: false, sectors: 0 }
     }
 
     pub fn is_directory(&self) -> bool {
@@ -101,29 +91,18 @@ impl Inode {
     /// Where blocks are contiguous, those of this file.
     pub fn extent(&self) -> Option<Run> {
         let [first, last, ..] = self.addresses;
-        let length = last
-            .checked_sub(first)
-            .map_or(u32::MAX, |more| more.saturating_add(1));
-        (first != 0).then_some(Run {
-            start: BlockNo(first),
-            length,
-        })
+        let length = last.checked_sub(first).map_or(u32::MAX, |more| more.saturating_add(1));
+        (first != 0).then_some(Run { start: BlockNo(first), length })
     }
 
     pub fn set_extent(&mut self, run: Run) {
-        let ends = if run.length == 0 {
-            [0, 0]
-        } else {
-            [run.start.0, run.end() - 1]
-        };
+        let ends = if run.length == 0 { [0, 0] } else { [run.start.0, run.end() - 1] };
         self.addresses[..2].copy_from_slice(&ends);
     }
 
     /// Counts bytes of disk gained, or lost if negative.
     pub fn account(&mut self, bytes: i64) {
-        self.sectors = self
-            .sectors
-            .saturating_add_signed((bytes / SECTOR_SIZE as i64) as i32);
+        self.sectors = self.sectors.saturating_add_signed((bytes / SECTOR_SIZE as i64) as i32);
     }
 }
 
@@ -139,10 +118,8 @@ impl Layout {
 
     /// Whether the inode's addresses are block numbers.
     pub fn has_blocks(&self, inode: &Inode) -> bool {
-        matches!(
-            inode.stat.kind,
-            Kind::File | Kind::Directory | Kind::Symlink
-        ) && !self.is_inline_link(inode)
+        matches!(inode.stat.kind, Kind::File | Kind::Directory | Kind::Symlink)
+            && !self.is_inline_link(inode)
     }
 
     pub fn inode_is_free(&self, raw: &[u8]) -> bool {
@@ -168,10 +145,7 @@ impl Layout {
         let get = |field| order.get(raw, field);
         let time = |field: Field| get(if field.exists() { field } else { fields.mtime }).into();
         let mut inode = Inode::new(ino, kind, 0);
-        for (index, address) in inode.addresses[..fields.addresses.count]
-            .iter_mut()
-            .enumerate()
-        {
+        for (index, address) in inode.addresses[..fields.addresses.count].iter_mut().enumerate() {
             *address = get(fields.addresses.at(index));
         }
         inode.large = self.format == Format::V6 && get(fields.mode) & V6_LARGE != 0;
@@ -192,11 +166,7 @@ impl Layout {
             } else {
                 0
             },
-            device: if kind.is_device() {
-                self.device_of(raw)
-            } else {
-                DeviceNumber::default()
-            },
+            device: if kind.is_device() { self.device_of(raw) } else { DeviceNumber::default() },
             atime: time(fields.atime),
             mtime: time(fields.mtime),
             ctime: time(fields.ctime),
@@ -214,19 +184,11 @@ impl Layout {
     /// File flags are 4.4BSD's: the owner's in the low half, root's in the high.
     /// 2.11BSD has a byte of each.
     fn widen_flags(&self, stored: u32) -> u32 {
-        if self.format == Format::Bsd211 {
-            stored & 0xFF | stored >> 8 << 16
-        } else {
-            stored
-        }
+        if self.format == Format::Bsd211 { stored & 0xFF | stored >> 8 << 16 } else { stored }
     }
 
     fn narrow_flags(&self, flags: u32) -> u32 {
-        if self.format == Format::Bsd211 {
-            flags & 0xFF | flags >> 16 << 8
-        } else {
-            flags
-        }
+        if self.format == Format::Bsd211 { flags & 0xFF | flags >> 16 << 8 } else { flags }
     }
 
     /// The file flags that can be stored.
@@ -265,31 +227,18 @@ impl Layout {
 
     /// The highest device number that can be stored.
     pub fn device_limit(&self) -> DeviceNumber {
-        let minor = if self.format == Format::Ffs44 {
-            0xFF_FFFF
-        } else {
-            0xFF
-        };
+        let minor = if self.format == Format::Ffs44 { 0xFF_FFFF } else { 0xFF };
         DeviceNumber { major: 0xFF, minor }
     }
 
     /// Writes an inode over its old bytes. Fields that we do not know survive.
     pub fn encode(&self, inode: &Inode, raw: &mut [u8]) {
         let (fields, stat, order) = (&self.inode.fields, &inode.stat, self.order());
-        let last_byte = inode
-            .extent()
-            .map_or(0, |run| self.position(run.start) + stat.size - 1);
+        let last_byte = inode.extent().map_or(0, |run| self.position(run.start) + stat.size - 1);
         let values = [
             (&fields.mode, self.mode_of(inode, raw)),
             (&fields.number, stat.ino.0),
-            (
-                &fields.kind,
-                if inode.is_directory() {
-                    BFS_DIRECTORY
-                } else {
-                    BFS_FILE
-                },
-            ),
+            (&fields.kind, if inode.is_directory() { BFS_DIRECTORY } else { BFS_FILE }),
             (&fields.links, stat.links),
             (&fields.uid, stat.uid),
             (&fields.gid, stat.gid),
@@ -308,11 +257,7 @@ impl Layout {
         if !stat.kind.is_device() {
             order.put_wide(raw, fields.size, stat.size);
             let addresses = inode.addresses.iter().copied();
-            order.put_each(
-                &mut raw[fields.addresses.range()],
-                fields.addresses.width,
-                addresses,
-            );
+            order.put_each(&mut raw[fields.addresses.range()], fields.addresses.width, addresses);
         } else if self.device_of(raw) != stat.device {
             self.put_device(stat.device, raw);
         }
@@ -337,11 +282,7 @@ impl Layout {
 
     fn put_device(&self, DeviceNumber { major, minor }: DeviceNumber, raw: &mut [u8]) {
         let fields = self.inode.fields;
-        self.order().put(
-            raw,
-            fields.device,
-            minor >> 8 << 16 | major << 8 | minor & 0xFF,
-        );
+        self.order().put(raw, fields.device, minor >> 8 << 16 | major << 8 | minor & 0xFF);
         if self.format == Format::SysV4 {
             for (index, value) in [(1, 1), (2, major), (3, minor)] {
                 self.order().put(raw, fields.addresses.at(index), value);

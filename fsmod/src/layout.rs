@@ -20,10 +20,7 @@ pub struct Run {
 
 impl Run {
     pub fn new(start: u32, length: u32) -> Self {
-        Self {
-            start: BlockNo(start),
-            length,
-        }
+        Self { start: BlockNo(start), length }
     }
 
     pub fn end(self) -> u32 {
@@ -57,20 +54,11 @@ pub struct Tree {
 
 impl Tree {
     pub const fn new(depths: &'static [u8], width: usize, block_size: u32) -> Self {
-        Self {
-            depths,
-            large_depths: depths,
-            width,
-            fanout: block_size / width as u32,
-        }
+        Self { depths, large_depths: depths, width, fanout: block_size / width as u32 }
     }
 
     pub fn depths_of(&self, inode: &Inode) -> &'static [u8] {
-        if inode.large {
-            self.large_depths
-        } else {
-            self.depths
-        }
+        if inode.large { self.large_depths } else { self.depths }
     }
 
     /// How many addresses lead straight to data.
@@ -85,10 +73,7 @@ impl Tree {
 
     /// The most blocks in a file.
     pub fn reach(&self) -> u64 {
-        self.large_depths
-            .iter()
-            .map(|&depth| self.span(depth))
-            .sum()
+        self.large_depths.iter().map(|&depth| self.span(depth)).sum()
     }
 
     pub fn entry(&self, index: usize) -> Field {
@@ -150,10 +135,7 @@ impl Layout {
 
     /// Which block of a file holds this offset, and where in it.
     pub fn split(&self, offset: u64) -> (u64, u64) {
-        (
-            offset >> self.block_size.trailing_zeros(),
-            offset & u64::from(self.block_size - 1),
-        )
+        (offset >> self.block_size.trailing_zeros(), offset & u64::from(self.block_size - 1))
     }
 
     /// How many blocks a file of this size covers.

@@ -35,30 +35,20 @@ impl Store<'_> {
     /// An inode from the disk, or `None` if it is free.
     pub fn read_inode(&mut self, ino: Ino) -> Result<Option<Inode>> {
         let (layout, raw) = self.raw_inode(ino)?;
-        if layout.inode_is_free(raw) {
-            Ok(None)
-        } else {
-            layout.decode(ino, raw).map(Some)
-        }
+        if layout.inode_is_free(raw) { Ok(None) } else { layout.decode(ino, raw).map(Some) }
     }
 
     pub fn inode_is_free(&mut self, ino: Ino) -> Result<bool> {
-        self.raw_inode(ino)
-            .map(|(layout, raw)| layout.inode_is_free(raw))
+        self.raw_inode(ino).map(|(layout, raw)| layout.inode_is_free(raw))
     }
 
     pub fn count_free_inodes(&mut self) -> Result<u32> {
         let mut inos = self.layout.inos.clone().map(Ino);
-        inos.try_fold(
-            0,
-            |free, ino| Ok(free + u32::from(self.inode_is_free(ino)?)),
-        )
+        inos.try_fold(0, |free, ino| Ok(free + u32::from(self.inode_is_free(ino)?)))
     }
 
     pub fn write_inode(&mut self, inode: &Inode) -> Result<()> {
-        let raw = self
-            .cache
-            .edit(self.layout.inode_position(inode.stat.ino), Phase::Inodes)?;
+        let raw = self.cache.edit(self.layout.inode_position(inode.stat.ino), Phase::Inodes)?;
         self.layout.encode(inode, raw);
         Ok(())
     }
@@ -67,9 +57,7 @@ impl Store<'_> {
     /// file server can tell the next file from the last.
     pub fn clear_inode(&mut self, ino: Ino) -> Result<()> {
         let (format, order) = (self.layout.inode, self.layout.order());
-        let raw = self
-            .cache
-            .edit(self.layout.inode_position(ino), Phase::Inodes)?;
+        let raw = self.cache.edit(self.layout.inode_position(ino), Phase::Inodes)?;
         let generation = order.get(raw, format.fields.generation);
         raw[..format.size].fill(0);
         order.put(raw, format.fields.generation, generation.wrapping_add(1));
@@ -79,29 +67,20 @@ impl Store<'_> {
     /// Zeroes blocks that nothing points at yet.
     pub fn zero(&mut self, run: Run) -> Result<()> {
         let zeros = Source::Zeros(self.layout.bytes_in(run.length));
-        self.cache
-            .write(self.layout.position(run.start), zeros, Phase::Data)
+        self.cache.write(self.layout.position(run.start), zeros, Phase::Data)
     }
 
     /// Copies blocks to a place that nothing points at yet.
     pub fn copy(&mut self, from: Run, to: Run) -> Result<()> {
         let position = |run: Run| self.layout.position(run.start);
-        self.cache.copy(
-            position(from),
-            position(to),
-            self.layout.bytes_in(from.length),
-        )
+        self.cache.copy(position(from), position(to), self.layout.bytes_in(from.length))
     }
 
     pub fn read_record(&mut self, position: u64, length: usize) -> Result<Record> {
-        Ok(Record {
-            bytes: self.cache.read_vec(position, length)?,
-            order: self.layout.order(),
-        })
+        Ok(Record { bytes: self.cache.read_vec(position, length)?, order: self.layout.order() })
     }
 
     pub fn write_record(&mut self, position: u64, record: &Record) -> Result<()> {
-        self.cache
-            .write(position, Source::Bytes(&record.bytes), Phase::Data)
+        self.cache.write(position, Source::Bytes(&record.bytes), Phase::Data)
     }
 }

@@ -64,10 +64,7 @@ impl Volume<'_> {
         });
         let present = self.store.cache.disk.bytes();
         let mut entered = BitSet::new(
-            self.store
-                .layout
-                .units
-                .min((present / SECTOR_SIZE as u64).min(u32::MAX.into()) as u32),
+            self.store.layout.units.min((present / SECTOR_SIZE as u64).min(u32::MAX.into()) as u32),
         );
         for ino in self.store.layout.inos.clone().map(Ino) {
             if self.store.layout.inode_position(ino) >= present {
@@ -78,11 +75,7 @@ impl Volume<'_> {
             let Some(Ok(mut inode)) = decoded else {
                 continue;
             };
-            let data = if inode.is_directory() {
-                Role::Directory
-            } else {
-                Role::File
-            };
+            let data = if inode.is_directory() { Role::Directory } else { Role::File };
             self.store.walk(&mut inode, 0, &mut |store, pointer| {
                 let (offset, length) = (
                     store.layout.position(pointer.run.start),
@@ -92,11 +85,7 @@ impl Volume<'_> {
                     visit(Region {
                         offset,
                         length,
-                        role: if pointer.depth > 0 {
-                            Role::Indirect
-                        } else {
-                            data
-                        },
+                        role: if pointer.depth > 0 { Role::Indirect } else { data },
                         owner: Some(ino),
                     });
                 }
@@ -135,26 +124,15 @@ impl Volume<'_> {
     fn survey_tables(&self, visit: &mut dyn FnMut(Range<u64>, Role)) {
         let layout = &self.store.layout;
         let bytes = |units: Range<u32>| layout.bytes_in(units.start)..layout.bytes_in(units.end);
-        let (superblock, first_data) = (
-            layout.superblock_position,
-            layout.bytes_in(layout.data.start),
-        );
+        let (superblock, first_data) =
+            (layout.superblock_position, layout.bytes_in(layout.data.start));
         visit(0..superblock, Role::Boot);
         if let Family::Ffs(geometry) = &layout.family {
-            visit(
-                superblock..layout.bytes_in(geometry.spare_of(0)),
-                Role::Superblock,
-            );
+            visit(superblock..layout.bytes_in(geometry.spare_of(0)), Role::Superblock);
             visit(bytes(geometry.summary.numbers()), Role::FreeMap);
             for group in 0..geometry.groups {
-                visit(
-                    bytes(geometry.spare_of(group)..geometry.header_of(group)),
-                    Role::Superblock,
-                );
-                visit(
-                    bytes(geometry.header_of(group)..geometry.inodes_of(group)),
-                    Role::FreeMap,
-                );
+                visit(bytes(geometry.spare_of(group)..geometry.header_of(group)), Role::Superblock);
+                visit(bytes(geometry.header_of(group)..geometry.inodes_of(group)), Role::FreeMap);
                 visit(
                     bytes(geometry.inodes_of(group)..geometry.tables_of(group).end),
                     Role::Inodes,

@@ -32,12 +32,7 @@ pub struct Table<V> {
 impl<V> Table<V> {
     /// Memory is taken only as the table fills.
     pub fn new(capacity: usize) -> Self {
-        Self {
-            slots: Vec::new(),
-            chains: vec![END_OF_CHAIN; FIRST_CHAINS],
-            hand: 0,
-            capacity,
-        }
+        Self { slots: Vec::new(), chains: vec![END_OF_CHAIN; FIRST_CHAINS], hand: 0, capacity }
     }
 
     pub fn capacity(&self) -> usize {
@@ -79,12 +74,7 @@ impl<V> Table<V> {
     ) -> Option<SlotId> {
         let index = if self.slots.len() < self.capacity {
             self.keep_chains_short();
-            self.slots.push(Slot {
-                key,
-                next: END_OF_CHAIN,
-                used_lately: true,
-                value: new(),
-            });
+            self.slots.push(Slot { key, next: END_OF_CHAIN, used_lately: true, value: new() });
             self.slots.len() - 1
         } else {
             let index = self.victim(may_evict)?;
@@ -100,11 +90,7 @@ impl<V> Table<V> {
     fn victim(&mut self, may_evict: impl Fn(&V) -> bool) -> Option<usize> {
         for _ in 0..2 * self.slots.len() {
             let index = self.hand;
-            self.hand = if index + 1 < self.slots.len() {
-                index + 1
-            } else {
-                0
-            };
+            self.hand = if index + 1 < self.slots.len() { index + 1 } else { 0 };
             let slot = &mut self.slots[index];
             if !core::mem::take(&mut slot.used_lately) && may_evict(&slot.value) {
                 return Some(index);
@@ -173,11 +159,7 @@ mod tests {
         }
         assert_eq!(table.iter().count(), 100);
         assert!(table.peek(0).is_some() && table.peek(64).is_none());
-        assert!(
-            table
-                .iter()
-                .all(|(key, _)| table[table.peek(key).unwrap()] == key)
-        );
+        assert!(table.iter().all(|(key, _)| table[table.peek(key).unwrap()] == key));
         assert_eq!(table.claim(1, |_| false, || 1), None);
     }
 }

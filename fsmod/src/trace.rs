@@ -15,12 +15,7 @@ pub enum Event<'a> {
     /// The block map follows a pointer to an indirect block.
     Indirect { ino: Ino, block: BlockNo },
     /// `count` blocks of a file, from `index` on, begin at `start` or are a hole.
-    Map {
-        ino: Ino,
-        index: u64,
-        start: Option<BlockNo>,
-        count: u64,
-    },
+    Map { ino: Ino, index: u64, start: Option<BlockNo>, count: u64 },
     /// A block is sought in the buffer cache.
     Buffer { block: BlockNo, hit: bool },
     /// Sectors are read from the device.
@@ -54,22 +49,13 @@ impl fmt::Display for Event<'_> {
             Self::Indirect { ino, block } => {
                 write!(f, "bmap inode {ino}: via indirect block {block}")
             }
-            Self::Map {
-                ino,
-                index,
-                start,
-                count,
-            } => {
+            Self::Map { ino, index, start, count } => {
                 write!(f, "bmap inode {ino}: file block {index} is ")?;
                 match start {
                     Some(start) => write!(f, "disk block {start}")?,
                     None => f.write_str("a hole")?,
                 }
-                if count > 1 {
-                    write!(f, ", run of {count}")
-                } else {
-                    Ok(())
-                }
+                if count > 1 { write!(f, ", run of {count}") } else { Ok(()) }
             }
             Self::Buffer { block, hit } => write!(f, "bread block {block}: {}", outcome(hit)),
             Self::Read { first, count } => write!(f, "disk read: sector {first}, count {count}"),

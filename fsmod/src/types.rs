@@ -69,9 +69,7 @@ impl Kind {
 
     /// The kind that a Unix mode names, if any.
     pub fn from_mode(mode: u32) -> Option<Self> {
-        Self::ALL
-            .into_iter()
-            .find(|kind| kind.mode_bits() == mode & Self::TYPE_MASK)
+        Self::ALL.into_iter().find(|kind| kind.mode_bits() == mode & Self::TYPE_MASK)
     }
 
     /// Whether such an inode holds a device number.
@@ -151,13 +149,7 @@ pub struct NewNode {
 impl NewNode {
     /// A node that belongs to root.
     pub fn new(kind: Kind, permissions: u16) -> Self {
-        Self {
-            kind,
-            permissions,
-            uid: 0,
-            gid: 0,
-            device: DeviceNumber::default(),
-        }
+        Self { kind, permissions, uid: 0, gid: 0, device: DeviceNumber::default() }
     }
 }
 

@@ -63,17 +63,10 @@ impl Store<'_> {
         let BlockMap::Tree(tree) = self.layout.map else {
             return self.walk_extent(inode, visit);
         };
-        let mut walk = Walk {
-            tree,
-            size: inode.stat.size,
-            from,
-            visit,
-        };
+        let mut walk = Walk { tree, size: inode.stat.size, from, visit };
         let mut index = 0;
         for (slot, &depth) in tree.depths_of(inode).iter().enumerate() {
-            inode.addresses[slot] = walk
-                .pointer(self, inode.addresses[slot], depth, index, 1)?
-                .0;
+            inode.addresses[slot] = walk.pointer(self, inode.addresses[slot], depth, index, 1)?.0;
             index += tree.span(depth);
         }
         Ok(())
@@ -84,16 +77,7 @@ impl Store<'_> {
             return Ok(());
         };
         let in_range = self.layout.holds_data(run);
-        match visit(
-            self,
-            Pointer {
-                run,
-                depth: 0,
-                index: 0,
-                in_range,
-                row: 1,
-            },
-        )? {
+        match visit(self, Pointer { run, depth: 0, index: 0, in_range, row: 1 })? {
             Step::Follow | Step::Skip | Step::SkipRow => {}
             Step::Clear | Step::Release => inode.set_extent(Run::new(0, 0)),
             Step::Replace(start) => inode.set_extent(Run { start, ..run }),
@@ -119,16 +103,8 @@ impl Walk<'_, '_> {
         }
         let run = Run::new(address, store.layout.units_at(self.size, index));
         let in_range = store.layout.holds_data(run);
-        let (below, kept) = match (self.visit)(
-            store,
-            Pointer {
-                run,
-                depth,
-                index,
-                in_range,
-                row,
-            },
-        )? {
+        let (below, kept) = match (self.visit)(store, Pointer { run, depth, index, in_range, row })?
+        {
             Step::Follow => (in_range.then_some(run.start), address),
             Step::Skip => (None, address),
             Step::SkipRow => return Ok((address, row)),
@@ -168,9 +144,8 @@ impl Walk<'_, '_> {
             let index = first + slot as u64 * tree.span(depth - 1);
             let (kept, done) = self.pointer(store, address, depth - 1, index, row)?;
             if kept != address && stays {
-                let entry = store
-                    .cache
-                    .edit(position + (slot * tree.width) as u64, Phase::Indirect)?;
+                let entry =
+                    store.cache.edit(position + (slot * tree.width) as u64, Phase::Indirect)?;
                 entries.order.put(entry, tree.entry(0), kept);
             }
             slot += done as usize;

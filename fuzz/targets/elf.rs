@@ -23,23 +23,11 @@ fn sound_file() -> Vec<u8> {
         file.resize(offset as usize, 0);
         file.extend(bytes);
     };
-    let words = |words: &[u64]| {
-        words
-            .iter()
-            .flat_map(|word| word.to_le_bytes())
-            .collect::<Vec<_>>()
-    };
+    let words =
+        |words: &[u64]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
     // Type and flags, offset, address twice, sizes in the file and in memory, alignment.
     let segment = |kind: u64, flags: u64, offset, address, sizes: [u64; 2]| {
-        [
-            flags << 32 | kind,
-            offset,
-            address,
-            address,
-            sizes[0],
-            sizes[1],
-            0x1000,
-        ]
+        [flags << 32 | kind, offset, address, address, sizes[0], sizes[1], 0x1000]
     };
     let segments = [
         segment(1, 5, 0, 0, [SECTIONS; 2]),
@@ -52,25 +40,12 @@ fn sound_file() -> Vec<u8> {
     let section =
         |name: u64, kind: u64, offset, size| [kind << 32 | name, 0, 0, offset, size, 0, 0, 0];
     let config = BootloaderConfig::new_default().serialize();
-    let sections = [
-        [0; 8],
-        section(0, 3, NAMES, CONFIG - NAMES),
-        section(1, 1, CONFIG, config.len() as u64),
-    ];
+    let sections =
+        [[0; 8], section(0, 3, NAMES, CONFIG - NAMES), section(1, 1, CONFIG, config.len() as u64)];
 
     put(0, b"\x7fELF\x02\x01\x01");
     // Type and machine, entry, the two tables, then their entries' sizes and counts.
-    put(
-        16,
-        &words(&[
-            0x1_003E_0003,
-            0x10,
-            64,
-            SECTIONS,
-            0x38_0040 << 32,
-            0x1_0003_0040_0005,
-        ]),
-    );
+    put(16, &words(&[0x1_003E_0003, 0x10, 64, SECTIONS, 0x38_0040 << 32, 0x1_0003_0040_0005]));
     put(64, &words(segments.as_flattened()));
     put(DYNAMIC, &words(&[7, RELOCATION, 8, 24, 9, 24]));
     put(RELOCATION, &words(&[0x1008, 8, 0x10]));
@@ -82,23 +57,11 @@ fn sound_file() -> Vec<u8> {
 
 fn load_as_kernel(file: &[u8]) -> loader::Result<()> {
     let kernel = Kernel::parse(file)?;
-    let machine = Machine {
-        physical_end: RAM_BYTES,
-        boot_info_bytes: 500,
-        ..Machine::default()
-    };
+    let machine = Machine { physical_end: RAM_BYTES, boot_info_bytes: 500, ..Machine::default() };
     let layout = Layout::plan(&kernel, &machine)?;
-    let ram = bare::FirmwareRegion {
-        start: RAM_START,
-        length: RAM_BYTES - RAM_START,
-        kind: 1,
-    };
+    let ram = bare::FirmwareRegion { start: RAM_START, length: RAM_BYTES - RAM_START, kind: 1 };
     let map = MemoryMap::new(&[ram], loader::PAGE, RAM_BYTES);
-    let mut memory = Memory {
-        ram: vec![0; RAM_BYTES as usize],
-        map,
-        no_execute: true,
-    };
+    let mut memory = Memory { ram: vec![0; RAM_BYTES as usize], map, no_execute: true };
     loader::load(&kernel, &machine, &layout, &mut memory).map(drop)
 }
 
@@ -117,10 +80,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     for [low, high, width, value @ ..] in changes {
         let start = usize::from(u16::from_le_bytes([*low, *high])) % file.len();
         let value = &value[..1 << (width % 4)];
-        file[start..]
-            .iter_mut()
-            .zip(value)
-            .for_each(|(byte, new)| *byte = *new);
+        file[start..].iter_mut().zip(value).for_each(|(byte, new)| *byte = *new);
     }
     if let [low, high] = *cut {
         file.truncate(u16::from_le_bytes([low, high]).into());

@@ -20,10 +20,7 @@ const ENVIRONMENT: &[u8] = b"PATH=/bin:/usr/bin\0HOME=/root\0TERM=vt100\0";
 const DISK_SIGNATURE: usize = 440;
 
 fn option(prefix: &str) -> Option<&'static str> {
-    Handoff::command_line()
-        .split_whitespace()
-        .rev()
-        .find_map(|word| word.strip_prefix(prefix))
+    Handoff::command_line().split_whitespace().rev().find_map(|word| word.strip_prefix(prefix))
 }
 
 /// Mounts the root, /dev, /proc, /stand, and the runner's images.
@@ -40,23 +37,13 @@ pub fn start(disks: Vec<Disk>) -> Result<Kernel> {
             None => {}
         }
     }
-    let read_only = Handoff::command_line()
-        .split_whitespace()
-        .any(|word| word == "ro");
+    let read_only = Handoff::command_line().split_whitespace().any(|word| word == "ro");
     let flags = if read_only { MS_RDONLY } else { 0 };
-    let own = MountOptions {
-        flags,
-        repair: true,
-        ..MountOptions::default()
-    };
+    let own = MountOptions { flags, repair: true, ..MountOptions::default() };
     let mut kernel = Kernel::new(mount_root(&find_root(boot_disk)?, own)?)?;
 
-    mount(&mut kernel, "/dev", "dev", 0, |_| {
-        Ok(Backend::Synthetic(&DevFs))
-    });
-    mount(&mut kernel, "/proc", "proc", 0, |_| {
-        Ok(Backend::Synthetic(&ProcFs))
-    });
+    mount(&mut kernel, "/dev", "dev", 0, |_| Ok(Backend::Synthetic(&DevFs)));
+    mount(&mut kernel, "/proc", "proc", 0, |_| Ok(Backend::Synthetic(&ProcFs)));
     if let Some(stand) = boot_disk.and_then(|disk| partition(disk, 2, Handoff::get()?.stand)) {
         mount_disk(&mut kernel, "/stand", &stand, own);
     }
@@ -64,16 +51,8 @@ pub fn start(disks: Vec<Disk>) -> Result<Kernel> {
     for (number, disk) in images {
         // Another system's device numbers and set-id programs mean nothing here.
         let flags = MS_NODEV | MS_NOSUID | if disk.is_read_only() { MS_RDONLY } else { 0 };
-        let options = MountOptions {
-            flags,
-            ..MountOptions::default()
-        };
-        mount_disk(
-            &mut kernel,
-            &format!("/mnt/{number}"),
-            &disk.whole(),
-            options,
-        );
+        let options = MountOptions { flags, ..MountOptions::default() };
+        mount_disk(&mut kernel, &format!("/mnt/{number}"), &disk.whole(), options);
     }
     Ok(kernel)
 }
@@ -118,14 +97,7 @@ fn ram_disk(note: &Handoff) -> Part {
     if let Err(error) = device.rebuild_free_list() {
         log!("ram0: {error}");
     }
-    disk::add(Disk {
-        name,
-        identity,
-        read_only: false,
-        mount_number: None,
-        device,
-    })
-    .whole()
+    disk::add(Disk { name, identity, read_only: false, mount_number: None, device }).whole()
 }
 
 fn mount_root(part: &Part, options: MountOptions) -> Result<Mounts> {
@@ -139,9 +111,7 @@ fn mount_root(part: &Part, options: MountOptions) -> Result<Mounts> {
 
 fn mount_disk(kernel: &mut Kernel, path: &str, part: &Part, options: MountOptions) {
     let source = format!("/dev/{}", part.name);
-    mount(kernel, path, &source, options.flags, |mounts| {
-        mounts.open_volume(part, options)
-    });
+    mount(kernel, path, &source, options.flags, |mounts| mounts.open_volume(part, options));
 }
 
 /// Makes the directory if it is missing. A failure is reported, and the boot goes on.
@@ -155,10 +125,7 @@ fn mount(
     let mounted = open(&kernel.mounts).and_then(|backend| {
         let directory = make_directories(kernel, path)?;
         let on = Some((&directory, path.into()));
-        kernel
-            .mounts
-            .add(backend, source.into(), on, flags)
-            .map(|mount| mount.announce())
+        kernel.mounts.add(backend, source.into(), on, flags).map(|mount| mount.announce())
     });
     if let Err(error) = mounted {
         log!("cannot mount {source} on {path}: {error}");
@@ -166,10 +133,7 @@ fn mount(
 }
 
 fn make_directories(kernel: &Kernel, path: &str) -> Result<crate::fs::Node> {
-    if let Some((parent, _)) = path
-        .rsplit_once('/')
-        .filter(|(parent, _)| !parent.is_empty())
-    {
+    if let Some((parent, _)) = path.rsplit_once('/').filter(|(parent, _)| !parent.is_empty()) {
         make_directories(kernel, parent)?;
     }
     let target = kernel.resolve(Path::new(path.as_bytes()), Follow::Yes)?;
@@ -189,17 +153,11 @@ pub fn run_init(kernel: &mut Kernel) -> Result {
         (files[0], files[1]) = ((Device::Null, O_RDONLY), (Device::Runner, O_WRONLY));
     }
     for (number, (device, flags)) in (0..).zip(files) {
-        kernel.current.files.set(
-            number,
-            File::new(Object::Device(device), None, flags)?,
-            false,
-        )?;
+        kernel.current.files.set(number, File::new(Object::Device(device), None, flags)?, false)?;
     }
     if let Some(byte @ 1..) = Handoff::get().map(|note| note.typed_ahead) {
         TERMINAL.lock().discipline.receive(byte);
     }
     let explain = |error| ENOENT.because(format!("cannot run {path}: {error}"));
-    kernel
-        .exec(path.as_bytes(), arguments, ENVIRONMENT)
-        .map_err(explain)
+    kernel.exec(path.as_bytes(), arguments, ENVIRONMENT).map_err(explain)
 }

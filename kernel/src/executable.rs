@@ -58,9 +58,8 @@ impl Layout {
         let holder = (segments.iter()).find(|part| part.file.contains(&header.e_phoff));
         Ok(Self {
             entry,
-            headers: holder.map_or(0, |part| {
-                part.memory.start + (header.e_phoff - part.file.start)
-            }),
+            headers: holder
+                .map_or(0, |part| part.memory.start + (header.e_phoff - part.file.start)),
             header_count: header.e_phnum,
             segments,
         })
@@ -108,13 +107,8 @@ fn segment(entry: &ProgramHeader, base: u64, file_size: u64) -> Result<Segment, 
 
 /// The words of a `#!` line: the interpreter, then at most one argument.
 pub fn interpreter(head: &[u8]) -> Option<Vec<&[u8]>> {
-    let mut lines = head
-        .strip_prefix(b"#!")?
-        .split(|byte| b"\n\0".contains(byte));
-    let words = lines
-        .next()?
-        .trim_ascii()
-        .splitn(2, u8::is_ascii_whitespace);
+    let mut lines = head.strip_prefix(b"#!")?.split(|byte| b"\n\0".contains(byte));
+    let words = lines.next()?.trim_ascii().splitn(2, u8::is_ascii_whitespace);
     let words: Vec<_> = words.map(<[u8]>::trim_ascii).collect();
     (!words[0].is_empty()).then_some(words)
 }
@@ -125,20 +119,9 @@ mod tests {
 
     /// A header, then one segment that maps the whole 120-byte file at 0x400000.
     fn smallest_program() -> Vec<u8> {
-        let header = [
-            0x01_0102_464c_457f,
-            0,
-            0x1_003e_0002,
-            0x40_0070,
-            64,
-            0,
-            0x38_0040 << 32,
-            1,
-        ];
+        let header = [0x01_0102_464c_457f, 0, 0x1_003e_0002, 0x40_0070, 64, 0, 0x38_0040 << 32, 1];
         let segment = [0x5_0000_0001, 0, 0x40_0000, 0, 120, 120, 0x1000];
-        (header.into_iter().chain(segment))
-            .flat_map(u64::to_le_bytes)
-            .collect()
+        (header.into_iter().chain(segment)).flat_map(u64::to_le_bytes).collect()
     }
 
     #[test]

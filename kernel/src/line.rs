@@ -53,12 +53,7 @@ impl Discipline {
             c_line: 0,
             c_cc: keys,
         };
-        Self {
-            settings,
-            line: Vec::new(),
-            ready: VecDeque::new(),
-            output,
-        }
+        Self { settings, line: Vec::new(), ready: VecDeque::new(), output }
     }
 
     pub fn settings(&self) -> termios {
@@ -93,9 +88,7 @@ impl Discipline {
         let keys = self.settings.c_cc;
         let is_key = |key: u32| byte != 0 && keys[key as usize] == byte;
         let signals = [(VINTR, SIGINT), (VQUIT, SIGQUIT), (VSUSP, SIGTSTP)];
-        let signal = signals
-            .into_iter()
-            .find(|&(key, _)| self.is(ISIG) && is_key(key));
+        let signal = signals.into_iter().find(|&(key, _)| self.is(ISIG) && is_key(key));
         if signal.is_some() {
             self.discard_input();
             self.echo(byte);
@@ -203,10 +196,7 @@ mod tests {
     fn lines_are_edited_and_read_one_by_one() {
         let mut terminal = Discipline::new(|_| {});
         let keys = "caé\x7ft\rjunk\x15one two \x17six\rend\x04\x04unfinished";
-        assert_eq!(
-            reads(&mut terminal, keys),
-            ["cat\n", "one six\n", "end", ""]
-        );
+        assert_eq!(reads(&mut terminal, keys), ["cat\n", "one six\n", "end", ""]);
         assert_eq!(terminal.receive(control(b'C')), Some(SIGINT));
         assert_eq!(reads(&mut terminal, "\r"), ["\n"]);
     }
@@ -215,11 +205,7 @@ mod tests {
     fn raw_mode_passes_every_byte_and_loses_no_typing() {
         let mut terminal = Discipline::new(|_| {});
         terminal.receive(b'a');
-        terminal.configure(termios {
-            c_iflag: 0,
-            c_lflag: 0,
-            ..terminal.settings()
-        });
+        terminal.configure(termios { c_iflag: 0, c_lflag: 0, ..terminal.settings() });
         assert_eq!(reads(&mut terminal, "\x03\x7f\r\x04"), ["a\x03\x7f\r\x04"]);
     }
 }

@@ -42,10 +42,7 @@ const CONFIG: BootloaderConfig = {
 bootloader_api::entry_point!(main, config = &CONFIG);
 
 fn main(boot_info: &'static mut BootInfo) -> ! {
-    console::init(
-        boot_info.framebuffer.take(),
-        memory::virtual_address(VGA_TEXT),
-    );
+    console::init(boot_info.framebuffer.take(), memory::virtual_address(VGA_TEXT));
     memory::init(&boot_info.memory_regions);
     cpu::init();
     let (heap, frames) = (memory::heap_usage().0 >> 20, memory::total_bytes() >> 20);

@@ -95,10 +95,7 @@ impl Bench {
         let cycles = core::mem::take(&mut self.cycles);
         println!("done {} {cycles} {} ;", Escaped(step), now());
         output::flush()?;
-        STDIN
-            .read(&mut [0; WORD])
-            .map(drop)
-            .about(b"standard input")
+        STDIN.read(&mut [0; WORD]).map(drop).about(b"standard input")
     }
 
     /// A volume that is mounted anew has nothing in either kernel's cache.
@@ -172,16 +169,12 @@ impl Bench {
 }
 
 fn unmount() -> Result {
-    fs::chdir(b"/")
-        .and_then(|()| fs::umount(MOUNT_POINT))
-        .about(MOUNT_POINT)
+    fs::chdir(b"/").and_then(|()| fs::umount(MOUNT_POINT)).about(MOUNT_POINT)
 }
 
 /// On Minix, Linux's `sync` leaves the data in the drive's own cache. Its `fsync` flushes that.
 fn sync() -> Result {
-    system::sync()
-        .and_then(|()| File::open(b".")?.sync())
-        .about(b"sync")
+    system::sync().and_then(|()| File::open(b".")?.sync()).about(b"sync")
 }
 
 fn call() -> Result {
@@ -212,12 +205,7 @@ fn pattern(offset: usize) -> impl Iterator<Item = u64> {
 }
 
 fn fill(buffer: &mut [u8], offset: usize) {
-    for (place, word) in buffer
-        .as_chunks_mut::<WORD>()
-        .0
-        .iter_mut()
-        .zip(pattern(offset))
-    {
+    for (place, word) in buffer.as_chunks_mut::<WORD>().0.iter_mut().zip(pattern(offset)) {
         *place = word.to_le_bytes();
     }
 }

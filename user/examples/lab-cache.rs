@@ -14,12 +14,7 @@ const ROUNDS: usize = 20;
 
 /// Each workload's name, the sets of blocks that it loops over in turn, and the most misses allowed, in percent.
 const WORKLOADS: [(&str, usize, usize, u64); 2] = [
-    (
-        "one loop, a little larger than the cache",
-        1,
-        BUFFERS * 5 / 4,
-        60,
-    ),
+    ("one loop, a little larger than the cache", 1, BUFFERS * 5 / 4, 60),
     ("ten small loops, one after another", 10, BUFFERS / 2, 25),
 ];
 
@@ -40,9 +35,7 @@ fn main() -> Result {
 }
 
 fn contents(block: usize) -> Vec<u8> {
-    (block as u32)
-        .to_le_bytes()
-        .repeat(SECTOR_SIZE / size_of::<u32>())
+    (block as u32).to_le_bytes().repeat(SECTOR_SIZE / size_of::<u32>())
 }
 
 fn options() -> fsmod::Options {
@@ -66,9 +59,7 @@ fn percent_missed(disk: &mut RamDisk, file: Ino, blocks: &[usize]) -> Result<u64
     let mut volume = Volume::open(disk, &options()).about(b"mount")?;
     let mut data = [0; SECTOR_SIZE];
     for &block in blocks {
-        volume
-            .read(file, (block * SECTOR_SIZE) as u64, &mut data)
-            .about(b"read")?;
+        volume.read(file, (block * SECTOR_SIZE) as u64, &mut data).about(b"read")?;
         if data[..] != contents(block) {
             fail!("block {block} of the file came back wrong");
         }

@@ -16,11 +16,7 @@ fn getresuid(spoilt: Option<usize>) -> sys::Result<[u32; 4]> {
     let mut ids = [u32::MAX; 4];
     let start = ids.as_mut_ptr();
     let pointers = [0, 1, 2].map(|index| {
-        if spoilt == Some(index) {
-            KERNEL_ADDRESS
-        } else {
-            start.wrapping_add(index) as usize
-        }
+        if spoilt == Some(index) { KERNEL_ADDRESS } else { start.wrapping_add(index) as usize }
     });
     // SAFETY: each pointer is to one of `ids`, or to no memory of ours.
     unsafe { sys::call(abi::__NR_getresuid, &pointers) }.map(|_| ids)
@@ -37,10 +33,7 @@ fn main() -> Result {
     }
     for index in 0..3 {
         if getresuid(Some(index)) != Err(Errno::EFAULT) {
-            fail!(
-                "a kernel address as argument {} did not give EFAULT",
-                index + 1
-            );
+            fail!("a kernel address as argument {} did not give EFAULT", index + 1);
         }
     }
     println!("bad pointers are refused");

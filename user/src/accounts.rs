@@ -35,21 +35,13 @@ impl Accounts {
 
     fn load(noun: &'static str, file: &[u8]) -> Self {
         let account = |line: &'static [u8]| match text::split(line.trim_ascii_end(), b':')[..] {
-            [name, _, id, ref rest @ ..] => Some(Account {
-                name,
-                id: text::parse(id)?,
-                rest: rest.to_vec(),
-            }),
+            [name, _, id, ref rest @ ..] => {
+                Some(Account { name, id: text::parse(id)?, rest: rest.to_vec() })
+            }
             _ => None,
         };
         let contents = fs::read(file).unwrap_or_default().leak();
-        Self {
-            noun,
-            all: text::split(contents, b'\n')
-                .into_iter()
-                .filter_map(account)
-                .collect(),
-        }
+        Self { noun, all: text::split(contents, b'\n').into_iter().filter_map(account).collect() }
     }
 
     /// The name for a number, or else the number.

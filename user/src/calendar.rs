@@ -5,34 +5,18 @@ use alloc::{format, string::String};
 const DAY: i64 = 24 * 60 * 60;
 /// The calendar repeats after 400 years, which have this many days.
 const CYCLE_DAYS: i64 = 146_097;
-const MONTHS: [&str; 12] = [
-    "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec",
-];
+const MONTHS: [&str; 12] =
+    ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 /// From the day on which 1970 began.
 const WEEKDAYS: [&str; 7] = ["Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed"];
 
 /// The year, the month from 0, and the day from 1.
 fn date(days: i64) -> (i64, usize, i64) {
-    let (mut year, mut day) = (
-        1970 + days.div_euclid(CYCLE_DAYS) * 400,
-        days.rem_euclid(CYCLE_DAYS),
-    );
+    let (mut year, mut day) =
+        (1970 + days.div_euclid(CYCLE_DAYS) * 400, days.rem_euclid(CYCLE_DAYS));
     loop {
         let leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
-        let lengths = [
-            31,
-            28 + i64::from(leap),
-            31,
-            30,
-            31,
-            30,
-            31,
-            31,
-            30,
-            31,
-            30,
-            31,
-        ];
+        let lengths = [31, 28 + i64::from(leap), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
         for (month, length) in lengths.into_iter().enumerate() {
             if day < length {
                 return (year, month, day + 1);

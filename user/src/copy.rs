@@ -31,11 +31,7 @@ pub fn contents(source: &[u8], stat: &Stat, destination: &[u8]) -> Result {
 /// Fails if the destination is the source under another name, which a copy would destroy.
 pub fn refuse_same_file(source: &[u8], stat: &Stat, destination: &[u8]) -> Result {
     if fs::stat(destination).is_ok_and(|other| other.identity() == stat.identity()) {
-        fail!(
-            "{} and {} are the same file",
-            Escaped(source),
-            Escaped(destination)
-        );
+        fail!("{} and {} are the same file", Escaped(source), Escaped(destination));
     }
     Ok(())
 }
@@ -51,20 +47,13 @@ pub fn attributes(stat: &Stat, copy: &[u8]) -> Result {
     if stat.kind() == Kind::Symlink {
         return Ok(());
     }
-    fs::chmod(copy, mode)
-        .and_then(|()| fs::set_times(copy, Some(stat)))
-        .about(copy)
+    fs::chmod(copy, mode).and_then(|()| fs::set_times(copy, Some(stat))).about(copy)
 }
 
 /// Copies a tree, and tells whether all of it arrived. `preserve` keeps attributes and hard links.
 pub fn tree(source: &[u8], destination: &[u8], preserve: bool) -> bool {
-    let mut copier = Copier {
-        source,
-        destination,
-        preserve,
-        linked: BTreeMap::new(),
-        made: Vec::new(),
-    };
+    let mut copier =
+        Copier { source, destination, preserve, linked: BTreeMap::new(), made: Vec::new() };
     report(refuse_nesting(source, destination)).is_some() && path::walk(source, &mut copier)
 }
 
@@ -140,11 +129,7 @@ impl Visitor for Copier<'_> {
         if self.preserve {
             attributes(file.stat, &copy)
         } else if file.stat.is_directory() && self.made[file.depth] {
-            fs::chmod(
-                &copy,
-                file.stat.permissions() & !crate::sys::process::umask(),
-            )
-            .about(&copy)
+            fs::chmod(&copy, file.stat.permissions() & !crate::sys::process::umask()).about(&copy)
         } else {
             Ok(())
         }

@@ -28,20 +28,14 @@ impl Disk {
         if file.stat()?.is_directory() {
             return Err(Errno::EISDIR).about(path);
         }
-        Ok(Self {
-            bytes: file.seek(0, abi::SEEK_END).about(path)?,
-            file,
-        })
+        Ok(Self { bytes: file.seek(0, abi::SEEK_END).about(path)?, file })
     }
 
     fn seek(&self, first: Sector, bytes: usize) -> core::result::Result<(), DeviceError> {
         if first.offset().saturating_add(bytes as u64) > self.bytes {
             return Err(DeviceError::PastEnd);
         }
-        self.file
-            .seek(first.offset() as i64, abi::SEEK_SET)
-            .map(drop)
-            .map_err(failure)
+        self.file.seek(first.offset() as i64, abi::SEEK_SET).map(drop).map_err(failure)
     }
 }
 
@@ -79,10 +73,7 @@ pub fn mount_of(path: &[u8]) -> Option<Mount> {
     let is_it = |path: &[u8]| {
         path.starts_with(b"/") && fs::stat(path).is_ok_and(|stat| stat.identity() == wanted)
     };
-    mounts::all()
-        .ok()?
-        .into_iter()
-        .rfind(|mount| is_it(&mount.device) || is_it(&mount.directory))
+    mounts::all().ok()?.into_iter().rfind(|mount| is_it(&mount.device) || is_it(&mount.directory))
 }
 
 /// The format that someone named.

@@ -25,10 +25,7 @@ pub struct Error {
 impl Error {
     /// A failure with the exit status 1.
     pub fn new(message: fmt::Arguments<'_>) -> Self {
-        Self {
-            message: alloc::fmt::format(message),
-            status: 1,
-        }
+        Self { message: alloc::fmt::format(message), status: 1 }
     }
 
     /// The program's line of usage, for a command that was typed wrongly.

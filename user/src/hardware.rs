@@ -26,17 +26,11 @@ impl Space {
         if system::names()?[0] != b"Blockzero" {
             fail!("this command is only for Blockzero's kernel");
         }
-        Ok(Self {
-            path,
-            file: File::with_flags(path, abi::O_RDWR, 0).about(path)?,
-        })
+        Ok(Self { path, file: File::with_flags(path, abi::O_RDWR, 0).about(path)? })
     }
 
     fn seek(&self, address: u64) -> crate::sys::Result<u64> {
-        self.file.seek(
-            address.try_into().map_err(|_| Errno::EINVAL)?,
-            abi::SEEK_SET,
-        )
+        self.file.seek(address.try_into().map_err(|_| Errno::EINVAL)?, abi::SEEK_SET)
     }
 
     /// Reads `width` bytes as one number.
@@ -58,9 +52,7 @@ impl Space {
         if bytes[width..].iter().any(|&byte| byte != 0) {
             fail!("{value:#x} does not fit in {} bits", width * 8);
         }
-        self.seek(address)
-            .and_then(|_| self.file.write_all(&bytes[..width]))
-            .about(self.path)
+        self.seek(address).and_then(|_| self.file.write_all(&bytes[..width])).about(self.path)
     }
 }
 
@@ -83,8 +75,6 @@ pub fn peek_or_poke(path: &'static [u8], usual_bits: u64, most_bits: u64) -> Res
     let (space, width) = (Space::open(path)?, bits as usize / 8);
     match value {
         Some(value) => space.write(address, width, value),
-        None => space
-            .read(address, width)
-            .map(|value| println!("0x{value:00$x}", width * 2)),
+        None => space.read(address, width).map(|value| println!("0x{value:00$x}", width * 2)),
     }
 }

@@ -22,10 +22,7 @@ struct Heap {
 }
 
 #[global_allocator]
-static HEAP: Global<Heap> = Global(RefCell::new(Heap {
-    free: [ptr::null_mut(); _],
-    unused: 0..0,
-}));
+static HEAP: Global<Heap> = Global(RefCell::new(Heap { free: [ptr::null_mut(); _], unused: 0..0 }));
 
 /// The power of two that serves a request, unless it is a large one.
 fn size_class(layout: Layout) -> Option<usize> {

@@ -26,11 +26,7 @@ pub struct Input<'a> {
 /// Hands each named file to `work`. One that fails is reported, and the rest still get their turn.
 pub fn each(names: &[&[u8]], work: &mut dyn FnMut(&mut Input<'_>) -> Result) {
     const STANDARD_INPUT: &[&[u8]] = &[b"-"];
-    for name in if names.is_empty() {
-        STANDARD_INPUT
-    } else {
-        names
-    } {
+    for name in if names.is_empty() { STANDARD_INPUT } else { names } {
         report(Input::open(name).and_then(|mut input| work(&mut input)));
     }
 }
@@ -50,17 +46,8 @@ pub fn each_with_heading(names: &[&[u8]], work: &mut dyn FnMut(&mut Input<'_>) -
 impl<'a> Input<'a> {
     /// Opens a file, or takes standard input for `-`.
     pub fn open(name: &'a [u8]) -> Result<Self> {
-        let file = (name != b"-")
-            .then(|| File::open(name))
-            .transpose()
-            .about(name)?;
-        Ok(Self {
-            name,
-            file,
-            buffer: vec![0; FIRST_PIECE],
-            unread: 0..0,
-            allowed: u64::MAX,
-        })
+        let file = (name != b"-").then(|| File::open(name)).transpose().about(name)?;
+        Ok(Self { name, file, buffer: vec![0; FIRST_PIECE], unread: 0..0, allowed: u64::MAX })
     }
 
     /// The open file.
@@ -111,10 +98,8 @@ impl<'a> Input<'a> {
         let mut line = Vec::new();
         while !line.ends_with(b"\n") && self.refill()? {
             let unread = &self.buffer[self.unread.clone()];
-            let length = unread
-                .iter()
-                .position(|&byte| byte == b'\n')
-                .map_or(unread.len(), |end| end + 1);
+            let length =
+                unread.iter().position(|&byte| byte == b'\n').map_or(unread.len(), |end| end + 1);
             line.extend_from_slice(&unread[..length]);
             self.unread.start += length;
         }

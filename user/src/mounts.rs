@@ -23,11 +23,7 @@ pub struct Mount {
 fn unescape(mut field: &[u8]) -> Vec<u8> {
     let mut name = Vec::new();
     while let Some(&byte) = field.split_off_first() {
-        name.push(if byte == b'\\' {
-            text::take_escape(&mut field)
-        } else {
-            byte
-        });
+        name.push(if byte == b'\\' { text::take_escape(&mut field) } else { byte });
     }
     name
 }
@@ -36,18 +32,10 @@ fn unescape(mut field: &[u8]) -> Vec<u8> {
 pub fn all() -> Result<Vec<Mount>> {
     let mount = |line| {
         let [device, directory, format, options] = text::words(line).first_chunk()?.map(unescape);
-        Some(Mount {
-            device,
-            directory,
-            format,
-            options,
-        })
+        Some(Mount { device, directory, format, options })
     };
     let table = fs::read(TABLE).about(TABLE)?;
-    Ok(text::split(&table, b'\n')
-        .into_iter()
-        .filter_map(mount)
-        .collect())
+    Ok(text::split(&table, b'\n').into_iter().filter_map(mount).collect())
 }
 
 /// Splits a list such as `ro,nodev` into flags, and the words that the kernel reads for itself.

@@ -43,10 +43,7 @@ impl Options {
     }
 
     fn parse_from(list: &'static str, arguments: &[Argument]) -> Result<Self> {
-        let mut options = Self {
-            given: Vec::new(),
-            operands: Vec::new(),
-        };
+        let mut options = Self { given: Vec::new(), operands: Vec::new() };
         let mut rest = arguments.iter().copied();
         while let Some(argument) = rest.next() {
             match argument {
@@ -81,9 +78,9 @@ impl Options {
             text::split_once(long, b'=').map_or((long, None), |(name, value)| (name, Some(value)));
         let (key, takes_value) = look_up(list, name)?;
         let value = match (takes_value, attached) {
-            (true, _) => attached
-                .or_else(|| rest.next())
-                .ok_or_else(|| misuse("needs a value", name))?,
+            (true, _) => {
+                attached.or_else(|| rest.next()).ok_or_else(|| misuse("needs a value", name))?
+            }
             (false, Some(_)) => return Err(misuse("takes no value", name)),
             (false, None) => b"",
         };
@@ -121,11 +118,7 @@ impl Options {
 
     /// Each value that the option was given.
     pub fn values(&self, name: &str) -> Vec<Argument> {
-        self.given
-            .iter()
-            .filter(|(key, _)| *key == name)
-            .map(|&(_, value)| value)
-            .collect()
+        self.given.iter().filter(|(key, _)| *key == name).map(|&(_, value)| value).collect()
     }
 
     /// The option's value as a count or a size.
@@ -135,11 +128,7 @@ impl Options {
 
     /// The operands, of which there must be at least so many.
     pub fn at_least(&self, count: usize) -> Result<&[Argument]> {
-        if self.operands.len() < count {
-            Err(Error::usage())
-        } else {
-            Ok(&self.operands)
-        }
+        if self.operands.len() < count { Err(Error::usage()) } else { Ok(&self.operands) }
     }
 
     /// The operands, of which there must be exactly `COUNT`.
@@ -149,11 +138,7 @@ impl Options {
 
     /// The operands, or the current directory if there are none.
     pub fn operands_or_dot(&self) -> &[Argument] {
-        if self.operands.is_empty() {
-            &[b"."]
-        } else {
-            &self.operands
-        }
+        if self.operands.is_empty() { &[b"."] } else { &self.operands }
     }
 }
 
@@ -168,13 +153,7 @@ mod tests {
 
     #[test]
     fn every_spelling_of_a_value_is_the_same() {
-        for line in [
-            "-vn5 a",
-            "-v -n 5 a",
-            "a --lines=5 -v",
-            "--lines 5 -v a",
-            "-5 -v -- a",
-        ] {
+        for line in ["-vn5 a", "-v -n 5 a", "a --lines=5 -v", "--lines 5 -v a", "-5 -v -- a"] {
             let options = parse("# v n|lines=", line).unwrap();
             assert!(options.has("v"), "{line}");
             assert_eq!(options.size("n").unwrap(), Some(5), "{line}");

@@ -16,10 +16,8 @@ struct Buffer {
     outcome: sys::Result,
 }
 
-static BUFFER: Global<Buffer> = Global(RefCell::new(Buffer {
-    waiting: Vec::new(),
-    outcome: Ok(()),
-}));
+static BUFFER: Global<Buffer> =
+    Global(RefCell::new(Buffer { waiting: Vec::new(), outcome: Ok(()) }));
 
 /// Prints a format string.
 #[macro_export]
@@ -62,9 +60,7 @@ pub fn write_formatted(text: fmt::Arguments<'_>) {
 
 pub(crate) fn drain() {
     let buffer = &mut *BUFFER.0.borrow_mut();
-    buffer.outcome = buffer
-        .outcome
-        .and_then(|()| STDOUT.write_all(&buffer.waiting));
+    buffer.outcome = buffer.outcome.and_then(|()| STDOUT.write_all(&buffer.waiting));
     buffer.waiting.clear();
 }
 
@@ -78,11 +74,7 @@ pub fn flush() -> Result {
 /// Prints names down and then across, in as many columns as the terminal holds.
 pub fn columns(names: &[String]) {
     const GAP: usize = 2;
-    let width = names
-        .iter()
-        .map(|name| text::width(name.as_bytes()) + GAP)
-        .max()
-        .unwrap_or(GAP);
+    let width = names.iter().map(|name| text::width(name.as_bytes()) + GAP).max().unwrap_or(GAP);
     let rows = names.len().div_ceil((terminal::columns() / width).max(1));
     for row in 0..rows {
         for index in (row..names.len()).step_by(rows) {

@@ -35,11 +35,7 @@ pub fn parent(path: &[u8]) -> &[u8] {
 
 /// The path of `name` in `directory`.
 pub fn join(directory: &[u8], name: &[u8]) -> Vec<u8> {
-    let slash: &[u8] = if directory.is_empty() || directory.ends_with(b"/") {
-        b""
-    } else {
-        b"/"
-    };
+    let slash: &[u8] = if directory.is_empty() || directory.ends_with(b"/") { b"" } else { b"/" };
     [directory, slash, name].concat()
 }
 
@@ -48,10 +44,9 @@ pub fn join(directory: &[u8], name: &[u8]) -> Vec<u8> {
 pub fn destinations<'a>(operands: &[&'a [u8]]) -> Result<Vec<(&'a [u8], Vec<u8>)>> {
     match *operands {
         [] | [_] => Err(Error::usage()),
-        [ref sources @ .., last] if fs::is_directory(last) => Ok(sources
-            .iter()
-            .map(|&source| (source, join(last, base(source))))
-            .collect()),
+        [ref sources @ .., last] if fs::is_directory(last) => {
+            Ok(sources.iter().map(|&source| (source, join(last, base(source)))).collect())
+        }
         [source, last] => Ok([(source, last.to_vec())].into()),
         [.., last] => Err(crate::sys::Errno::ENOTDIR).about(last),
     }
@@ -112,11 +107,7 @@ pub fn walk(path: &[u8], visitor: &mut dyn Visitor) -> bool {
 
 fn walk_below(path: &[u8], ancestors: &Ancestors, visitor: &mut dyn Visitor) -> Result<bool> {
     let stat = &fs::lstat(path).about(path)?;
-    let file = Visit {
-        path,
-        stat,
-        depth: ancestors.0.len(),
-    };
+    let file = Visit { path, stat, depth: ancestors.0.len() };
     let mut whole = true;
     if visitor.arrive(&file)? && stat.is_directory() {
         let ancestors = ancestors.entering(path, stat)?;
@@ -129,11 +120,7 @@ fn walk_below(path: &[u8], ancestors: &Ancestors, visitor: &mut dyn Visitor) -> 
 
 /// Removes a file or an empty directory.
 pub fn remove(file: &Visit<'_>) -> Result {
-    let remove = if file.stat.is_directory() {
-        fs::rmdir
-    } else {
-        fs::unlink
-    };
+    let remove = if file.stat.is_directory() { fs::rmdir } else { fs::unlink };
     remove(file.path).about(file.path)
 }
 

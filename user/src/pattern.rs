@@ -33,10 +33,7 @@ fn match_one<'p, 'n>(pattern: &'p [u8], name: &'n [u8]) -> Option<(&'p [u8], &'n
     }
     match pattern {
         [b'?', rest @ ..] => {
-            let tail = name
-                .iter()
-                .take_while(|&&byte| text::continues_character(byte))
-                .count();
+            let tail = name.iter().take_while(|&&byte| text::continues_character(byte)).count();
             Some((rest, &name[tail..]))
         }
         [b'\\', literal, rest @ ..] | [literal, rest @ ..] => {
@@ -83,11 +80,8 @@ impl ByteSet {
                 }
                 [only, ref rest @ ..] => (Self::of(&|byte| byte == only), rest),
             };
-            (set, text, first) = (
-                Self(core::array::from_fn(|word| set.0[word] | more.0[word])),
-                rest,
-                false,
-            );
+            (set, text, first) =
+                (Self(core::array::from_fn(|word| set.0[word] | more.0[word])), rest, false);
         }
     }
 

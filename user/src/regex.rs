@@ -59,11 +59,7 @@ type Thread = (usize, usize);
 impl Regex {
     /// Compiles an expression, or says what is wrong with it.
     pub fn new(expression: &[u8], syntax: Syntax) -> Result<Self> {
-        let mut parser = Parser {
-            rest: expression,
-            syntax,
-            nesting: 0,
-        };
+        let mut parser = Parser { rest: expression, syntax, nesting: 0 };
         let mut steps = parser.alternatives()?;
         if syntax.line {
             steps = [&[LINE_START], &steps[..], &[LINE_END]].concat();
@@ -84,14 +80,9 @@ impl Regex {
         let (mut threads, mut next): (Vec<Thread>, Vec<Thread>) = Default::default();
         let mut last_seen = vec![usize::MAX; self.steps.len() + 1];
         for position in from..=line.len() {
-            let (before, after) = (
-                line[..position].last().copied(),
-                line.get(position).copied(),
-            );
+            let (before, after) = (line[..position].last().copied(), line.get(position).copied());
             if best.is_none()
-                && self
-                    .first
-                    .is_none_or(|set| after.is_some_and(|byte| set.contains(byte)))
+                && self.first.is_none_or(|set| after.is_some_and(|byte| set.contains(byte)))
             {
                 threads.push((0, position));
             }
@@ -134,13 +125,8 @@ impl<'a> Parser<'a> {
     /// What follows this operator, if it is next. Basic expressions put a backslash before it.
     fn after(&self, operator: u8) -> Option<&'a [u8]> {
         let bare = self.syntax.extended || operator == b'*';
-        let rest = if bare {
-            self.rest
-        } else {
-            self.rest.strip_prefix(b"\\")?
-        };
-        rest.strip_prefix(&[operator])
-            .filter(|_| !self.syntax.fixed)
+        let rest = if bare { self.rest } else { self.rest.strip_prefix(b"\\")? };
+        rest.strip_prefix(&[operator]).filter(|_| !self.syntax.fixed)
     }
 
     fn take(&mut self, operator: u8) -> bool {
@@ -158,13 +144,8 @@ impl<'a> Parser<'a> {
         while self.take(b'|') {
             let other = self.sequence()?;
             let (skip_first, skip_other) = (steps.len() as isize + 2, other.len() as isize + 1);
-            steps = [
-                &[Step::Fork(skip_first)],
-                &steps[..],
-                &[Step::Jump(skip_other)],
-                &other,
-            ]
-            .concat();
+            steps =
+                [&[Step::Fork(skip_first)], &steps[..], &[Step::Jump(skip_other)], &other].concat();
         }
         Ok(steps)
     }
@@ -255,11 +236,7 @@ impl<'a> Parser<'a> {
         let either_case =
             |byte: u8| listed(byte.to_ascii_lowercase()) || listed(byte.to_ascii_uppercase());
         let folded = ByteSet::of(&|byte| either_case(byte) != negated);
-        Ok(Step::Byte(if self.syntax.ignore_case {
-            folded
-        } else {
-            set
-        }))
+        Ok(Step::Byte(if self.syntax.ignore_case { folded } else { set }))
     }
 
     fn escape(&mut self) -> Result<Step> {
@@ -268,9 +245,9 @@ impl<'a> Parser<'a> {
         };
         Ok(match code {
             b'w' | b'W' => Step::Byte(ByteSet::of(&|byte| in_word(Some(byte)) == (code == b'w'))),
-            b's' | b'S' => Step::Byte(ByteSet::of(&|byte| {
-                byte.is_ascii_whitespace() == (code == b's')
-            })),
+            b's' | b'S' => {
+                Step::Byte(ByteSet::of(&|byte| byte.is_ascii_whitespace() == (code == b's')))
+            }
             b'b' => Step::Check(|before, after| in_word(before) != in_word(after)),
             b'<' => Step::Check(|before, after| !in_word(before) && in_word(after)),
             b'>' => Step::Check(|before, after| in_word(before) && !in_word(after)),
@@ -287,9 +264,7 @@ fn repeat(item: &[Step], least: usize, most: Option<usize>) -> Result<Vec<Step>>
     }
     let length = item.len() as isize;
     let optional = match most {
-        Some(most) => [&[Step::Fork(length + 1)], item]
-            .concat()
-            .repeat(most - least),
+        Some(most) => [&[Step::Fork(length + 1)], item].concat().repeat(most - least),
         None => [&[Step::Fork(length + 2)], item, &[Step::Jump(-length - 1)]].concat(),
     };
     Ok([item.repeat(least), optional].concat())
@@ -300,13 +275,8 @@ mod tests {
     use super::*;
 
     fn find(expression: &str, line: &str) -> Option<Range<usize>> {
-        let syntax = Syntax {
-            extended: true,
-            ..Syntax::default()
-        };
-        Regex::new(expression.as_bytes(), syntax)
-            .unwrap()
-            .find(line.as_bytes(), 0)
+        let syntax = Syntax { extended: true, ..Syntax::default() };
+        Regex::new(expression.as_bytes(), syntax).unwrap().find(line.as_bytes(), 0)
     }
 
     #[test]

@@ -18,11 +18,8 @@ struct Invocation {
     help: &'static str,
 }
 
-static INVOCATION: Global<Invocation> = Global(RefCell::new(Invocation {
-    arguments: &[],
-    environment: &[],
-    help: "",
-}));
+static INVOCATION: Global<Invocation> =
+    Global(RefCell::new(Invocation { arguments: &[], environment: &[], help: "" }));
 
 /// Makes `main` the program. The text is its `--help`: a line of usage, then what it does.
 #[macro_export]
@@ -50,11 +47,7 @@ pub unsafe fn run(stack: *const usize, main: fn() -> error::Result<()>, help: &'
     // SAFETY: the two lists lie as the top of this file says, and are never changed.
     let (arguments, environment) =
         unsafe { (strings(stack.add(1)), strings(stack.add(*stack + 2))) };
-    *INVOCATION.0.borrow_mut() = Invocation {
-        arguments,
-        environment,
-        help,
-    };
+    *INVOCATION.0.borrow_mut() = Invocation { arguments, environment, help };
     match main() {
         Ok(()) => exit(error::any_reported().into()),
         Err(error) => {
@@ -102,9 +95,7 @@ pub fn environment() -> &'static [Argument] {
 
 /// One variable of the environment.
 pub fn variable(name: &str) -> Option<Argument> {
-    environment()
-        .iter()
-        .find_map(|entry| entry.strip_prefix(name.as_bytes())?.strip_prefix(b"="))
+    environment().iter().find_map(|entry| entry.strip_prefix(name.as_bytes())?.strip_prefix(b"="))
 }
 
 /// The text given to [`program!`].

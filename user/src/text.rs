@@ -29,11 +29,8 @@ pub fn number<T: FromStr>(text: &[u8]) -> Result<T> {
 
 /// A count such as `512`, `0x200` or `4K`. The units K, M, G and T are powers of 1024.
 pub fn size(text: &[u8]) -> Result<u64> {
-    let unit = text.last().and_then(|last| {
-        UNITS
-            .iter()
-            .position(|unit| unit.eq_ignore_ascii_case(last))
-    });
+    let unit =
+        text.last().and_then(|last| UNITS.iter().position(|unit| unit.eq_ignore_ascii_case(last)));
     let value = match (text, unit) {
         ([b'0', b'x' | b'X', digits @ ..], _) => parse_radix(digits, 16),
         ([digits @ .., _], Some(unit)) => {
@@ -50,10 +47,8 @@ pub fn human_size(bytes: u64) -> String {
     let Some(index) = power.checked_sub(1) else {
         return format!("{bytes}");
     };
-    let (tenths, unit) = (
-        bytes.saturating_mul(10).div_ceil(1 << (10 * power)),
-        char::from(UNITS[index]),
-    );
+    let (tenths, unit) =
+        (bytes.saturating_mul(10).div_ceil(1 << (10 * power)), char::from(UNITS[index]));
     if tenths < 100 {
         format!("{}.{}{unit}", tenths / 10, tenths % 10)
     } else {
@@ -79,9 +74,7 @@ pub fn split(text: &[u8], separator: u8) -> Vec<&[u8]> {
 
 /// The pieces between runs of white space.
 pub fn words(text: &[u8]) -> Vec<&[u8]> {
-    text.split(u8::is_ascii_whitespace)
-        .filter(|word| !word.is_empty())
-        .collect()
+    text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect()
 }
 
 /// Borrows each string of a list.
@@ -101,18 +94,13 @@ pub fn continues_character(byte: u8) -> bool {
 
 /// How many characters there are.
 pub fn width(text: &[u8]) -> usize {
-    text.iter()
-        .filter(|&&byte| !continues_character(byte))
-        .count()
+    text.iter().filter(|&&byte| !continues_character(byte)).count()
 }
 
 /// Takes up to `most` digits off the front of the text, and gives their value.
 pub fn take_digits(text: &mut &[u8], radix: u32, most: usize) -> Option<u64> {
-    let count = text
-        .iter()
-        .take(most)
-        .take_while(|&&byte| char::from(byte).is_digit(radix))
-        .count();
+    let count =
+        text.iter().take(most).take_while(|&&byte| char::from(byte).is_digit(radix)).count();
     parse_radix(text.split_off(..count)?, radix)
 }
 
@@ -181,16 +169,10 @@ pub fn align(rows: &[Vec<Cell>]) -> Vec<String> {
 pub fn octal(text: &[u8]) -> Result<u32> {
     const LARGEST_MODE: u64 = 0o7777;
     let mode = parse_radix(text, 8).filter(|&mode| mode <= LARGEST_MODE);
-    mode.map(|mode| mode as u32)
-        .ok_or_else(|| invalid(text, "an octal mode such as 755"))
+    mode.map(|mode| mode as u32).ok_or_else(|| invalid(text, "an octal mode such as 755"))
 }
 
 /// The number that follows a label such as `MemFree:` in a file of /proc.
 pub fn value_after(report: &[u8], label: &[u8]) -> Option<u64> {
-    parse(
-        words(report)
-            .into_iter()
-            .skip_while(|word| *word != label)
-            .nth(1)?,
-    )
+    parse(words(report).into_iter().skip_while(|word| *word != label).nth(1)?)
 }

@@ -41,11 +41,7 @@ pub fn check(info: &BootInfo, linked_at: u64) {
     assert_eq!(allows(address(&CONSTANT)), (false, false), "constants");
     assert_eq!(allows(address(&VARIABLE)), (true, false), "variables");
     assert_eq!(black_box(&VARIABLE).load(Relaxed), probe::RETURN);
-    assert!(
-        black_box(&ZEROS)
-            .iter()
-            .all(|byte| byte.swap(1, Relaxed) == 0)
-    );
+    assert!(black_box(&ZEROS).iter().all(|byte| byte.swap(1, Relaxed) == 0));
 
     for pointer in black_box(&POINTERS) {
         assert_eq!(address(*pointer), address(&CONSTANT));

@@ -104,9 +104,5 @@ pub fn check_stack(info: &BootInfo, size: u64) {
     assert_eq!(info.kernel_stack_len, size);
     assert!((bottom..bottom + size).contains(&address(&bottom)));
     assert!(!probe::readable(bottom - 1) && !probe::readable(bottom - PAGE));
-    assert!(
-        (bottom..bottom + size)
-            .step_by(PAGE as usize)
-            .all(|page| probe::writable(page))
-    );
+    assert!((bottom..bottom + size).step_by(PAGE as usize).all(|page| probe::writable(page)));
 }

@@ -9,9 +9,7 @@ pub fn catch_page_faults() {
     let table = &raw mut TABLE;
     // SAFETY: this runs once, and the handler suits a page fault's stack.
     unsafe {
-        (*table)
-            .page_fault
-            .set_handler_addr(VirtAddr::from_ptr(on_fault as *const ()));
+        (*table).page_fault.set_handler_addr(VirtAddr::from_ptr(on_fault as *const ()));
         (*table).load_unsafe();
     }
 }

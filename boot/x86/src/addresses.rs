@@ -28,12 +28,8 @@ pub struct Addresses {
 impl Addresses {
     pub fn new(wishes: &Mappings, entropy: u64) -> Self {
         // A bound in the hole counts as the hole's edge.
-        let start = wishes
-            .dynamic_range_start
-            .map_or(0, |start| cut(start).unwrap_or(HALF));
-        let last = wishes
-            .dynamic_range_end
-            .map_or(END - 1, |end| cut(end).unwrap_or(HALF - 1));
+        let start = wishes.dynamic_range_start.map_or(0, |start| cut(start).unwrap_or(HALF));
+        let last = wishes.dynamic_range_end.map_or(END - 1, |end| cut(end).unwrap_or(HALF - 1));
         Self {
             claims: Vec::new(),
             dynamic: start.max(PAGE)..(last / PAGE + 1) * PAGE,
@@ -45,19 +41,13 @@ impl Addresses {
     pub fn claim(&mut self, owner: &'static str, address: u64, bytes: u64) -> Result<()> {
         let fits = |&start: &u64| bytes <= HALF - start % HALF;
         let start = cut(address).filter(fits).ok_or_else(|| {
-            failure!(
-                BadConfig,
-                "{owner} at {address:#x} is outside the address space"
-            )
+            failure!(BadConfig, "{owner} at {address:#x} is outside the address space")
         })?;
         let pages = start / PAGE * PAGE..(start + bytes).next_multiple_of(PAGE);
         let clashes =
             |other: &&Claim| other.pages.start < pages.end && pages.start < other.pages.end;
         if let Some(Claim { owner: other, .. }) = self.claims.iter().find(clashes) {
-            return Err(failure!(
-                BadConfig,
-                "{owner} at {address:#x} overlaps {other}"
-            ));
+            return Err(failure!(BadConfig, "{owner} at {address:#x} overlaps {other}"));
         }
         self.claims.push(Claim { pages, owner });
         Ok(())
@@ -71,21 +61,13 @@ impl Addresses {
         if starts.is_empty() {
             starts = self.starts(bytes, alignment, PAGE);
         }
-        require!(
-            !starts.is_empty(),
-            BadConfig,
-            "the dynamic range has no room for {owner}"
-        );
+        require!(!starts.is_empty(), BadConfig, "the dynamic range has no room for {owner}");
         let (first, last) = match self.random {
             Some(_) => starts[self.below(starts.len() as u64) as usize],
             None => starts.iter().copied().fold(starts[0], Ord::min),
         };
         let start = first + self.below((last - first) / alignment + 1) * alignment;
-        let address = if start < HALF {
-            start
-        } else {
-            start.wrapping_sub(END)
-        };
+        let address = if start < HALF { start } else { start.wrapping_sub(END) };
         self.claim(owner, address, bytes)?;
         Ok(address)
     }
@@ -94,11 +76,7 @@ impl Addresses {
     /// Everything is first widened to multiples of `grain`.
     fn starts(&self, bytes: u64, alignment: u64, grain: u64) -> Vec<(u64, u64)> {
         let (down, up) = (|n| n / grain * grain, |n: u64| n.next_multiple_of(grain));
-        let taken = || {
-            self.claims
-                .iter()
-                .map(|claim| down(claim.pages.start)..up(claim.pages.end))
-        };
+        let taken = || self.claims.iter().map(|claim| down(claim.pages.start)..up(claim.pages.end));
         let (lowest, highest) = (up(self.dynamic.start), down(self.dynamic.end));
         let gap = |start: u64| {
             let half_end = (start / HALF + 1) * HALF;
@@ -108,11 +86,7 @@ impl Addresses {
             let last = end.checked_sub(bytes)?;
             (start >= lowest && first <= last).then_some((first, last))
         };
-        taken()
-            .map(|range| range.end)
-            .chain([lowest, HALF])
-            .filter_map(gap)
-            .collect()
+        taken().map(|range| range.end).chain([lowest, HALF]).filter_map(gap).collect()
     }
 
     /// A random number under `bound` (by SplitMix64), or 0 without ASLR.

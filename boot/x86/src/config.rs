@@ -57,10 +57,7 @@ mod tests {
     #[test]
     #[expect(deprecated, reason = "the framebuffer's size is the last field")]
     fn older_forms_keep_their_meaning() {
-        for (hex, ramdisk) in [
-            (FROM_0_11_0, Dynamic),
-            (FROM_0_11_10, FixedAddress(0x3000_0000)),
-        ] {
+        for (hex, ramdisk) in [(FROM_0_11_0, Dynamic), (FROM_0_11_10, FixedAddress(0x3000_0000))] {
             let byte = |index: usize| u8::from_str_radix(&hex[2 * index..][..2], 16).unwrap();
             let bytes: Vec<u8> = (0..hex.len() / 2).map(byte).collect();
             let mut expected = BootloaderConfig::new_default().mappings;
@@ -70,17 +67,9 @@ mod tests {
             expected.ramdisk_memory = ramdisk;
 
             let config = decode(&bytes).unwrap();
-            assert_eq!(
-                (config.kernel_stack_size, config.mappings),
-                (0x5000, expected)
-            );
+            assert_eq!((config.kernel_stack_size, config.mappings), (0x5000, expected));
             assert_eq!(config.frame_buffer.minimum_framebuffer_height, Some(600));
-            assert!(
-                decode(&bytes[1..])
-                    .unwrap_err()
-                    .detail
-                    .contains("fits no bootloader_api")
-            );
+            assert!(decode(&bytes[1..]).unwrap_err().detail.contains("fits no bootloader_api"));
         }
     }
 }

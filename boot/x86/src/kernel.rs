@@ -65,9 +65,7 @@ impl<'f> Kernel<'f> {
             dynamic: &[],
             relro: 0..0,
         };
-        let headers = elf
-            .segments()
-            .filter(|all| all.len() <= MOST_PROGRAM_HEADERS);
+        let headers = elf.segments().filter(|all| all.len() <= MOST_PROGRAM_HEADERS);
         for header in headers.ok_or_else(|| failure!(BadKernel, "bad ELF program headers"))? {
             kernel.add(file, &header)?;
         }
@@ -134,27 +132,19 @@ impl<'f> Kernel<'f> {
 
     fn check_word(&self, place: u64) -> Result<()> {
         let inside = self.holding(place, size_of::<u64>() as u64).is_some();
-        require!(
-            inside,
-            BadKernel,
-            "a relocation at {place:#x} is in no segment"
-        );
+        require!(inside, BadKernel, "a relocation at {place:#x} is in no segment");
         Ok(())
     }
 
     fn touching(&self, range: &Range<u64>) -> impl Iterator<Item = &Segment<'f>> {
         let touches = |other: &Range<u64>| other.start < range.end && range.start < other.end;
-        self.segments
-            .iter()
-            .filter(move |segment| touches(&segment.addresses))
+        self.segments.iter().filter(move |segment| touches(&segment.addresses))
     }
 
     fn holding(&self, start: u64, length: u64) -> Option<&Segment<'f>> {
         let end = start.checked_add(length)?;
         let holds = |range: &Range<u64>| range.start <= start && end <= range.end;
-        self.segments
-            .iter()
-            .find(|segment| holds(&segment.addresses))
+        self.segments.iter().find(|segment| holds(&segment.addresses))
     }
 
     /// The bytes of the file that will be loaded at `address`.
@@ -181,10 +171,7 @@ impl<'f> Kernel<'f> {
     /// What a page must allow. Two segments may share one.
     pub(crate) fn access(&self, page: u64) -> Access {
         let mut access = Access::READ;
-        for Segment {
-            addresses, flags, ..
-        } in self.touching(&(page..page + PAGE))
-        {
+        for Segment { addresses, flags, .. } in self.touching(&(page..page + PAGE)) {
             let all_relro = self.relro.start <= addresses.start.max(page)
                 && addresses.end.min(page + PAGE) <= self.relro.end;
             access.write |= flags & abi::PF_W != 0 && !all_relro;
@@ -195,11 +182,7 @@ impl<'f> Kernel<'f> {
 }
 
 fn open(file: &[u8]) -> Result<Elf<'_>> {
-    require!(
-        file.starts_with(&abi::ELFMAGIC),
-        BadKernel,
-        "not an ELF file"
-    );
+    require!(file.starts_with(&abi::ELFMAGIC), BadKernel, "not an ELF file");
     let elf = Elf::minimal_parse(file)
         .map_err(|_| failure!(BadKernel, "the ELF file is damaged or cut short"))?;
     require!(

@@ -86,19 +86,9 @@ impl Layout {
         let kernel_offset = fixed_offset.map_or_else(|| move_kernel(kernel, &mut addresses), Ok)?;
         let mut places = [None; 6];
         for (place, wish) in places.iter_mut().zip(&wishes) {
-            *place = wish
-                .as_ref()
-                .map(|wish| wish.grant(&mut addresses))
-                .transpose()?;
+            *place = wish.as_ref().map(|wish| wish.grant(&mut addresses)).transpose()?;
         }
-        let [
-            guard,
-            framebuffer,
-            ramdisk,
-            physical_memory,
-            recursive,
-            boot_info,
-        ] = places;
+        let [guard, framebuffer, ramdisk, physical_memory, recursive, boot_info] = places;
         let stack_bottom = guard.unwrap_or_default() + PAGE;
         Ok(Self {
             kernel_offset,
@@ -127,48 +117,18 @@ impl Wish {
 fn wishes(kernel: &Kernel<'_>, machine: &Machine, stack_bytes: u64) -> [Option<Wish>; 6] {
     let asked = &kernel.config.mappings;
     let wish = |owner, mapping: Option<Mapping>, bytes, alignment| {
-        mapping.filter(|_| bytes != 0).map(|mapping| Wish {
-            owner,
-            mapping,
-            bytes,
-            alignment,
-        })
+        mapping.filter(|_| bytes != 0).map(|mapping| Wish { owner, mapping, bytes, alignment })
     };
     let pixels = machine.framebuffer.start % PAGE + machine.framebuffer.length;
     let physical = machine.physical_end.next_multiple_of(LARGE_PAGE);
     let boot_info = machine.boot_info_bytes.max(1);
     [
-        wish(
-            "kernel_stack",
-            Some(asked.kernel_stack),
-            stack_bytes.saturating_add(PAGE),
-            PAGE,
-        ),
+        wish("kernel_stack", Some(asked.kernel_stack), stack_bytes.saturating_add(PAGE), PAGE),
         wish("framebuffer", Some(asked.framebuffer), pixels, PAGE),
-        wish(
-            "ramdisk_memory",
-            Some(asked.ramdisk_memory),
-            machine.ramdisk.length,
-            PAGE,
-        ),
-        wish(
-            "physical_memory",
-            asked.physical_memory,
-            physical,
-            LARGE_PAGE,
-        ),
-        wish(
-            "page_table_recursive",
-            asked.page_table_recursive,
-            SLOT,
-            SLOT,
-        ),
-        wish(
-            "boot_info",
-            Some(asked.boot_info),
-            boot_info,
-            align_of::<u64>() as u64,
-        ),
+        wish("ramdisk_memory", Some(asked.ramdisk_memory), machine.ramdisk.length, PAGE),
+        wish("physical_memory", asked.physical_memory, physical, LARGE_PAGE),
+        wish("page_table_recursive", asked.page_table_recursive, SLOT, SLOT),
+        wish("boot_info", Some(asked.boot_info), boot_info, align_of::<u64>() as u64),
     ]
 }
 
@@ -196,9 +156,7 @@ fn claim_kernel(kernel: &Kernel<'_>, addresses: &mut Addresses) -> Result<Option
 
 fn move_kernel(kernel: &Kernel<'_>, addresses: &mut Addresses) -> Result<u64> {
     let pieces = kernel.pieces();
-    let start = pieces
-        .first()
-        .map_or(0, |piece| piece.start - piece.start % kernel.alignment);
+    let start = pieces.first().map_or(0, |piece| piece.start - piece.start % kernel.alignment);
     let end = pieces.last().map_or(0, |piece| piece.end);
     let address = addresses.choose("the kernel", end - start, kernel.alignment)?;
     Ok(address.wrapping_sub(start))

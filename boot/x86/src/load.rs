@@ -39,32 +39,19 @@ pub fn load(
     let image = Image::place(kernel, offset, top, memory)?;
     image.fill(kernel, offset, &mut memory.ram)?;
 
-    let stack_bytes = layout
-        .stack_top
-        .wrapping_sub(layout.stack_bottom)
-        .max(kernel.config.kernel_stack_size);
+    let stack_bytes =
+        layout.stack_top.wrapping_sub(layout.stack_bottom).max(kernel.config.kernel_stack_size);
     let stack = memory.map.take(stack_bytes, "the kernel's stack")?;
-    let boot_info = memory.take_zeroed(
-        layout.boot_info % PAGE + machine.boot_info_bytes,
-        "the BootInfo",
-    )? + layout.boot_info % PAGE;
+    let boot_info = memory
+        .take_zeroed(layout.boot_info % PAGE + machine.boot_info_bytes, "the BootInfo")?
+        + layout.boot_info % PAGE;
     let doorway = memory.take_zeroed(PAGE, "the GDT")?;
     let (pixels, ramdisk) = (machine.framebuffer, machine.ramdisk);
     for (address, physical, bytes, access) in [
         (Some(layout.stack_bottom), stack, stack_bytes, Access::DATA),
-        (
-            Some(layout.boot_info),
-            boot_info,
-            machine.boot_info_bytes,
-            Access::DATA,
-        ),
+        (Some(layout.boot_info), boot_info, machine.boot_info_bytes, Access::DATA),
         (Some(layout.doorway), doorway, PAGE, Access::CODE),
-        (
-            layout.framebuffer,
-            pixels.start,
-            pixels.length,
-            Access::DATA,
-        ),
+        (layout.framebuffer, pixels.start, pixels.length, Access::DATA),
         (layout.ramdisk, ramdisk.start, ramdisk.length, Access::DATA),
     ] {
         if let Some(address) = address {
@@ -81,13 +68,10 @@ pub fn load(
         doorway,
         handoff_slot: kernel.handoff_slot.map(|slot| image.physical(slot)),
         entry: kernel.entry.wrapping_add(offset),
-        tls_template: kernel.tls.map(|tls| TlsTemplate {
-            start_addr: tls.start_addr.wrapping_add(offset),
-            ..tls
-        }),
-        recursive_index: layout
-            .recursive
-            .map(|address| memory.map_recursively(top, address)),
+        tls_template: kernel
+            .tls
+            .map(|tls| TlsTemplate { start_addr: tls.start_addr.wrapping_add(offset), ..tls }),
+        recursive_index: layout.recursive.map(|address| memory.map_recursively(top, address)),
     })
 }
 
@@ -115,8 +99,7 @@ impl Image {
     /// we are not bound by the permissions that the kernel will have.
     fn fill(&self, kernel: &Kernel<'_>, offset: u64, ram: &mut impl Ram) -> Result<()> {
         let mut write = |linked, bytes: &[u8]| {
-            ram.bytes(self.physical(linked), bytes.len() as u64)
-                .copy_from_slice(bytes);
+            ram.bytes(self.physical(linked), bytes.len() as u64).copy_from_slice(bytes);
         };
         for segment in &kernel.segments {
             write(segment.addresses.start, segment.contents);

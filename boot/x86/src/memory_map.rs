@@ -29,24 +29,11 @@ impl MemoryMap {
         let mut map = Self(Vec::new());
         let mut start = 0;
         while start < limit {
-            let edges = firmware
-                .iter()
-                .map(range)
-                .flat_map(|range| [range.start, range.end]);
-            let edges = edges
-                .chain([PAGE, low_end, MIB])
-                .filter(|&edge| edge > start);
+            let edges = firmware.iter().map(range).flat_map(|range| [range.start, range.end]);
+            let edges = edges.chain([PAGE, low_end, MIB]).filter(|&edge| edge > start);
             let end = edges.fold(limit, u64::min);
-            let here = firmware
-                .iter()
-                .filter(|entry| range(entry).contains(&start));
-            let kinds = here.map(|entry| {
-                if entry.kind == 0 {
-                    RESERVED
-                } else {
-                    entry.kind
-                }
-            });
+            let here = firmware.iter().filter(|entry| range(entry).contains(&start));
+            let kinds = here.map(|entry| if entry.kind == 0 { RESERVED } else { entry.kind });
             match kinds.max() {
                 // The first page holds the BIOS's variables, and the null pointer.
                 Some(USABLE) if start < PAGE => map.append(start..end, Kind::Bootloader),
@@ -99,11 +86,7 @@ impl MemoryMap {
     /// Marks the lowest run of pages that holds `bytes` as the loader's, and
     /// returns its address. `purpose` names it if there is none.
     pub fn take(&mut self, bytes: u64, purpose: &str) -> Result<u64> {
-        let Some(index) = self
-            .0
-            .iter()
-            .position(|region| room(region) >= bytes.max(1))
-        else {
+        let Some(index) = self.0.iter().position(|region| room(region) >= bytes.max(1)) else {
             let (wanted, free) = (bytes.div_ceil(1024), self.longest_run() / 1024);
             return Err(failure!(
                 OutOfMemory,
@@ -142,19 +125,13 @@ mod tests {
     const TOP: u64 = 3 * MIB;
 
     fn entry(start: u64, length: u64, kind: u32) -> FirmwareRegion {
-        FirmwareRegion {
-            start,
-            length,
-            kind,
-        }
+        FirmwareRegion { start, length, kind }
     }
 
     fn usable_pages(map: &MemoryMap) -> Vec<u64> {
         assert!(map.0.windows(2).all(|pair| pair[0].end <= pair[1].start));
         assert!(map.0.iter().all(|region| region.start < region.end));
-        map.usable()
-            .flat_map(|region| (region.start..region.end).step_by(PAGE as usize))
-            .collect()
+        map.usable().flat_map(|region| (region.start..region.end).step_by(PAGE as usize)).collect()
     }
 
     #[test]
@@ -162,29 +139,19 @@ mod tests {
         const GRAIN: u64 = 1024;
         let mut state = 1_u64;
         let mut below = |bound: u64| {
-            state = state
-                .wrapping_mul(6_364_136_223_846_793_005)
-                .wrapping_add(1);
+            state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
             (state >> 33) % bound
         };
         for _ in 0..100 {
             let firmware: Vec<_> = (0..below(30))
                 .map(|_| match below(2) {
                     0 => entry(below(TOP / GRAIN) * GRAIN, below(900) * GRAIN, USABLE),
-                    _ => entry(
-                        below(TOP / GRAIN) * GRAIN,
-                        below(40) * GRAIN,
-                        below(6) as u32,
-                    ),
+                    _ => entry(below(TOP / GRAIN) * GRAIN, below(40) * GRAIN, below(6) as u32),
                 })
                 .collect();
             let free = |byte: u64| {
                 let here = |entry: &&FirmwareRegion| byte.wrapping_sub(entry.start) < entry.length;
-                let kinds: Vec<_> = firmware
-                    .iter()
-                    .filter(here)
-                    .map(|entry| entry.kind)
-                    .collect();
+                let kinds: Vec<_> = firmware.iter().filter(here).map(|entry| entry.kind).collect();
                 !kinds.is_empty()
                     && kinds.iter().all(|&kind| kind == USABLE)
                     && !(LOW_END..MIB).contains(&byte)
@@ -209,16 +176,10 @@ mod tests {
 
     #[test]
     fn nothing_is_handed_out_above_4_gib_or_listed_beyond_the_processor() {
-        let mut map = MemoryMap::new(
-            &[entry(REACH.end - PAGE, u64::MAX, USABLE)],
-            LOW_END,
-            1 << 40,
-        );
+        let mut map =
+            MemoryMap::new(&[entry(REACH.end - PAGE, u64::MAX, USABLE)], LOW_END, 1 << 40);
         assert_eq!(map.take(PAGE, "one"), Ok(REACH.end - PAGE));
-        assert_eq!(
-            map.take(1, "more").unwrap_err().cause,
-            crate::Cause::OutOfMemory
-        );
+        assert_eq!(map.take(1, "more").unwrap_err().cause, crate::Cause::OutOfMemory);
         assert_eq!(map.regions().last().unwrap().end, 1 << 40);
     }
 }

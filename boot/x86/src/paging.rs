@@ -54,19 +54,10 @@ pub struct Access {
 }
 
 impl Access {
-    pub(crate) const READ: Self = Self {
-        write: false,
-        execute: false,
-    };
-    pub(crate) const DATA: Self = Self {
-        write: true,
-        execute: false,
-    };
+    pub(crate) const READ: Self = Self { write: false, execute: false };
+    pub(crate) const DATA: Self = Self { write: true, execute: false };
     /// For instructions.
-    pub const CODE: Self = Self {
-        write: false,
-        execute: true,
-    };
+    pub const CODE: Self = Self { write: false, execute: true };
 }
 
 /// Physical memory, with the record of who has it.
@@ -83,9 +74,7 @@ impl<R: Ram> Memory<R> {
     /// Takes a run of pages, cleared, that holds `bytes`.
     pub fn take_zeroed(&mut self, bytes: u64, purpose: &str) -> Result<u64> {
         let address = self.map.take(bytes, purpose)?;
-        self.ram
-            .bytes(address, bytes.next_multiple_of(PAGE))
-            .fill(0);
+        self.ram.bytes(address, bytes.next_multiple_of(PAGE)).fill(0);
         Ok(address)
     }
 

@@ -34,10 +34,7 @@ impl Kernel<'_> {
             BadKernel,
             "relocations without addends (DT_REL) are not supported"
         );
-        for (start, size) in [
-            (abi::DT_RELA, abi::DT_RELASZ),
-            (abi::DT_JMPREL, abi::DT_PLTRELSZ),
-        ] {
+        for (start, size) in [(abi::DT_RELA, abi::DT_RELASZ), (abi::DT_JMPREL, abi::DT_PLTRELSZ)] {
             for entry in RelaIterator::new(LittleEndian, ELF64, self.table(start, size)?) {
                 if entry.r_type != abi::R_X86_64_NONE {
                     visit(entry.r_offset, self.value(&entry, offset)?)?;
@@ -54,10 +51,7 @@ impl Kernel<'_> {
                 self.symbol(entry.r_sym, offset)?
             }
             kind => {
-                return Err(failure!(
-                    BadKernel,
-                    "relocation type {kind} is not supported"
-                ));
+                return Err(failure!(BadKernel, "relocation type {kind} is not supported"));
             }
         };
         Ok(base.wrapping_add_signed(entry.r_addend))
@@ -107,16 +101,10 @@ impl Kernel<'_> {
     fn tag(&self, tag: i64) -> Option<u64> {
         let entries = DynamicTable::new(LittleEndian, ELF64, self.dynamic).into_iter();
         let mut entries = entries.take_while(|entry| entry.d_tag != abi::DT_NULL);
-        entries
-            .find(|entry| entry.d_tag == tag)
-            .map(|entry| entry.d_val())
+        entries.find(|entry| entry.d_tag == tag).map(|entry| entry.d_val())
     }
 }
 
 fn words(bytes: &[u8]) -> impl Iterator<Item = u64> {
-    bytes
-        .as_chunks()
-        .0
-        .iter()
-        .map(|word| u64::from_le_bytes(*word))
+    bytes.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word))
 }

@@ -35,9 +35,7 @@ pub fn enable() -> Result<()> {
         way();
         (0..LOOKS).any(|_| is_enabled())
     });
-    worked
-        .then_some(())
-        .ok_or_else(|| failure!(A20, "cannot enable address line A20"))
+    worked.then_some(()).ok_or_else(|| failure!(A20, "cannot enable address line A20"))
 }
 
 /// Changes a low byte, and sees whether its twin above 1 MiB follows.

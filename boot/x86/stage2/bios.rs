@@ -43,10 +43,7 @@ unsafe extern "sysv64" {
 impl Registers {
     /// Asks for the function with this number in `ax`.
     pub fn function(eax: u32) -> Self {
-        Self {
-            eax,
-            ..Self::default()
-        }
+        Self { eax, ..Self::default() }
     }
 
     /// Makes the call, and returns what the BIOS left in the registers.

@@ -50,10 +50,7 @@ pub fn boot(firmware: &Firmware, request: &Request<'_>) -> Result<()> {
     let mut ram = Physical;
     let kernel =
         Kernel::parse(ram.bytes(files.kernel.start, files.kernel.length)).map_err(name_it)?;
-    let mode = request
-        .wants_pixels(&kernel)
-        .then(|| Mode::choose(&kernel.config))
-        .flatten();
+    let mode = request.wants_pixels(&kernel).then(|| Mode::choose(&kernel.config)).flatten();
     let machine = Machine {
         physical_end: physical_end(&kernel, &memory.map),
         framebuffer: mode.map_or(Span::default(), |mode| Span {
@@ -99,11 +96,7 @@ pub fn boot(firmware: &Firmware, request: &Request<'_>) -> Result<()> {
 impl Request<'_> {
     /// Our kernel is content with text, which is quicker. Others expect pixels.
     fn wants_pixels(&self, kernel: &Kernel<'_>) -> bool {
-        let says = |word| {
-            self.command_line
-                .split_ascii_whitespace()
-                .any(|said| said == word)
-        };
+        let says = |word| self.command_line.split_ascii_whitespace().any(|said| said == word);
         says("fb") || !(is_ours(kernel) || says("text"))
     }
 }
@@ -119,33 +112,20 @@ fn read_files(firmware: &Firmware, name: &str, map: &mut MemoryMap) -> Result<Fi
     let format = volume.info().format;
 
     Step::Files.show();
-    println!(
-        "reading {path} from partition {} ({})",
-        partition.number,
-        format.name()
-    );
+    println!("reading {path} from partition {} ({})", partition.number, format.name());
     let kernel = volumes::read_file(&mut volume, path, map)?;
     let ramdisk = match volumes::read_file(&mut volume, RAMDISK_PATH, map) {
         Err(failure) if failure.cause == Cause::NoFile => Span::default(),
         other => other?,
     };
-    Ok(Files {
-        partition,
-        format,
-        kernel,
-        ramdisk,
-    })
+    Ok(Files { partition, format, kernel, ramdisk })
 }
 
 /// The contract says: to the end of the map. Some maps reserve a range just
 /// under 1 TiB, which costs 4 MiB of tables, so our own kernel gets only the
 /// memory that it can use. It maps the rest when it needs to.
 fn physical_end(kernel: &Kernel<'_>, map: &MemoryMap) -> u64 {
-    let last = if is_ours(kernel) {
-        map.usable().last()
-    } else {
-        map.regions().last()
-    };
+    let last = if is_ours(kernel) { map.usable().last() } else { map.regions().last() };
     last.map_or(0, |region| region.end).max(DEVICES_END)
 }
 

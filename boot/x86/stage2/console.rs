@@ -74,18 +74,10 @@ pub fn init() {
 
 pub fn print(text: fmt::Arguments<'_>) {
     let [column, row] = peek::<[u8; 2]>(CURSOR).map(usize::from);
-    let mut console = Console {
-        cell: row.min(ROWS - 1) * COLUMNS + column.min(COLUMNS - 1),
-    };
+    let mut console = Console { cell: row.min(ROWS - 1) * COLUMNS + column.min(COLUMNS - 1) };
     let _ = console.write_fmt(text);
-    poke(
-        CURSOR,
-        [console.cell % COLUMNS, console.cell / COLUMNS].map(|n| n as u8),
-    );
-    for (register, byte) in CURSOR_REGISTERS
-        .into_iter()
-        .zip((console.cell as u16).to_be_bytes())
-    {
+    poke(CURSOR, [console.cell % COLUMNS, console.cell / COLUMNS].map(|n| n as u8));
+    for (register, byte) in CURSOR_REGISTERS.into_iter().zip((console.cell as u16).to_be_bytes()) {
         Port::ScreenIndex.write(register);
         Port::ScreenData.write(byte);
     }
@@ -143,9 +135,7 @@ pub fn serial_byte() -> Option<u8> {
 
 /// A key from the keyboard, if one is waiting. It is 0 if it has no character.
 pub fn key() -> Option<u8> {
-    let waiting = !Registers::function(PEEK_KEY)
-        .call(Service::Keyboard)
-        .zero_flag();
+    let waiting = !Registers::function(PEEK_KEY).call(Service::Keyboard).zero_flag();
     waiting.then(|| Registers::function(TAKE_KEY).call(Service::Keyboard).eax as u8)
 }
 

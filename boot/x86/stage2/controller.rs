@@ -26,10 +26,7 @@ const VENDOR_CAPABILITY: u8 = 0x09;
 const MOST_CAPABILITIES: usize = 48;
 
 pub fn kernel_has_driver(disk: &Disk) -> bool {
-    let Some(path) = disk
-        .parameters()
-        .filter(|parameters| parameters.key == HAS_PATH)
-    else {
+    let Some(path) = disk.parameters().filter(|parameters| parameters.key == HAS_PATH) else {
         return false;
     };
     let [first, second, function, ..] = path.place;
@@ -39,12 +36,7 @@ pub fn kernel_has_driver(disk: &Disk) -> bool {
             let ebx = u32::from(first) << 8 | u32::from(second) << 3 | u32::from(function);
             let read = |edi| {
                 let request = Registers::function(READ_PCI_CONFIGURATION);
-                let answer = Registers {
-                    ebx,
-                    edi,
-                    ..request
-                }
-                .call(Service::Pci);
+                let answer = Registers { ebx, edi, ..request }.call(Service::Pci);
                 if answer.failed() { 0 } else { answer.ecx }
             };
             let is_virtio = VIRTIO_BLK.contains(&read(IDENTITY));

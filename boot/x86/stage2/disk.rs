@@ -71,32 +71,18 @@ impl Disk {
     fn call(&self, registers: Registers) -> Result<Registers, u8> {
         let edx = registers.edx | u32::from(self.drive);
         let answer = Registers { edx, ..registers }.call(Service::Disk);
-        if answer.failed() {
-            Err(answer.ah())
-        } else {
-            Ok(answer)
-        }
+        if answer.failed() { Err(answer.ah()) } else { Ok(answer) }
     }
 
     fn call_with<T: Plain>(&self, function: u32, request: T) -> Result<T, u8> {
         poke(REQUEST, request);
-        self.call(Registers {
-            esi: REQUEST as u32,
-            ..Registers::function(function)
-        })?;
+        self.call(Registers { esi: REQUEST as u32, ..Registers::function(function) })?;
         Ok(peek(REQUEST))
     }
 
     pub fn parameters(&self) -> Option<Parameters> {
         let size = size_of::<Parameters>() as u16;
-        self.call_with(
-            PARAMETERS,
-            Parameters {
-                size,
-                ..Parameters::default()
-            },
-        )
-        .ok()
+        self.call_with(PARAMETERS, Parameters { size, ..Parameters::default() }).ok()
     }
 
     /// Reads at least one of `wanted` sectors to the buffer, and says how many.

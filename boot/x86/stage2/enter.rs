@@ -70,10 +70,7 @@ impl Room {
         // SAFETY: `boot_info_bytes` counted these items, and the order keeps them aligned.
         unsafe { (place as *mut T).copy_from_nonoverlapping(items.as_ptr(), items.len()) };
         self.used += size_of_val(items) as u64;
-        Span {
-            start,
-            length: items.len() as u64,
-        }
+        Span { start, length: items.len() as u64 }
     }
 }
 
@@ -100,12 +97,7 @@ impl Departure<'_> {
 
         // SAFETY: this makes read-only pages bind the kernel too. Ours are writable.
         unsafe { Cr0::update(|flags| flags.insert(Cr0Flags::WRITE_PROTECT)) };
-        doorway(
-            layout.boot_info,
-            loaded.page_table,
-            layout.stack_top,
-            loaded.entry,
-        )
+        doorway(layout.boot_info, loaded.page_table, layout.stack_top, loaded.entry)
     }
 
     fn hand_off(&mut self, room: &mut Room) {
@@ -117,14 +109,9 @@ impl Departure<'_> {
             start: room.address + room.used + size_of::<Handoff>() as u64,
             length: self.command_line.len() as u64,
         };
-        let address = room
-            .append(slice::from_ref(&self.handoff))
-            .start
-            .to_le_bytes();
+        let address = room.append(slice::from_ref(&self.handoff)).start.to_le_bytes();
         room.append(self.command_line.as_bytes());
-        Physical
-            .bytes(slot, address.len() as u64)
-            .copy_from_slice(&address);
+        Physical.bytes(slot, address.len() as u64).copy_from_slice(&address);
     }
 
     fn boot_info(&self, regions: Span) -> BootInfo {

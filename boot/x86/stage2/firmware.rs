@@ -42,11 +42,7 @@ pub fn memory() -> Result<(Vec<FirmwareRegion>, MemoryMap)> {
         entries = counted_memory(low_end);
     }
     let map = MemoryMap::new(&entries, low_end, 1 << address_bits());
-    require!(
-        map.longest_run() != 0,
-        NoMemoryMap,
-        "the BIOS reports no memory above 1 MiB"
-    );
+    require!(map.longest_run() != 0, NoMemoryMap, "the BIOS reports no memory above 1 MiB");
     Ok((entries, map))
 }
 
@@ -72,11 +68,7 @@ fn listed_memory() -> Result<Vec<FirmwareRegion>> {
             return Ok(Vec::new());
         }
         // An entry that we dropped might be the one that reserves something.
-        require!(
-            entries.len() < MOST_ENTRIES,
-            NoMemoryMap,
-            "the memory map has no end"
-        );
+        require!(entries.len() < MOST_ENTRIES, NoMemoryMap, "the memory map has no end");
         entries.push(peek(REQUEST));
         ebx = answer.ebx;
         if ebx == 0 {
@@ -92,22 +84,11 @@ fn counted_memory(low_end: u64) -> Vec<FirmwareRegion> {
         return Vec::new();
     }
     // Some BIOSes answer in cx and dx, others in ax and bx.
-    let pair = if answer.ecx as u16 != 0 {
-        [answer.ecx, answer.edx]
-    } else {
-        [answer.eax, answer.ebx]
-    };
+    let pair =
+        if answer.ecx as u16 != 0 { [answer.ecx, answer.edx] } else { [answer.eax, answer.ebx] };
     let [below, above] = pair.map(|count| u64::from(count as u16) * KIB);
-    let usable = |start, length| FirmwareRegion {
-        start,
-        length,
-        kind: 1,
-    };
-    Vec::from([
-        usable(0, low_end),
-        usable(MIB, below),
-        usable(16 * MIB, 64 * above),
-    ])
+    let usable = |start, length| FirmwareRegion { start, length, kind: 1 };
+    Vec::from([usable(0, low_end), usable(MIB, below), usable(16 * MIB, 64 * above)])
 }
 
 /// Finds the root of the ACPI tables, by its signature and checksum.
@@ -115,11 +96,7 @@ pub fn rsdp() -> Option<u64> {
     let extended = low_memory::address(peek(EXTENDED_DATA_SEGMENT), 0);
     let first_kibibyte = (extended..extended + KIB as usize).step_by(16);
     let is_rsdp = |&address: &usize| {
-        let sum = || {
-            peek::<[u8; 20]>(address)
-                .into_iter()
-                .fold(0, u8::wrapping_add)
-        };
+        let sum = || peek::<[u8; 20]>(address).into_iter().fold(0, u8::wrapping_add);
         address != 0 && peek::<[u8; 8]>(address) == *b"RSD PTR " && sum() == 0
     };
     let found = first_kibibyte.chain(BIOS_ROM.step_by(16)).find(is_rsdp);

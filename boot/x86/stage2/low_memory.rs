@@ -76,9 +76,7 @@ pub fn copy_from_buffer(offset: usize, bytes: &mut [u8]) {
     assert!(offset + bytes.len() <= BUFFER_BYTES);
     // SAFETY: the buffer is that long, and no reference ever points into it.
     unsafe {
-        bytes
-            .as_mut_ptr()
-            .copy_from_nonoverlapping((BUFFER + offset) as *const u8, bytes.len())
+        bytes.as_mut_ptr().copy_from_nonoverlapping((BUFFER + offset) as *const u8, bytes.len())
     }
 }
 

@@ -70,11 +70,7 @@ extern "sysv64" fn main(drive: u8, at_once: u16) -> ! {
         report(&failure);
         halt()
     });
-    let request = boot::Request {
-        file: KERNEL_PATH,
-        command_line: "",
-        automatic: true,
-    };
+    let request = boot::Request { file: KERNEL_PATH, command_line: "", automatic: true };
     if !prompt::is_wanted()
         && let Err(failure) = boot::boot(&firmware, &request)
     {
@@ -85,25 +81,14 @@ extern "sysv64" fn main(drive: u8, at_once: u16) -> ! {
 
 fn survey(disk: Disk) -> Result<Firmware> {
     let (raw_memory, memory) = firmware::memory()?;
-    let bytes: u64 = memory
-        .usable()
-        .map(|region| region.end - region.start)
-        .sum();
-    print!(
-        "stage 2: {} MiB free, BIOS disk {:02x}",
-        bytes >> 20,
-        disk.drive
-    );
+    let bytes: u64 = memory.usable().map(|region| region.end - region.start).sum();
+    print!("stage 2: {} MiB free, BIOS disk {:02x}", bytes >> 20, disk.drive);
     match disk.at_once {
         0 => println!(", read by CHS"),
         count => println!(", {count} sectors to a read"),
     }
     a20::enable()?;
-    Ok(Firmware {
-        disk,
-        raw_memory,
-        memory,
-    })
+    Ok(Firmware { disk, raw_memory, memory })
 }
 
 fn report(failure: &Failure) {
@@ -128,12 +113,7 @@ fn halt() -> ! {
 
 #[panic_handler]
 fn panic(info: &PanicInfo<'_>) -> ! {
-    let (file, line) = info
-        .location()
-        .map_or(("", 0), |place| (place.file(), place.line()));
-    announce(
-        Cause::Panic,
-        &format_args!("{file}:{line}: {}", info.message()),
-    );
+    let (file, line) = info.location().map_or(("", 0), |place| (place.file(), place.line()));
+    announce(Cause::Panic, &format_args!("{file}:{line}: {}", info.message()));
     halt()
 }

@@ -42,8 +42,6 @@ impl Port {
 
     /// Whether the bits under `mask` come to be `wanted` in good time.
     pub fn wait(self, mask: u8, wanted: u8) -> bool {
-        (0..PATIENCE)
-            .map_while(|_| self.status())
-            .any(|status| status & mask == wanted)
+        (0..PATIENCE).map_while(|_| self.status()).any(|status| status & mask == wanted)
     }
 }

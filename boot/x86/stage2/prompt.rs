@@ -82,14 +82,7 @@ fn start(firmware: &Firmware, words: &str) {
         }
         named => named,
     };
-    if let Err(failure) = boot::boot(
-        firmware,
-        &Request {
-            file,
-            command_line,
-            automatic: false,
-        },
-    ) {
+    if let Err(failure) = boot::boot(firmware, &Request { file, command_line, automatic: false }) {
         crate::report(&failure);
     }
 }
@@ -118,11 +111,7 @@ fn read_line() -> String {
             Some(_) => {}
             None => {
                 let edx = MICROSECONDS_BETWEEN_POLLS;
-                Registers {
-                    edx,
-                    ..Registers::function(WAIT)
-                }
-                .call(Service::System);
+                Registers { edx, ..Registers::function(WAIT) }.call(Service::System);
             }
         }
     }
@@ -159,10 +148,7 @@ fn show_memory(firmware: &Firmware) {
             _ => "reserved",
         };
         let (start, end) = (entry.start, entry.start.wrapping_add(entry.length));
-        println!(
-            "{start:012x}-{end:012x} {:10} KiB  {kind}",
-            entry.length / 1024
-        );
+        println!("{start:012x}-{end:012x} {:10} KiB  {kind}", entry.length / 1024);
     }
 }
 

@@ -26,10 +26,7 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(disk: Disk) -> Self {
-        Self {
-            disk,
-            buffered: 0..0,
-        }
+        Self { disk, buffered: 0..0 }
     }
 
     /// Gets at least the first of `wanted` sectors into the buffer.
@@ -37,12 +34,9 @@ impl Reader {
         let Range { start, end } = core::mem::take(&mut self.buffered);
         // What lies ahead may be a bad sector, or the disk's end: one try is enough.
         let streaming = first == end && end - start >= LONG_RUN;
-        let ahead = streaming
-            .then(|| self.disk.read_once(first, MOST_SECTORS).ok())
-            .flatten();
-        let count = ahead
-            .map_or_else(|| self.disk.read_some(first, wanted), Ok)
-            .map_err(|error| {
+        let ahead = streaming.then(|| self.disk.read_once(first, MOST_SECTORS).ok()).flatten();
+        let count =
+            ahead.map_or_else(|| self.disk.read_some(first, wanted), Ok).map_err(|error| {
                 DeviceError::Failed(format!("BIOS error {error:02x} at sector {first}").into())
             })?;
         self.buffered = first..first + count as u64;

@@ -47,22 +47,14 @@ pub fn make(root: Numbered, disk: Disk, map: &mut MemoryMap) -> Result<Span> {
     let workspace = take(&mut borrowed, SURVEY_BYTES + sectors / 4)?;
     let most = borrowed.longest_run() / size_of::<CopiedSector>() as u64;
     let room = take(&mut borrowed, most)?;
-    let mut copier = Copier {
-        device: root.device(disk),
-        seen,
-        room,
-        kept: 0,
-        sectors_read: 0,
-    };
+    let mut copier = Copier { device: root.device(disk), seen, room, kept: 0, sectors_read: 0 };
 
     // SAFETY: the volume and any error are made and dropped in there, and nothing else.
     if !unsafe { heap::within(workspace, || survey(&mut copier, &mut wanted).is_ok()) } {
         // Take a damaged volume whole, for the kernel to make of it what it can.
         wanted.set(0..sectors);
     }
-    copier
-        .read_the_rest(&wanted)
-        .map_err(|error| failure!(Disk, "{PURPOSE}: {error}"))?;
+    copier.read_the_rest(&wanted).map_err(|error| failure!(Disk, "{PURPOSE}: {error}"))?;
     copier.settle(map)
 }
 
@@ -103,10 +95,7 @@ impl Copier {
             // Reading across a gap is quicker than asking twice.
             let last = (first..end.min(first + MOST_SECTORS as u64)).rfind(missing);
             next = last.unwrap_or(first) + 1;
-            self.read(
-                Sector(first),
-                &mut buffer[..(next - first) as usize * SECTOR_SIZE],
-            )?;
+            self.read(Sector(first), &mut buffer[..(next - first) as usize * SECTOR_SIZE])?;
         }
         Ok(())
     }
@@ -115,17 +104,10 @@ impl Copier {
     fn settle(self, map: &mut MemoryMap) -> Result<Span> {
         let bytes = (self.kept * size_of::<CopiedSector>()) as u64;
         let start = map.take(bytes, PURPOSE)?;
-        require!(
-            self.kept <= self.room.len(),
-            OutOfMemory,
-            "out of memory for {PURPOSE}"
-        );
+        require!(self.kept <= self.room.len(), OutOfMemory, "out of memory for {PURPOSE}");
         // SAFETY: both places are that long and ours. `copy_from` lets them overlap.
         unsafe { (start as *mut CopiedSector).copy_from(self.room.as_ptr(), self.kept) };
-        Ok(Span {
-            start,
-            length: self.kept as u64,
-        })
+        Ok(Span { start, length: self.kept as u64 })
     }
 }
 
@@ -139,10 +121,7 @@ impl BlockDevice for Copier {
         for (number, bytes) in (first.0..).zip(buffer.as_chunks().0) {
             if !self.seen.has(number) && *bytes != [0; SECTOR_SIZE] {
                 if let Some(place) = self.room.get_mut(self.kept) {
-                    *place = CopiedSector {
-                        number,
-                        bytes: *bytes,
-                    };
+                    *place = CopiedSector { number, bytes: *bytes };
                 }
                 self.kept += 1;
             }

@@ -90,10 +90,7 @@ impl Mode {
     }
 
     fn describe(number: u16, version: u16) -> Option<Self> {
-        let request = Registers {
-            ecx: number.into(),
-            ..Registers::function(DESCRIBE_MODE)
-        };
+        let request = Registers { ecx: number.into(), ..Registers::function(DESCRIBE_MODE) };
         let mode: Description = ask(request, MODE_BUFFER)?;
         let line = usize::from(match (version, mode.framebuffer_bytes_per_line) {
             (VERSION_3.., bytes @ 1..) => bytes,
@@ -122,22 +119,14 @@ impl Mode {
     /// Whether the card took it. Text is no longer shown afterwards.
     pub fn set(&self) -> bool {
         let ebx = u32::from(self.number) | USE_FRAMEBUFFER;
-        let answer = Registers {
-            ebx,
-            ..Registers::function(SET_MODE)
-        }
-        .call(Service::Video);
+        let answer = Registers { ebx, ..Registers::function(SET_MODE) }.call(Service::Video);
         answer.eax as u16 == DONE
     }
 }
 
 fn ask<T: Plain>(request: Registers, buffer: usize) -> Option<T> {
     let es_then_flags = low_memory::segment(buffer);
-    let answer = Registers {
-        es_then_flags,
-        ..request
-    }
-    .call(Service::Video);
+    let answer = Registers { es_then_flags, ..request }.call(Service::Video);
     (answer.eax as u16 == DONE).then(|| peek(buffer))
 }
 
@@ -161,10 +150,8 @@ fn pixel_format(positions: [u8; 4]) -> PixelFormat {
     match positions {
         [0, 8, 16, _] => PixelFormat::Rgb,
         [16, 8, 0, _] => PixelFormat::Bgr,
-        [red_position, green_position, blue_position, _] => PixelFormat::Unknown {
-            red_position,
-            green_position,
-            blue_position,
-        },
+        [red_position, green_position, blue_position, _] => {
+            PixelFormat::Unknown { red_position, green_position, blue_position }
+        }
     }
 }

@@ -31,12 +31,9 @@ pub fn disk_signature() -> u32 {
 /// The partitions in block 0, which still lies where the BIOS put it.
 pub fn partitions() -> impl Iterator<Item = Numbered> {
     let table = Mbr::decode(&peek(BLOCK0)).partitions;
-    (1..).zip(table).filter_map(|(number, partition)| {
-        Some(Numbered {
-            number,
-            partition: partition?,
-        })
-    })
+    (1..)
+        .zip(table)
+        .filter_map(|(number, partition)| Some(Numbered { number, partition: partition? }))
 }
 
 /// Splits `2:/unix` into a partition and a path. With no number it is the
@@ -48,9 +45,7 @@ pub fn resolve(name: &str) -> Result<(Numbered, &str)> {
         let named = named.ok_or_else(|| failure!(NoPartition, "there is no partition {number}"))?;
         return Ok((named, name.get(2..).unwrap_or_default()));
     }
-    let usual = partitions()
-        .find(|found| found.partition.active)
-        .or_else(|| partitions().next());
+    let usual = partitions().find(|found| found.partition.active).or_else(|| partitions().next());
     let usual = usual.ok_or_else(|| failure!(NoPartition, "the partition table is empty"))?;
     Ok((usual, name))
 }
@@ -65,10 +60,7 @@ pub fn open<'d>(device: impl BlockDevice + Send + 'd) -> fsmod::Result<Volume<'d
 
 impl Numbered {
     pub fn sectors(&self) -> Span {
-        Span {
-            start: self.partition.start.into(),
-            length: self.partition.sectors.into(),
-        }
+        Span { start: self.partition.start.into(), length: self.partition.sectors.into() }
     }
 
     pub fn device(&self, disk: Disk) -> Slice<Reader> {
@@ -81,10 +73,7 @@ impl Numbered {
     }
 
     pub fn explain(&self, error: &Error) -> Failure {
-        Failure::new(
-            cause(error),
-            format_args!("partition {}: {error}", self.number),
-        )
+        Failure::new(cause(error), format_args!("partition {}: {error}", self.number))
     }
 }
 
@@ -112,18 +101,13 @@ pub fn read_file(volume: &mut Volume<'_>, path: &str, map: &mut MemoryMap) -> Re
     let about = about(path);
     let file = volume.namei(path.as_bytes(), Follow::Yes).map_err(about)?;
     let stat = volume.stat(file).map_err(about)?;
-    require!(
-        stat.kind == Kind::File,
-        NoFile,
-        "{path}: not an ordinary file"
-    );
+    require!(stat.kind == Kind::File, NoFile, "{path}: not an ordinary file");
 
     let (start, length) = (map.take(stat.size, path)?, stat.size);
     let mut done = 0;
     while done < length {
-        let count = volume
-            .read(file, done, Physical.bytes(start + done, length - done))
-            .map_err(about)?;
+        let count =
+            volume.read(file, done, Physical.bytes(start + done, length - done)).map_err(about)?;
         require!(count != 0, Filesystem, "{path}: shorter than its size");
         done += count as u64;
     }

@@ -24,15 +24,9 @@ impl ReadAhead {
     pub fn window(&mut self, block: u32, wanted: u32, most: u32) -> u32 {
         let continues = |stream: &Stream| block.wrapping_sub(stream.next) < stream.window;
         let found = self.0.iter().position(continues);
-        let window = found
-            .map_or(0, |index| self.0[index].window * 2)
-            .max(wanted)
-            .min(most);
+        let window = found.map_or(0, |index| self.0[index].window * 2).max(wanted).min(most);
         self.0[..=found.unwrap_or(STREAMS - 1)].rotate_right(1);
-        self.0[0] = Stream {
-            next: block.saturating_add(window),
-            window,
-        };
+        self.0[0] = Stream { next: block.saturating_add(window), window };
         window
     }
 }

@@ -33,8 +33,7 @@ impl<'d> Disk<'d> {
 
     #[inline]
     pub fn bytes(&self) -> u64 {
-        self.fixed_bytes
-            .unwrap_or_else(|| Sector(self.device.sectors()).offset())
+        self.fixed_bytes.unwrap_or_else(|| Sector(self.device.sectors()).offset())
     }
 
     pub fn can_grow(&self) -> bool {
@@ -43,22 +42,14 @@ impl<'d> Disk<'d> {
 
     pub fn read(&mut self, position: u64, buffer: &mut [u8]) -> Result<()> {
         let first = Sector::containing(position);
-        self.tracer.note(Event::Read {
-            first,
-            count: buffer.len() / SECTOR_SIZE,
-        });
-        self.device
-            .read(first, buffer)
-            .map_err(|cause| read_error(first, cause))
+        self.tracer.note(Event::Read { first, count: buffer.len() / SECTOR_SIZE });
+        self.device.read(first, buffer).map_err(|cause| read_error(first, cause))
     }
 
     pub fn write(&mut self, position: u64, data: &[u8]) -> Result<()> {
         self.still_sound()?;
         let first = Sector::containing(position);
-        self.tracer.note(Event::Write {
-            first,
-            count: data.len() / SECTOR_SIZE,
-        });
+        self.tracer.note(Event::Write { first, count: data.len() / SECTOR_SIZE });
         self.unflushed = true;
         let outcome = self.device.write(first, data);
         self.failure = outcome
@@ -73,9 +64,7 @@ impl<'d> Disk<'d> {
         if core::mem::take(&mut self.unflushed) {
             self.tracer.note(Event::Flush);
             let outcome = self.device.flush();
-            self.failure = outcome
-                .err()
-                .map(|cause| error!(Io, "cannot flush the disk: {cause}"));
+            self.failure = outcome.err().map(|cause| error!(Io, "cannot flush the disk: {cause}"));
         }
         self.still_sound()
     }

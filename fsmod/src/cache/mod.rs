@@ -129,10 +129,7 @@ impl<'d> Cache<'d> {
     }
 
     fn split(&self, position: u64) -> (u32, usize) {
-        (
-            (position >> self.block_shift) as u32,
-            position as usize & (self.block_size() - 1),
-        )
+        ((position >> self.block_shift) as u32, position as usize & (self.block_size() - 1))
     }
 
     fn position(&self, block: u32) -> u64 {
@@ -147,8 +144,7 @@ impl<'d> Cache<'d> {
     /// The same for a read at this block, which must not run off the end.
     fn longest_read(&self, block: u32) -> usize {
         let end = self.volume_bytes.min(self.disk.bytes()) >> self.block_shift;
-        end.saturating_sub(block.into())
-            .clamp(1, self.longest_run() as u64) as usize
+        end.saturating_sub(block.into()).clamp(1, self.longest_run() as u64) as usize
     }
 
     /// How many blocks in a row, up to `most`, are not in the cache.
@@ -163,10 +159,7 @@ impl<'d> Cache<'d> {
     #[inline(always)]
     fn fetch(&mut self, block: u32, wanted: usize) -> Result<SlotId> {
         let found = self.buffers.find(block);
-        self.disk.tracer.note(Event::Buffer {
-            block: BlockNo(block),
-            hit: found.is_some(),
-        });
+        self.disk.tracer.note(Event::Buffer { block: BlockNo(block), hit: found.is_some() });
         match found {
             Some(slot) => Ok(slot),
             None => self.miss(block, wanted),
@@ -175,9 +168,7 @@ impl<'d> Cache<'d> {
 
     #[inline(never)]
     fn miss(&mut self, block: u32, wanted: usize) -> Result<SlotId> {
-        let window = self
-            .ahead
-            .window(block, wanted as u32, self.longest_read(block) as u32);
+        let window = self.ahead.window(block, wanted as u32, self.longest_read(block) as u32);
         let count = self.absent(block, window as usize);
         match self.load(block, count, 1) {
             // A bad sector further on is no reason to lose this one.
@@ -191,8 +182,7 @@ impl<'d> Cache<'d> {
     fn load(&mut self, first: u32, count: usize, stride: usize) -> Result<SlotId> {
         let (size, position) = (self.block_size(), self.position(first));
         self.stage(count);
-        self.disk
-            .read(position, &mut self.staging[..count * size])?;
+        self.disk.read(position, &mut self.staging[..count * size])?;
         // The first comes last, so that none of the others can evict it.
         for index in (stride..count).step_by(stride) {
             self.adopt(first + index as u32, index * size);
@@ -202,8 +192,7 @@ impl<'d> Cache<'d> {
 
     /// Makes the staging area long enough for this many blocks.
     fn stage(&mut self, count: usize) {
-        self.staging
-            .resize(self.staging.len().max(count << self.block_shift), 0);
+        self.staging.resize(self.staging.len().max(count << self.block_shift), 0);
     }
 
     /// Gives a buffer to a block whose bytes lie at `offset` in the staging area.
@@ -218,10 +207,7 @@ impl<'d> Cache<'d> {
         let mut filled = false;
         let new = || {
             filled = true;
-            Buffer {
-                data: data.into(),
-                dirty: None,
-            }
+            Buffer { data: data.into(), dirty: None }
         };
         let slot = buffers.claim(block, |buffer| buffer.dirty.is_none(), new);
         let slot = slot.expect("at least half the buffers are clean");

@@ -85,11 +85,7 @@ impl Cache<'_> {
                 self.buffers[slot].data.copy_from_slice(piece);
             }
         }
-        self.write(
-            start + middle.len() as u64,
-            Source::Bytes(tail),
-            Phase::Data,
-        )
+        self.write(start + middle.len() as u64, Source::Bytes(tail), Phase::Data)
     }
 
     /// Copies bytes to a place that does not overlap them.
@@ -173,8 +169,7 @@ impl Cache<'_> {
         for (place, slot) in self.staging.chunks_exact_mut(size).zip(slots) {
             place.copy_from_slice(&self.buffers[slot].data);
         }
-        self.disk
-            .write(self.position(run[0]), &self.staging[..run.len() * size])?;
+        self.disk.write(self.position(run[0]), &self.staging[..run.len() * size])?;
         for &block in run {
             if let Some(slot) = self.buffers.peek(block) {
                 self.buffers[slot].dirty = None;

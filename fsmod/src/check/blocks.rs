@@ -39,11 +39,8 @@ impl Volume<'_> {
         let layout = &self.store.layout;
         let mut claims = Claims::new(layout);
         // FFS's first two inodes are never used.
-        let start = if let Family::Ffs(_) = layout.family {
-            layout.root.0
-        } else {
-            layout.inos.start
-        };
+        let start =
+            if let Family::Ffs(_) = layout.family { layout.root.0 } else { layout.inos.start };
         let flaws = |ino: &Ino| first.map_or(0, |first| first.flaws_of(*ino));
         let all = (start..layout.inos.end).map(Ino);
         let mut flawed: Vec<_> = all.clone().filter(|ino| flaws(ino) > 0).collect();
@@ -79,11 +76,7 @@ impl Volume<'_> {
                 .chain(&raw[fields.size.range()])
                 .all(|&byte| byte == 0)
         };
-        let decoded = if free {
-            None
-        } else {
-            layout.decode(ino, raw).ok()
-        };
+        let decoded = if free { None } else { layout.decode(ino, raw).ok() };
         let flat =
             |inode: &Inode| layout.limits.kinds.contains(&Kind::Directory) || !inode.is_directory();
         let clear = match decoded {
@@ -142,14 +135,8 @@ impl Volume<'_> {
             first,
             log,
         };
-        self.store
-            .walk(inode, 0, &mut |store, pointer| owner.claim(store, pointer))?;
-        let (
-            layout,
-            Owner {
-                units, unreadable, ..
-            },
-        ) = (&self.store.layout, owner);
+        self.store.walk(inode, 0, &mut |store, pointer| owner.claim(store, pointer))?;
+        let (layout, Owner { units, unreadable, .. }) = (&self.store.layout, owner);
         if layout.format == Format::Bfs && inode.extent().is_none() {
             inode.stat.size = 0;
         }
@@ -161,12 +148,7 @@ impl Volume<'_> {
                 format_args!("has blocks past the end of the image"),
             );
         } else if layout.inode.fields.sectors.exists() && sectors != inode.sectors {
-            fault!(
-                log,
-                ino,
-                "claims to hold {} sectors, but holds {sectors}",
-                inode.sectors
-            );
+            fault!(log, ino, "claims to hold {} sectors, but holds {sectors}", inode.sectors);
             inode.sectors = sectors;
         }
         Ok(())

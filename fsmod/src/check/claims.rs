@@ -89,16 +89,9 @@ impl Owner<'_> {
         if pointer.depth > 0 {
             self.indirect.insert(block.0);
         }
-        let shared = taken
-            || self
-                .first
-                .is_some_and(|first| first.shared.contains_any(run.numbers()));
-        let mend = shared
-            && fault!(
-                self.log,
-                self.ino,
-                "block {block} is claimed more than once"
-            );
+        let shared =
+            taken || self.first.is_some_and(|first| first.shared.contains_any(run.numbers()));
+        let mend = shared && fault!(self.log, self.ino, "block {block} is claimed more than once");
         // Mending an indirect block in place would spoil it for its other owner.
         if mend && (taken || (pointer.depth > 0 && self.flaws() > 0)) {
             let Some(copy) = self.room_for(&store.layout, run.length) else {
@@ -119,10 +112,7 @@ impl Owner<'_> {
 
     /// On the first walk, takes a whole row of data blocks at once if nothing is wrong with any.
     fn claim_row(&mut self, store: &Store<'_>, pointer: Pointer) -> bool {
-        let run = Run::new(
-            pointer.run.start.0,
-            pointer.row * store.layout.units_per_block(),
-        );
+        let run = Run::new(pointer.run.start.0, pointer.row * store.layout.units_per_block());
         let sound = self.first.is_none()
             && pointer.index + u64::from(pointer.row) <= self.blocks
             && store.layout.holds_data(run)

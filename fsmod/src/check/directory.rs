@@ -92,9 +92,7 @@ impl Names<'_, '_> {
     /// Each block is written whole, so that no chunk of it is left malformed.
     fn fill_hole(&mut self, directory: Ino, hole: core::ops::Range<u64>) -> Result<()> {
         let layout = &self.volume.store.layout;
-        let block = layout
-            .empty_chunk()
-            .repeat(layout.block_size as usize / CHUNK);
+        let block = layout.empty_chunk().repeat(layout.block_size as usize / CHUNK);
         let mut offsets = hole.step_by(block.len());
         let filled = offsets
             .try_for_each(|offset| self.volume.write_piece(directory, offset, &block).map(drop));
@@ -109,11 +107,8 @@ impl Names<'_, '_> {
         let size = self.inode(directory)?.stat.size;
         if size < CHUNK as u64 {
             let empty = layout.empty_chunk();
-            if unless_full(
-                self.volume
-                    .write_piece(directory, size, &empty[size as usize..]),
-            )?
-            .is_none()
+            if unless_full(self.volume.write_piece(directory, size, &empty[size as usize..]))?
+                .is_none()
             {
                 return Ok(());
             }
@@ -126,8 +121,7 @@ impl Names<'_, '_> {
             };
             if entry.offset >= CHUNK as u64 {
                 if is_dot(link.name) {
-                    self.volume
-                        .remove_entry(directory, entry.offset, link.name)?;
+                    self.volume.remove_entry(directory, entry.offset, link.name)?;
                 }
             } else if !is_dot(link.name) && layout.insert_entry(&mut first, link).is_none() {
                 unless_full(self.volume.append_entry(directory, link))?;
@@ -135,11 +129,8 @@ impl Names<'_, '_> {
         }
         self.volume.store.cache.write_back()?;
         let inode = self.inode(directory)?;
-        if let Some(chunk) = self
-            .volume
-            .store
-            .chunk_at(&inode, 0)?
-            .filter(|chunk| chunk.offset == 0)
+        if let Some(chunk) =
+            self.volume.store.chunk_at(&inode, 0)?.filter(|chunk| chunk.offset == 0)
         {
             self.volume.begin()?;
             self.volume.store.cache.edit(chunk.position, Phase::Names)?[..CHUNK]

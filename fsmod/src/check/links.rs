@@ -15,21 +15,15 @@ const MOST_NAMES: u32 = 100;
 impl Names<'_, '_> {
     /// Directories go first, since each may bring a whole tree back with it.
     pub fn check_orphans(&mut self) -> Result<()> {
-        let mut orphans: Vec<_> = self
-            .census
-            .inodes()
-            .filter(|&(ino, _)| !self.tree.is_reached(ino))
-            .collect();
+        let mut orphans: Vec<_> =
+            self.census.inodes().filter(|&(ino, _)| !self.tree.is_reached(ino)).collect();
         orphans.sort_by_key(|&(_, kind)| kind != Kind::Directory);
         let mut climbed = BitSet::new(self.volume.store.layout.inos.end);
         for (ino, kind) in orphans {
             let reserved = self.is_reserved(ino)?;
             while !reserved && self.is_orphan(ino) {
-                let top = if kind == Kind::Directory {
-                    self.topmost(ino, &mut climbed)?
-                } else {
-                    ino
-                };
+                let top =
+                    if kind == Kind::Directory { self.topmost(ino, &mut climbed)? } else { ino };
                 self.rescue(top)?;
             }
         }
@@ -69,29 +63,17 @@ impl Names<'_, '_> {
             self.tree.node(ino).parent = ino;
             return Ok(());
         }
-        let home = if self.log.mending {
-            self.adopt(ino, kind)?
-        } else {
-            None
-        };
+        let home = if self.log.mending { self.adopt(ino, kind)? } else { None };
         // After a power cut, what has no name was never synced.
         if home.is_none() && self.log.mending && self.log.after_crash {
             return self.discard(&inode, "has no name, and there is no room for one");
         }
-        fault!(
-            self.log,
-            ino,
-            "is a {kind} with no name, and belongs in lost+found"
-        );
+        fault!(self.log, ino, "is a {kind} with no name, and belongs in lost+found");
         match home {
             Some(home) => self.tree.add_name(ino, home),
             None => self.pretend_named(&inode)?,
         }
-        if inode.is_directory() {
-            self.descend(ino)
-        } else {
-            Ok(())
-        }
+        if inode.is_directory() { self.descend(ino) } else { Ok(()) }
     }
 
     /// Whether an orphan is no more than the trace of an unfinished operation.
@@ -126,29 +108,19 @@ impl Names<'_, '_> {
         };
         let node = self.tree.node(ino);
         node.names = node.names.saturating_add(names);
-        node.parent = parent
-            .filter(|&parent| self.census.kind(parent).is_some())
-            .unwrap_or(ino);
+        node.parent = parent.filter(|&parent| self.census.kind(parent).is_some()).unwrap_or(ino);
         Ok(())
     }
 
     /// Gives an orphan a name. If lost+found cannot be had, the root will do.
     fn adopt(&mut self, ino: Ino, kind: Kind) -> Result<Option<Ino>> {
-        for home in self
-            .lost_and_found()?
-            .into_iter()
-            .chain([self.volume.root()])
-        {
+        for home in self.lost_and_found()?.into_iter().chain([self.volume.root()]) {
             // A directory's `..` is one more link to its new home.
             let crowded = self.tree.get(home).names >= self.volume.store.layout.limits.links;
             if !(crowded && kind == Kind::Directory)
                 && let Some(name) = self.vacant_name(home, ino)?
             {
-                let link = Link {
-                    name: name.as_bytes(),
-                    ino,
-                    kind,
-                };
+                let link = Link { name: name.as_bytes(), ino, kind };
                 if unless_full(self.volume.add_entry(home, link))?.is_some() {
                     return Ok(Some(home));
                 }

@@ -47,23 +47,11 @@ struct Log {
 
 impl Log {
     fn new(mending: bool, after_crash: bool) -> Self {
-        Self {
-            report: Report::default(),
-            mending,
-            after_crash,
-        }
+        Self { report: Report::default(), mending, after_crash }
     }
 
     fn fault(&mut self, ino: Option<Ino>, problem: fmt::Arguments<'_>) -> bool {
-        self.report.add(
-            ino,
-            if self.mending {
-                Outcome::Repaired
-            } else {
-                Outcome::Left
-            },
-            problem,
-        );
+        self.report.add(ino, if self.mending { Outcome::Repaired } else { Outcome::Left }, problem);
         self.mending
     }
 
@@ -175,10 +163,7 @@ impl Volume<'_> {
         let layout = &mut self.store.layout;
         if let Family::Ffs(mut geometry) = layout.family
             && let Some(group) = geometry.from_spare.take()
-            && log.fault(
-                None,
-                format_args!("the superblock is damaged; a spare was read instead"),
-            )
+            && log.fault(None, format_args!("the superblock is damaged; a spare was read instead"))
         {
             (layout.family, layout.variant) = (Family::Ffs(geometry), "");
             let spare = layout.bytes_in(geometry.spare_of(group));
@@ -197,11 +182,7 @@ impl Volume<'_> {
                 );
             }
             State::Flagged => {
-                let outcome = if log.mending {
-                    Outcome::Repaired
-                } else {
-                    Outcome::Noted
-                };
+                let outcome = if log.mending { Outcome::Repaired } else { Outcome::Noted };
                 log.report.add(
                     None,
                     outcome,

@@ -65,9 +65,7 @@ impl Names<'_, '_> {
     }
 
     pub fn is_reserved(&mut self, ino: Ino) -> Result<bool> {
-        let inode = (ino < self.volume.root())
-            .then(|| self.inode(ino))
-            .transpose()?;
+        let inode = (ino < self.volume.root()).then(|| self.inode(ino)).transpose()?;
         Ok(inode.is_some_and(|inode| self.volume.holds_bad_blocks(&inode)))
     }
 
@@ -75,9 +73,8 @@ impl Names<'_, '_> {
     pub fn stated_parent(&mut self, directory: Ino) -> Result<Option<Ino>> {
         let mut inode = self.inode(directory)?;
         inode.stat.size = inode.stat.size.min(CHUNK as u64);
-        let found = self.volume.store.search(&inode, |entry, _| {
-            (entry.name == b"..").then_some(entry.ino)
-        });
+        let found =
+            self.volume.store.search(&inode, |entry, _| (entry.name == b"..").then_some(entry.ino));
         self.volume.unless_damaged(found).map(Option::flatten)
     }
 
@@ -104,10 +101,7 @@ impl Names<'_, '_> {
                 return self.enter(entry);
             }
             Some(Kind::Directory) => {
-                self.doubtful.push(Named {
-                    name: entry.name.clone(),
-                    ..*entry
-                });
+                self.doubtful.push(Named { name: entry.name.clone(), ..*entry });
                 return Ok(());
             }
             Some(kind) => return self.accept(entry, kind),
@@ -117,13 +111,8 @@ impl Names<'_, '_> {
 
     fn reject(&mut self, entry: &Named, problem: &str) -> Result<()> {
         let (name, ino) = (Escaped(&entry.name), entry.ino);
-        if fault!(
-            self.log,
-            entry.directory,
-            "entry \"{name}\" (inode {ino}) {problem}"
-        ) {
-            self.volume
-                .remove_entry(entry.directory, entry.offset, &entry.name)?;
+        if fault!(self.log, entry.directory, "entry \"{name}\" (inode {ino}) {problem}") {
+            self.volume.remove_entry(entry.directory, entry.offset, &entry.name)?;
         }
         Ok(())
     }
@@ -142,11 +131,7 @@ impl Names<'_, '_> {
             self.volume.repoint_entry(
                 entry.directory,
                 entry.offset,
-                Link {
-                    name: &entry.name,
-                    ino: entry.ino,
-                    kind,
-                },
+                Link { name: &entry.name, ino: entry.ino, kind },
             )?;
         }
         Ok(())
@@ -162,11 +147,7 @@ impl Names<'_, '_> {
 
     fn check_dot(&mut self, entry: &Named) -> Result<()> {
         let (directory, name) = (entry.directory, Escaped(&entry.name));
-        let right = if entry.name == b"." {
-            directory
-        } else {
-            self.tree.get(directory).parent
-        };
+        let right = if entry.name == b"." { directory } else { self.tree.get(directory).parent };
         if entry.ino != right
             && fault!(
                 self.log,
@@ -178,23 +159,12 @@ impl Names<'_, '_> {
             self.volume.repoint_entry(
                 directory,
                 entry.offset,
-                Link {
-                    name: &entry.name,
-                    ino: right,
-                    kind: Kind::Directory,
-                },
+                Link { name: &entry.name, ino: right, kind: Kind::Directory },
             )?;
         }
         // A dot is a name, but leads nobody to the inode.
         let parent = self.tree.get(right).parent;
-        self.accept(
-            &Named {
-                ino: right,
-                name: entry.name.clone(),
-                ..*entry
-            },
-            Kind::Directory,
-        )?;
+        self.accept(&Named { ino: right, name: entry.name.clone(), ..*entry }, Kind::Directory)?;
         self.tree.node(right).parent = parent;
         Ok(())
     }

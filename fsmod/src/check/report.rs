@@ -40,11 +40,7 @@ impl fmt::Display for Finding {
             _ => {}
         }
         f.write_str(&self.problem)?;
-        f.write_str(if self.outcome == Outcome::Repaired {
-            " (repaired)"
-        } else {
-            ""
-        })
+        f.write_str(if self.outcome == Outcome::Repaired { " (repaired)" } else { "" })
     }
 }
 

@@ -21,11 +21,9 @@ impl Volume<'_> {
         }
         let map = self.store.layout.map;
         let mut size = match map {
-            BlockMap::Extent => stated.min(
-                self.store
-                    .layout
-                    .bytes_in(inode.extent().map_or(0, |run| run.length)),
-            ),
+            BlockMap::Extent => {
+                stated.min(self.store.layout.bytes_in(inode.extent().map_or(0, |run| run.length)))
+            }
             BlockMap::Tree(_) if self.is_too_long(inode)? => self.end_of_blocks(inode)?,
             // After a power cut, blocks past the end are a write that never finished.
             BlockMap::Tree(_) if inode.is_directory() || !log.after_crash => {
@@ -40,11 +38,7 @@ impl Volume<'_> {
             size = size.next_multiple_of(SECTOR_SIZE as u64);
         }
         if size != stated {
-            fault!(
-                log,
-                ino,
-                "has size {stated}, but its blocks call for {size}"
-            );
+            fault!(log, ino, "has size {stated}, but its blocks call for {size}");
             inode.stat.size = size;
         }
         Ok(())
@@ -52,11 +46,7 @@ impl Volume<'_> {
 
     fn is_too_long(&mut self, inode: &Inode) -> Result<bool> {
         let (layout, size) = (&self.store.layout, inode.stat.size);
-        let largest = if layout.inode.fields.size.width == 4 {
-            i32::MAX as u64
-        } else {
-            u64::MAX
-        };
+        let largest = if layout.inode.fields.size.width == 4 { i32::MAX as u64 } else { u64::MAX };
         if size > layout.reach().min(largest) {
             return Ok(true);
         }
@@ -78,27 +68,19 @@ impl Volume<'_> {
         let BlockMap::Tree(tree) = self.store.layout.map else {
             return true;
         };
-        inode.addresses[tree.direct() as usize..]
-            .iter()
-            .all(|&address| address == 0)
+        inode.addresses[tree.direct() as usize..].iter().all(|&address| address == 0)
     }
 
     /// The size, lengthened over any blocks that follow on without a gap.
     fn end_of_run(&mut self, inode: &Inode) -> Result<u64> {
         let layout = &self.store.layout;
         let stated = layout.blocks_for(inode.stat.size);
-        let most = layout
-            .split(layout.limits.file_size.min(self.store.cache.disk.bytes()))
-            .0;
+        let most = layout.split(layout.limits.file_size.min(self.store.cache.disk.bytes())).0;
         let mut blocks = stated;
         while blocks < most && self.is_mapped(inode, blocks)? == Some(true) {
             blocks += 1;
         }
-        Ok(if blocks > stated {
-            self.size_of(inode, blocks)
-        } else {
-            inode.stat.size
-        })
+        Ok(if blocks > stated { self.size_of(inode, blocks) } else { inode.stat.size })
     }
 
     /// Whether a block has an address, or `None` if it has a bad one.
@@ -107,20 +89,14 @@ impl Volume<'_> {
         let mut trial = *inode;
         trial.stat.size = self.store.layout.offset_of(index) + 1;
         let mapping = self.store.bmap(&trial, index, 1);
-        Ok(self
-            .unless_damaged(mapping)?
-            .map(|mapping| mapping.start.is_some()))
+        Ok(self.unless_damaged(mapping)?.map(|mapping| mapping.start.is_some()))
     }
 
     /// The size that ends with the last block.
     fn end_of_blocks(&mut self, inode: &Inode) -> Result<u64> {
         let layout = &self.store.layout;
         let most = layout.split(layout.limits.file_size).0;
-        let longest_hole = if inode.is_directory() {
-            LONGEST_DIRECTORY_HOLE
-        } else {
-            most
-        };
+        let longest_hole = if inode.is_directory() { LONGEST_DIRECTORY_HOLE } else { most };
         let (mut blocks, mut entered) = (0, BTreeSet::new());
         self.store.walk(&mut { *inode }, 0, &mut |store, pointer| {
             let near = pointer.index < most && pointer.index <= blocks + longest_hole;
@@ -129,13 +105,11 @@ impl Volume<'_> {
             }
 
             let readable = store.layout.bytes_in(pointer.run.end()) <= store.cache.disk.bytes();
-            Ok(
-                if near && readable && pointer.depth > 0 && entered.insert(pointer.run.start) {
-                    Step::Follow
-                } else {
-                    Step::Skip
-                },
-            )
+            Ok(if near && readable && pointer.depth > 0 && entered.insert(pointer.run.start) {
+                Step::Follow
+            } else {
+                Step::Skip
+            })
         })?;
         Ok(self.size_of(inode, blocks))
     }
@@ -145,11 +119,7 @@ impl Volume<'_> {
     fn size_of(&self, inode: &Inode, blocks: u64) -> u64 {
         let layout = &self.store.layout;
         let spare = u64::from(inode.sectors) * SECTOR_SIZE as u64 % u64::from(layout.block_size);
-        let direct = if let BlockMap::Tree(tree) = layout.map {
-            tree.direct()
-        } else {
-            0
-        };
+        let direct = if let BlockMap::Tree(tree) = layout.map { tree.direct() } else { 0 };
         match blocks.checked_sub(1) {
             Some(last) if spare > 0 && last < direct => layout.offset_of(last) + spare,
             _ => layout.offset_of(blocks),

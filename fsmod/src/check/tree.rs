@@ -30,8 +30,7 @@ impl Tree {
     }
 
     pub fn node(&mut self, ino: Ino) -> &mut Node {
-        self.0
-            .resize(self.0.len().max(ino.0 as usize + 1), Node::default());
+        self.0.resize(self.0.len().max(ino.0 as usize + 1), Node::default());
         &mut self.0[ino.0 as usize]
     }
 
@@ -39,11 +38,7 @@ impl Tree {
     pub fn add_name(&mut self, ino: Ino, directory: Ino) {
         let node = self.node(ino);
         node.names = node.names.saturating_add(1);
-        node.parent = if node.parent.0 == 0 {
-            directory
-        } else {
-            node.parent
-        };
+        node.parent = if node.parent.0 == 0 { directory } else { node.parent };
     }
 }
 

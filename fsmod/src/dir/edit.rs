@@ -16,19 +16,14 @@ impl Volume<'_> {
         };
         if let Some(state) = self.dir_state(directory) {
             state.first_room = offset;
-            state
-                .index
-                .iter_mut()
-                .for_each(|index| index.insert(link.name, offset));
+            state.index.iter_mut().for_each(|index| index.insert(link.name, offset));
         }
         Ok(())
     }
 
     fn insert_in_gap(&mut self, directory: Ino, link: Link<'_>) -> Result<Option<u64>> {
         let inode = self.iget(directory)?;
-        let mut from = self
-            .dir_state(directory)
-            .map_or(0, |state| state.first_room);
+        let mut from = self.dir_state(directory).map_or(0, |state| state.first_room);
         while let Some(chunk) = self.store.chunk_at(&inode, from)? {
             let (layout, bytes) = self.store.read_chunk(chunk)?;
             if layout.room_in(bytes, link.name.len()).is_some() {
@@ -47,11 +42,7 @@ impl Volume<'_> {
         let step = self.store.layout.directory.step();
         let mut chunk = self.store.layout.empty_chunk();
         self.store.layout.insert_entry(&mut chunk, link);
-        let offset = self
-            .iget(directory)?
-            .stat
-            .size
-            .next_multiple_of(step as u64);
+        let offset = self.iget(directory)?.stat.size.next_multiple_of(step as u64);
         self.write_piece(directory, offset, &chunk[..step])?;
         Ok(offset)
     }
@@ -72,10 +63,7 @@ impl Volume<'_> {
         self.edit_chunk(directory, offset, Layout::remove_entry)?;
         if let Some(state) = self.dir_state(directory) {
             state.first_room = state.first_room.min(offset);
-            state
-                .index
-                .iter_mut()
-                .for_each(|index| index.remove(name, offset));
+            state.index.iter_mut().for_each(|index| index.remove(name, offset));
         }
         Ok(())
     }
@@ -88,16 +76,8 @@ impl Volume<'_> {
         edit: impl FnOnce(&Layout, &mut [u8], usize) -> T,
     ) -> Result<T> {
         let mut inode = self.iget(directory)?;
-        let chunk = self
-            .store
-            .chunk_at(&inode, offset)?
-            .filter(|chunk| chunk.offset <= offset);
-        let Some(Chunk {
-            offset: start,
-            position,
-            length,
-        }) = chunk
-        else {
+        let chunk = self.store.chunk_at(&inode, offset)?.filter(|chunk| chunk.offset <= offset);
+        let Some(Chunk { offset: start, position, length }) = chunk else {
             return Err(error!(
                 Corrupt,
                 "the directory in inode {directory} has nothing at offset {offset}"

@@ -25,19 +25,13 @@ pub struct NameIndex {
 
 impl NameIndex {
     pub fn with_buckets(count: usize) -> Self {
-        Self {
-            buckets: vec![Vec::new(); count.next_power_of_two()],
-            names: 0,
-        }
+        Self { buckets: vec![Vec::new(); count.next_power_of_two()], names: 0 }
     }
 
     pub fn insert(&mut self, name: &[u8], offset: u64) {
         if self.names >= FULL_BUCKET * self.buckets.len() {
             let old = core::mem::replace(self, Self::with_buckets(self.buckets.len() * 4));
-            old.buckets
-                .into_iter()
-                .flatten()
-                .for_each(|(hash, offset)| self.add(hash, offset));
+            old.buckets.into_iter().flatten().for_each(|(hash, offset)| self.add(hash, offset));
         }
         self.add(hash(name), offset as u32);
     }
@@ -55,10 +49,7 @@ impl NameIndex {
     pub fn candidate(&mut self, name: &[u8], from: u64) -> Option<u64> {
         let hash = hash(name);
         let matches = self.bucket(hash).iter().filter(|entry| entry.0 == hash);
-        matches
-            .map(|entry| entry.1.into())
-            .filter(|&offset| offset >= from)
-            .min()
+        matches.map(|entry| entry.1.into()).filter(|&offset| offset >= from).min()
     }
 
     fn add(&mut self, hash: u32, offset: u32) {
@@ -74,7 +65,5 @@ impl NameIndex {
 
 /// The FNV-1a hash.
 fn hash(name: &[u8]) -> u32 {
-    name.iter().fold(0x811C_9DC5, |hash, &byte| {
-        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-    })
+    name.iter().fold(0x811C_9DC5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }

@@ -32,11 +32,7 @@ structure! {
 
 impl DirFormat {
     pub const fn slots(ino_width: usize, name_length: usize) -> Self {
-        Self {
-            ino: int(0, ino_width),
-            name: text(ino_width, name_length),
-            ..Self::BASE
-        }
+        Self { ino: int(0, ino_width), name: text(ino_width, name_length), ..Self::BASE }
     }
 
     pub const fn has_records(&self) -> bool {
@@ -54,20 +50,12 @@ impl DirFormat {
 
     /// The bytes by which a directory grows.
     pub fn step(&self) -> usize {
-        if self.has_records() {
-            CHUNK
-        } else {
-            self.needs(0)
-        }
+        if self.has_records() { CHUNK } else { self.needs(0) }
     }
 
     /// What the type field holds for this kind of inode.
     pub fn code(&self, kind: Kind) -> u32 {
-        if self.kind.exists() {
-            kind.mode_bits() >> 12
-        } else {
-            0
-        }
+        if self.kind.exists() { kind.mode_bits() >> 12 } else { 0 }
     }
 }
 
@@ -108,42 +96,24 @@ impl Layout {
     #[inline]
     pub fn entry<'a>(&self, chunk: &'a [u8], offset: usize) -> Result<Entry<'a>, Malformed> {
         let format = &self.directory;
-        let bytes = chunk
-            .get(offset..)
-            .filter(|bytes| bytes.len() >= format.needs(0));
+        let bytes = chunk.get(offset..).filter(|bytes| bytes.len() >= format.needs(0));
         let bytes = bytes.ok_or(Malformed(offset))?;
         let get = |field| self.order().get(bytes, field);
         let mut ino = Ino(get(format.ino));
         if !format.has_records() {
             let name = until_nul(&bytes[format.name.range()]);
-            return Ok(Entry {
-                offset,
-                length: format.needs(0),
-                ino,
-                code: 0,
-                name,
-            });
+            return Ok(Entry { offset, length: format.needs(0), ino, code: 0, name });
         }
         let (length, code) = (get(format.length) as usize, get(format.kind));
         if code == WHITEOUT {
             ino = Ino(0);
         }
-        let name_length = if ino.0 == 0 {
-            0
-        } else {
-            get(format.name_length) as usize
-        };
+        let name_length = if ino.0 == 0 { 0 } else { get(format.name_length) as usize };
         let fits = (format.needs(name_length)..=bytes.len()).contains(&length);
         if !fits || length % 4 != 0 || name_length > format.name.count {
             return Err(Malformed(offset));
         }
-        Ok(Entry {
-            offset,
-            length,
-            ino,
-            code,
-            name: &bytes[format.name.offset..][..name_length],
-        })
+        Ok(Entry { offset, length, ino, code, name: &bytes[format.name.offset..][..name_length] })
     }
 
     /// A chunk's entries, unused ones too. A malformed one is the last.
@@ -162,8 +132,7 @@ impl Layout {
     /// A chunk with no names in it.
     pub fn empty_chunk(&self) -> [u8; CHUNK] {
         let mut chunk = [0; CHUNK];
-        self.order()
-            .put(&mut chunk, self.directory.length, CHUNK as u32);
+        self.order().put(&mut chunk, self.directory.length, CHUNK as u32);
         chunk
     }
 
@@ -171,42 +140,24 @@ impl Layout {
     pub fn room_in(&self, chunk: &[u8], name_length: usize) -> Option<usize> {
         let format = &self.directory;
         let taken = |entry: &Entry<'_>| {
-            if entry.is_used() {
-                format.needs(entry.name.len())
-            } else {
-                0
-            }
+            if entry.is_used() { format.needs(entry.name.len()) } else { 0 }
         };
         let roomy = |entry: &Entry<'_>| entry.length - taken(entry) >= format.needs(name_length);
-        self.entries(chunk)
-            .map_while(Result::ok)
-            .find(roomy)
-            .map(|entry| entry.offset)
+        self.entries(chunk).map_while(Result::ok).find(roomy).map(|entry| entry.offset)
     }
 
     /// Adds a name to a chunk if there is room, and returns its offset.
     pub fn insert_entry(&self, chunk: &mut [u8], link: Link<'_>) -> Option<usize> {
         let (format, order) = (&self.directory, self.order());
-        let host = self
-            .entry(chunk, self.room_in(chunk, link.name.len())?)
-            .ok()?;
-        let taken = if host.is_used() {
-            format.needs(host.name.len())
-        } else {
-            0
-        };
+        let host = self.entry(chunk, self.room_in(chunk, link.name.len())?).ok()?;
+        let taken = if host.is_used() { format.needs(host.name.len()) } else { 0 };
         let (offset, length) = (host.offset + taken, host.length - taken);
         order.put(&mut chunk[offset - taken..], format.length, taken as u32);
         let bytes = &mut chunk[offset..][..format.needs(link.name.len())];
         bytes.fill(0);
         order.put(bytes, format.length, length as u32);
         order.put(bytes, format.name_length, link.name.len() as u32);
-        bytes[Field {
-            count: link.name.len(),
-            ..format.name
-        }
-        .range()]
-        .copy_from_slice(link.name);
+        bytes[Field { count: link.name.len(), ..format.name }.range()].copy_from_slice(link.name);
         self.point_entry(bytes, link.ino, link.kind);
         Some(offset)
     }
@@ -214,17 +165,14 @@ impl Layout {
     /// Makes the entry at the start of `bytes` name this inode.
     pub fn point_entry(&self, bytes: &mut [u8], ino: Ino, kind: Kind) {
         self.order().put(bytes, self.directory.ino, ino.0);
-        self.order()
-            .put(bytes, self.directory.kind, self.directory.code(kind));
+        self.order().put(bytes, self.directory.kind, self.directory.code(kind));
     }
 
     /// Removes the entry at `offset`. The record before it takes over its
     /// bytes; a malformed record gives up the rest of the chunk.
     pub fn remove_entry(&self, chunk: &mut [u8], offset: usize) {
         let (format, order) = (&self.directory, self.order());
-        let end = self
-            .entry(chunk, offset)
-            .map_or(chunk.len(), |entry| offset + entry.length);
+        let end = self.entry(chunk, offset).map_or(chunk.len(), |entry| offset + entry.length);
         let records = self.entries(chunk).take_while(|_| format.has_records());
         let before = records.map_while(Result::ok).map(|entry| entry.offset);
         match before.take_while(|&start| start < offset).last() {
@@ -242,14 +190,7 @@ impl Layout {
     pub fn first_chunk(&self, directory: Ino, parent: Ino) -> [u8; CHUNK] {
         let mut chunk = self.empty_chunk();
         for (name, ino) in [(&b"."[..], directory), (b"..", parent)] {
-            self.insert_entry(
-                &mut chunk,
-                Link {
-                    name,
-                    ino,
-                    kind: Kind::Directory,
-                },
-            );
+            self.insert_entry(&mut chunk, Link { name, ino, kind: Kind::Directory });
         }
         chunk
     }

@@ -36,10 +36,7 @@ pub struct Found {
 
 fn damaged(directory: &Inode, chunk: Chunk, Malformed(within): Malformed) -> Error {
     let (ino, offset) = (directory.stat.ino, chunk.offset + within as u64);
-    error!(
-        Corrupt,
-        "the directory in inode {ino} has a malformed entry at offset {offset}"
-    )
+    error!(Corrupt, "the directory in inode {ino} has a malformed entry at offset {offset}")
 }
 
 impl Store<'_> {
@@ -74,20 +71,13 @@ impl Store<'_> {
     #[inline(always)]
     fn directory_size(&self, directory: &Inode) -> u64 {
         let disk = &self.cache.disk;
-        let room = if disk.can_grow() {
-            self.layout.bytes()
-        } else {
-            disk.bytes()
-        };
+        let room = if disk.can_grow() { self.layout.bytes() } else { disk.bytes() };
         directory.stat.size.min(room)
     }
 
     #[inline(always)]
     pub fn read_chunk(&mut self, chunk: Chunk) -> Result<(&Layout, &[u8])> {
-        Ok((
-            &self.layout,
-            &self.cache.bread(chunk.position)?[..chunk.length],
-        ))
+        Ok((&self.layout, &self.cache.bread(chunk.position)?[..chunk.length]))
     }
 
     /// The entry that is known to begin at `offset`, if it is used.
@@ -161,15 +151,8 @@ impl Volume<'_> {
         if *cursor == u64::MAX {
             return Ok(None);
         }
-        let directory = self
-            .directory(directory)
-            .inspect_err(|_| *cursor = u64::MAX)?;
-        let copy = |entry: Entry<'_>, _| {
-            Some(DirEntry {
-                ino: entry.ino,
-                name: entry.name.into(),
-            })
-        };
+        let directory = self.directory(directory).inspect_err(|_| *cursor = u64::MAX)?;
+        let copy = |entry: Entry<'_>, _| Some(DirEntry { ino: entry.ino, name: entry.name.into() });
         self.store.scan(&directory, cursor, copy)
     }
 
@@ -192,10 +175,7 @@ impl Volume<'_> {
             "name too long: {length} bytes, and {format} allows {longest}"
         );
         let matching = |entry: Entry<'_>, offset| {
-            (entry.name == name).then_some(Found {
-                ino: entry.ino,
-                offset,
-            })
+            (entry.name == name).then_some(Found { ino: entry.ino, offset })
         };
         if is_dot(name) || !self.index_directory(&inode) {
             return self.store.search(&inode, matching);
@@ -214,10 +194,7 @@ impl Volume<'_> {
 
     #[inline(always)]
     fn candidate(&mut self, directory: Ino, name: &[u8], from: u64) -> Option<u64> {
-        self.dir_state(directory)?
-            .index
-            .as_mut()?
-            .candidate(name, from)
+        self.dir_state(directory)?.index.as_mut()?.candidate(name, from)
     }
 
     /// Sees that a large, sound directory has an index. Returns whether it has.
@@ -233,16 +210,12 @@ impl Volume<'_> {
             index.insert(entry.name, offset);
             None::<()>
         });
-        let state = self
-            .dir_state(directory.stat.ino)
-            .filter(|_| scanned.is_ok());
+        let state = self.dir_state(directory.stat.ino).filter(|_| scanned.is_ok());
         state.map(|state| state.index = Some(index)).is_some()
     }
 
     pub(crate) fn is_empty(&mut self, directory: &Inode) -> Result<bool> {
-        let other = self
-            .store
-            .search(directory, |entry, _| (!is_dot(entry.name)).then_some(()))?;
+        let other = self.store.search(directory, |entry, _| (!is_dot(entry.name)).then_some(()))?;
         Ok(other.is_none())
     }
 }

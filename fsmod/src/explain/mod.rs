@@ -143,18 +143,12 @@ impl Volume<'_> {
                     .clone()
                     .map(Ino)
                     .take_while(|&ino| layout.inode_position(ino) < start + length as u64);
-                return inos
-                    .filter(inside)
-                    .map(|ino| self.explain_inode(ino))
-                    .collect();
+                return inos.filter(inside).map(|ino| self.explain_inode(ino)).collect();
             }
             (Role::FreeMap, Family::Ffs(geometry))
                 if start == region.offset && start != layout.position(geometry.summary.start) =>
             {
-                (
-                    "cylinder group header".into(),
-                    owned(geometry.group_fields().list()),
-                )
+                ("cylinder group header".into(), owned(geometry.group_fields().list()))
             }
             (Role::Directory, _) => (
                 format!("entries of the directory in inode {owner}"),
@@ -174,23 +168,13 @@ impl Volume<'_> {
 
     fn superblock_at(&mut self, position: u64) -> Result<Structure> {
         let layout = &self.store.layout;
-        let (title, length) = (
-            format!("{} superblock", layout.format),
-            layout.superblock.bytes.len(),
-        );
-        self.structure(
-            title,
-            position,
-            length,
-            owned(format::superblock_fields(layout)),
-        )
+        let (title, length) =
+            (format!("{} superblock", layout.format), layout.superblock.bytes.len());
+        self.structure(title, position, length, owned(format::superblock_fields(layout)))
     }
 
     fn entry_fields(&mut self, start: u64, length: usize) -> Result<Vec<(String, Field)>> {
-        let (bytes, layout) = (
-            self.store.cache.read_vec(start, length)?,
-            &self.store.layout,
-        );
+        let (bytes, layout) = (self.store.cache.read_vec(start, length)?, &self.store.layout);
         let mut fields = Vec::new();
         for (base, chunk) in (0..).step_by(CHUNK).zip(bytes.chunks(CHUNK)) {
             for entry in layout
@@ -204,10 +188,7 @@ impl Volume<'_> {
                     }
                     fields.push((
                         name.into(),
-                        Field {
-                            offset: base + entry.offset + field.offset,
-                            ..field
-                        },
+                        Field { offset: base + entry.offset + field.offset, ..field },
                     ));
                 }
             }
@@ -225,14 +206,10 @@ impl Volume<'_> {
         let BlockMap::Tree(tree) = self.store.layout.map else {
             return Ok(vec![]);
         };
-        let (record, first) = (
-            self.store.read_record(start, length)?,
-            (start - region.offset) as usize / tree.width,
-        );
+        let (record, first) =
+            (self.store.read_record(start, length)?, (start - region.offset) as usize / tree.width);
         let used = (0..length / tree.width).filter(|&index| record.get(tree.entry(index)) != 0);
-        Ok(used
-            .map(|index| (format!("entry {}", first + index), tree.entry(index)))
-            .collect())
+        Ok(used.map(|index| (format!("entry {}", first + index), tree.entry(index))).collect())
     }
 
     fn structure(
@@ -242,10 +219,8 @@ impl Volume<'_> {
         length: usize,
         fields: Vec<(String, Field)>,
     ) -> Result<Structure> {
-        let (bytes, order) = (
-            self.store.cache.read_vec(offset, length)?,
-            self.store.layout.order(),
-        );
+        let (bytes, order) =
+            (self.store.cache.read_vec(offset, length)?, self.store.layout.order());
         let describe = |(name, field): (String, Field)| FieldValue {
             name,
             offset: field.offset,
@@ -257,12 +232,7 @@ impl Volume<'_> {
             .filter(|(_, field)| field.range().end <= length)
             .map(describe)
             .collect();
-        Ok(Structure {
-            title,
-            offset,
-            bytes,
-            fields,
-        })
+        Ok(Structure { title, offset, bytes, fields })
     }
 }
 
@@ -270,27 +240,15 @@ impl Volume<'_> {
 const MOST_REGIONS: usize = 8;
 
 fn owned(fields: FieldList) -> Vec<(String, Field)> {
-    fields
-        .into_iter()
-        .map(|(name, field)| (name.into(), field))
-        .collect()
+    fields.into_iter().map(|(name, field)| (name.into(), field)).collect()
 }
 
 fn address_name(map: BlockMap, large: bool, slot: usize) -> String {
     let BlockMap::Tree(tree) = map else {
         return ["first block", "last block"][slot].into();
     };
-    let depths = if large {
-        tree.large_depths
-    } else {
-        tree.depths
-    };
+    let depths = if large { tree.large_depths } else { tree.depths };
     format!("address {slot}: {}", DEPTH_NAMES[usize::from(depths[slot])])
 }
 
-const DEPTH_NAMES: [&str; 4] = [
-    "direct",
-    "single indirect",
-    "double indirect",
-    "triple indirect",
-];
+const DEPTH_NAMES: [&str; 4] = ["direct", "single indirect", "double indirect", "triple indirect"];

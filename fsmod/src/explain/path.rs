@@ -13,17 +13,13 @@ impl Volume<'_> {
     pub fn explain_path(&mut self, path: &[u8]) -> Result<Vec<String>> {
         let layout = &self.store.layout;
         let (position, root) = (layout.superblock_position, layout.root);
-        let mut lines = vec![format!(
-            "the superblock is at byte {position}; the root is inode {root}"
-        )];
+        let mut lines =
+            vec![format!("the superblock is at byte {position}; the root is inode {root}")];
         let ino = self.resolve(path, Follow::No, |volume, directory, name| {
             lines.push(volume.tell_inode(directory)?);
             if let Some(found) = volume.find(directory, name)? {
                 let inode = volume.iget(directory)?;
-                let position = volume
-                    .locate(&inode, found.offset, 1)?
-                    .position
-                    .unwrap_or(0);
+                let position = volume.locate(&inode, found.offset, 1)?.position.unwrap_or(0);
                 lines.push(format!(
                     "  {}: entry \"{}\" names inode {}",
                     volume.tell_place(position),
@@ -46,10 +42,7 @@ impl Volume<'_> {
     fn tell_inode(&mut self, ino: Ino) -> Result<String> {
         let stat = self.stat(ino)?;
         let place = self.tell_place(self.store.layout.inode_position(ino));
-        Ok(format!(
-            "inode {ino} ({place}): {} of {} bytes",
-            stat.kind, stat.size
-        ))
+        Ok(format!("inode {ino} ({place}): {} of {} bytes", stat.kind, stat.size))
     }
 
     fn tell_blocks(&mut self, ino: Ino, lines: &mut Vec<String>) -> Result<()> {

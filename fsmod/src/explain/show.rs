@@ -28,11 +28,7 @@ fn date(time: u64) -> String {
     let (mut days, seconds) = (time / 86_400, time % 86_400);
     let (mut year, mut month) = (1970, 1);
     loop {
-        let february = if year % 4 == 0 && year != 2100 {
-            29
-        } else {
-            28
-        };
+        let february = if year % 4 == 0 && year != 2100 { 29 } else { 28 };
         let length = [31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month - 1];
         if days < length {
             let (hour, minute, second) = (seconds / 3600, seconds / 60 % 60, seconds % 60);

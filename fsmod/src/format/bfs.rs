@@ -81,10 +81,7 @@ fn slide_in(superblock: &Record) -> Option<Slide> {
 }
 
 pub fn set_sanity_words(superblock: &mut Record, slide: Option<Slide>) {
-    let Slide { from, to } = slide.unwrap_or(Slide {
-        from: AT_REST,
-        to: AT_REST,
-    });
+    let Slide { from, to } = slide.unwrap_or(Slide { from: AT_REST, to: AT_REST });
     for (index, word) in [from, to, from, to].into_iter().enumerate() {
         superblock.set(SUPER.sanity.at(index), word);
     }
@@ -120,11 +117,7 @@ fn layout(superblock: Record) -> Result<Layout> {
         format: Format::Bfs,
         family: Family::Bfs(slide_in(&superblock)),
         variant: "",
-        state: if has_mark(&superblock, SUPER.mark) {
-            State::NotClosed
-        } else {
-            State::Clean
-        },
+        state: if has_mark(&superblock, SUPER.mark) { State::NotClosed } else { State::Clean },
         label: superblock.text(SUPER.name).into(),
         limits: Limits {
             name_length: directory.name.count,

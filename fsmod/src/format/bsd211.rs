@@ -17,12 +17,8 @@ const SUPER: SuperFields = SuperFields {
     ..v7::SUPER
 };
 
-const INODE: InodeFields = InodeFields {
-    addresses: array(12, 4, 7),
-    device: hex(12, 4),
-    flags: hex(50, 2),
-    ..v7::INODE
-};
+const INODE: InodeFields =
+    InodeFields { addresses: array(12, 4, 7), device: hex(12, 4), flags: hex(50, 2), ..v7::INODE };
 
 const ENTRY: DirFormat = DirFormat {
     ino: int(0, 2),

@@ -26,10 +26,7 @@ const SUPER: SuperFields = SuperFields {
 };
 
 /// A device's number is a plain 16-bit word, not packed as an address.
-const INODE: InodeFields = InodeFields {
-    device: hex(12, 2),
-    ..v7::INODE
-};
+const INODE: InodeFields = InodeFields { device: hex(12, 2), ..v7::INODE };
 
 pub const COHERENT: Spec = Spec {
     format: Format::Coherent,

@@ -51,27 +51,20 @@ pub fn detect(device: &mut dyn BlockDevice, wanted: Option<Format>) -> Result<La
     }
     candidates.retain(|(root, _)| *root != Root::Swapped);
     // A magic number that we had to refuse says more than a guess without a root.
-    if wanted.is_none()
-        && complaint
-            .as_ref()
-            .is_some_and(|error| error.kind() != ErrorKind::Io)
-    {
+    if wanted.is_none() && complaint.as_ref().is_some_and(|error| error.kind() != ErrorKind::Io) {
         candidates.retain(|(root, reading)| *root != Root::Missing || reading.has_magic);
     }
     let found = match wanted {
         Some(format) => insist(candidates, format)?,
         None => choose(candidates, foreign::find(device, &head))?,
     };
-    found
-        .or_else(|| ffs::from_spare(device, wanted))
-        .ok_or_else(|| match (complaint, wanted) {
-            (Some(complaint), _) => complaint,
-            (None, Some(format)) => error!(Unrecognised, "this is no {format} volume"),
-            (None, None) => error!(
-                Unrecognised,
-                "unknown filesystem: no superblock of a known format is here"
-            ),
-        })
+    found.or_else(|| ffs::from_spare(device, wanted)).ok_or_else(|| match (complaint, wanted) {
+        (Some(complaint), _) => complaint,
+        (None, Some(format)) => error!(Unrecognised, "this is no {format} volume"),
+        (None, None) => {
+            error!(Unrecognised, "unknown filesystem: no superblock of a known format is here")
+        }
+    })
 }
 
 /// The first bytes, with zeros for what cannot be read, and the first error.
@@ -80,10 +73,7 @@ fn read_head(device: &mut dyn BlockDevice) -> (Vec<u8>, Option<Error>) {
     let present = Sector(device.sectors()).offset().min(ffs::SUPER_END as u64) as usize;
     let mut complaint = None;
     if present > 0 && device.read(Sector(0), &mut head[..present]).is_err() {
-        for (sector, bytes) in (0..)
-            .map(Sector)
-            .zip(head[..present].chunks_mut(SECTOR_SIZE))
-        {
+        for (sector, bytes) in (0..).map(Sector).zip(head[..present].chunks_mut(SECTOR_SIZE)) {
             if let Err(cause) = device.read(sector, bytes) {
                 bytes.fill(0);
                 complaint = complaint.or_else(|| Some(read_error(sector, cause)));
@@ -98,18 +88,12 @@ fn insist(candidates: Vec<(Root, Reading)>, format: Format) -> Result<Option<Lay
         .iter()
         .find(|(root, _)| *root == Root::Sound)
         .map(|(_, other)| other.layout.format);
-    let fitting = candidates
-        .into_iter()
-        .filter(|(_, reading)| reading.layout.format == format);
-    match (
-        fitting.min_by_key(|(root, reading)| (*root, reading.doubts)),
-        sound,
-    ) {
+    let fitting = candidates.into_iter().filter(|(_, reading)| reading.layout.format == format);
+    match (fitting.min_by_key(|(root, reading)| (*root, reading.doubts)), sound) {
         (Some((Root::Sound, reading)), _) | (Some((_, reading)), None) => Ok(Some(reading.layout)),
-        (_, Some(other)) => Err(error!(
-            Unrecognised,
-            "this is no {format} volume; it looks like {other}"
-        )),
+        (_, Some(other)) => {
+            Err(error!(Unrecognised, "this is no {format} volume; it looks like {other}"))
+        }
         (None, None) => Ok(None),
     }
 }
@@ -119,24 +103,15 @@ fn choose(
     foreign: Option<(u64, Error)>,
 ) -> Result<Option<Layout>> {
     candidates.retain(|(root, reading)| {
-        let needed = if *root == Root::Missing {
-            WITNESSES_WITHOUT_ROOT
-        } else {
-            1
-        };
+        let needed = if *root == Root::Missing { WITNESSES_WITHOUT_ROOT } else { 1 };
         *root == Root::Sound
             || reading.has_magic
             || (reading.doubts == 0 && reading.witnesses >= needed)
     });
     let best = candidates.iter().map(|(root, _)| *root).min();
-    let rivals: Vec<_> = candidates
-        .iter()
-        .filter(|(root, _)| Some(*root) == best)
-        .map(|(_, one)| one)
-        .collect();
-    let mut standing = rivals
-        .iter()
-        .filter(|one| !rivals.iter().any(|other| beats(other, one)));
+    let rivals: Vec<_> =
+        candidates.iter().filter(|(root, _)| Some(*root) == best).map(|(_, one)| one).collect();
+    let mut standing = rivals.iter().filter(|one| !rivals.iter().any(|other| beats(other, one)));
     match (standing.next(), standing.next(), foreign) {
         (Some(one), _, Some((position, error)))
             if best != Some(Root::Sound) || covers(&one.layout, position) =>
@@ -194,9 +169,7 @@ fn find_root(device: &mut dyn BlockDevice, head: &[u8], layout: &Layout) -> Root
     };
     let mut block = root.addresses[0];
     if let (true, BlockMap::Tree(tree)) = (root.large, layout.map) {
-        block = layout
-            .order()
-            .get(&sector_at(layout.bytes_in(block)), tree.entry(0));
+        block = layout.order().get(&sector_at(layout.bytes_in(block)), tree.entry(0));
     }
     if !layout.data.contains(&block) {
         return Root::Missing;
@@ -204,20 +177,15 @@ fn find_root(device: &mut dyn BlockDevice, head: &[u8], layout: &Layout) -> Root
     let mut chunk = sector_at(layout.bytes_in(block));
     let has_dots = |chunk: &[u8], ino_too: bool| {
         let entries = layout.entries(chunk).map_while(Result::ok);
-        let names = entries
-            .filter(|entry| entry.ino == layout.root || !ino_too)
-            .map(|entry| entry.name);
+        let names =
+            entries.filter(|entry| entry.ino == layout.root || !ino_too).map(|entry| entry.name);
         names.take(2).eq([&b"."[..], b".."])
     };
     if has_dots(&chunk, true) {
         return Root::Sound;
     }
     chunk.chunks_mut(2).for_each(<[u8]>::reverse);
-    if has_dots(&chunk, false) {
-        Root::Swapped
-    } else {
-        Root::WithoutDots
-    }
+    if has_dots(&chunk, false) { Root::Swapped } else { Root::WithoutDots }
 }
 
 /// A quick test for scanning a disk: whether [`probe`] is worth a try where
@@ -226,9 +194,7 @@ pub fn may_start_volume(head: &[u8]) -> bool {
     let has = |&(position, field, magic): &(usize, crate::fields::Field, u32)| {
         let bytes = head.get(position..position + field.range().end);
         bytes.is_some_and(|bytes| {
-            [ByteOrder::Little, ByteOrder::Big]
-                .iter()
-                .any(|order| order.get(bytes, field) == magic)
+            [ByteOrder::Little, ByteOrder::Big].iter().any(|order| order.get(bytes, field) == magic)
         })
     };
     let classic = super::sysv::SPECS.into_iter().chain([&super::xenix::XENIX]);
@@ -263,8 +229,5 @@ fn shows_root_inode(head: &[u8]) -> bool {
             && (is_small(ByteOrder::Pdp11) || is_small(ByteOrder::Little))
     };
     inode_at(V6_ROOT).is_some_and(is_v6_root)
-        || LATER_ROOTS
-            .into_iter()
-            .filter_map(inode_at)
-            .any(is_later_root)
+        || LATER_ROOTS.into_iter().filter_map(inode_at).any(is_later_root)
 }

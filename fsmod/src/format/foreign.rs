@@ -10,9 +10,7 @@ const UFS2_MAGIC: u32 = 0x1954_0119;
 
 /// The position of a foreign superblock, and the error that refuses it.
 pub fn find(device: &mut dyn BlockDevice, head: &[u8]) -> Option<(u64, Error)> {
-    let ufs2 = UFS2_SUPERBLOCKS
-        .into_iter()
-        .find(|&position| is_ufs2(device, position));
+    let ufs2 = UFS2_SUPERBLOCKS.into_iter().find(|&position| is_ufs2(device, position));
     let (position, name) = match ufs2 {
         _ if is_ext2(&head[EXT2_SUPERBLOCK..]) => {
             (EXT2_SUPERBLOCK as u64, "ext2 (or ext3, or ext4)")
@@ -25,10 +23,7 @@ pub fn find(device: &mut dyn BlockDevice, head: &[u8]) -> Option<(u64, Error)> {
 }
 
 pub fn refuse(name: &str) -> Error {
-    error!(
-        Unsupported,
-        "this is {name}, a filesystem that is not supported"
-    )
+    error!(Unsupported, "this is {name}, a filesystem that is not supported")
 }
 
 fn is_ext2(superblock: &[u8]) -> bool {
@@ -52,10 +47,7 @@ fn is_fat(boot: &[u8]) -> bool {
 
 fn is_ufs2(device: &mut dyn BlockDevice, superblock: u64) -> bool {
     let position = superblock + super::ffs::SUPER.magic.offset as u64;
-    let (sector, magic) = (
-        Sector::containing(position),
-        int(position as usize % SECTOR_SIZE, 4),
-    );
+    let (sector, magic) = (Sector::containing(position), int(position as usize % SECTOR_SIZE, 4));
     let mut bytes = [0; SECTOR_SIZE];
     sector.0 < device.sectors()
         && device.read(sector, &mut bytes).is_ok()

@@ -39,10 +39,7 @@ structure! {
     }
 }
 
-const SUPER_2: SuperFields = SuperFields {
-    zones: int(20, 4),
-    ..SuperFields::BASE
-};
+const SUPER_2: SuperFields = SuperFields { zones: int(20, 4), ..SuperFields::BASE };
 
 const SUPER_3: SuperFields = SuperFields {
     inodes: int(0, 4),
@@ -107,17 +104,9 @@ const TWO: Version = Version {
 /// Of each format, the default first: the one that Minix itself reads.
 pub static VERSIONS: [Version; 5] = [
     ONE,
-    Version {
-        magic: 0x138F,
-        directory: DirFormat::slots(2, 30),
-        ..ONE
-    },
+    Version { magic: 0x138F, directory: DirFormat::slots(2, 30), ..ONE },
     TWO,
-    Version {
-        magic: 0x2478,
-        directory: DirFormat::slots(2, 30),
-        ..TWO
-    },
+    Version { magic: 0x2478, directory: DirFormat::slots(2, 30), ..TWO },
     Version {
         format: Format::Minix3,
         magic: 0x4D5A,
@@ -132,9 +121,7 @@ pub(super) fn read(head: &[u8], order: ByteOrder) -> impl Iterator<Item = Result
         .iter()
         .filter(move |one| order.get(&head[POSITION..], one.fields.magic) == one.magic);
     matching.map(move |version| {
-        version
-            .layout(record(head, POSITION, LENGTH, order))
-            .map(Reading::with_magic)
+        version.layout(record(head, POSITION, LENGTH, order)).map(Reading::with_magic)
     })
 }
 
@@ -142,16 +129,10 @@ impl Version {
     fn layout(&self, superblock: Record) -> Result<Layout> {
         let (fields, format, inode) = (self.fields, self.format, self.inode.fields);
         let get = |field| superblock.get(field);
-        let block = if fields.block_size.exists() {
-            get(fields.block_size)
-        } else {
-            OLD_BLOCK_SIZE
-        };
-        let (shift, inodes, zones) = (
-            get(fields.zone_shift),
-            get(fields.inodes),
-            get(fields.zones),
-        );
+        let block =
+            if fields.block_size.exists() { get(fields.block_size) } else { OLD_BLOCK_SIZE };
+        let (shift, inodes, zones) =
+            (get(fields.zone_shift), get(fields.inodes), get(fields.zones));
         let sizes_fit = block.is_power_of_two()
             && block >= OLD_BLOCK_SIZE
             && shift <= (LARGEST_ZONE / block).ilog2();
@@ -161,16 +142,13 @@ impl Version {
             "the {format} superblock is damaged: blocks of {block} bytes, zone shift {shift}"
         );
 
-        let (zone, bytes) = (block << shift, |blocks| {
-            u64::from(blocks) * u64::from(block)
-        });
+        let (zone, bytes) = (block << shift, |blocks| u64::from(blocks) * u64::from(block));
         let table =
             bytes(FIRST_MAP_BLOCK + get(fields.inode_map_blocks) + get(fields.zone_map_blocks));
         let table_end = (table + u64::from(inodes) * self.inode.size as u64).div_ceil(zone.into());
         // Minix 3 leaves the field 0 when the number would not fit.
-        let first_data = Some(get(fields.first_data).into())
-            .filter(|&zone| zone != 0)
-            .unwrap_or(table_end);
+        let first_data =
+            Some(get(fields.first_data).into()).filter(|&zone| zone != 0).unwrap_or(table_end);
         let sound = (1..u32::MAX).contains(&inodes)
             && (table_end..zones.into()).contains(&first_data)
             && u64::from(zones) << shift <= u32::MAX.into()
@@ -182,14 +160,9 @@ impl Version {
             "the {format} superblock is damaged: {inodes} inodes and {zones} zones do not fit its tables"
         );
 
-        let tree = Tree::new(
-            &DEPTHS[..inode.addresses.count],
-            inode.addresses.width,
-            block,
-        );
-        let stated = Some(get(fields.largest_file))
-            .filter(|&size| size >= zone)
-            .map_or(u64::MAX, u64::from);
+        let tree = Tree::new(&DEPTHS[..inode.addresses.count], inode.addresses.width, block);
+        let stated =
+            Some(get(fields.largest_file)).filter(|&size| size >= zone).map_or(u64::MAX, u64::from);
         Ok(Layout {
             format,
             family: Family::Minix(fields),
@@ -198,14 +171,8 @@ impl Version {
             label: Vec::new(),
             limits: Limits {
                 name_length: self.directory.name.count,
-                file_size: stated
-                    .min(LARGEST_SIGNED)
-                    .min(tree.reach() * u64::from(zone)),
-                links: if format == Format::Minix1 {
-                    250
-                } else {
-                    i16::MAX as u32
-                },
+                file_size: stated.min(LARGEST_SIGNED).min(tree.reach() * u64::from(zone)),
+                links: if format == Format::Minix1 { 250 } else { i16::MAX as u32 },
                 uid: inode.uid.max(),
                 gid: inode.gid.max(),
                 kinds: &KINDS,
@@ -239,11 +206,7 @@ impl Version {
 }
 
 pub(super) fn stamp(fields: &SuperFields, superblock: &mut Record, in_use: bool) {
-    let others = if fields.block_size.exists() {
-        superblock.get(fields.state) & !CLEAN
-    } else {
-        0
-    };
+    let others = if fields.block_size.exists() { superblock.get(fields.state) & !CLEAN } else { 0 };
     superblock.set(fields.state, if in_use { others } else { others | CLEAN });
     set_mark(superblock, fields.mark, in_use);
 }
@@ -251,14 +214,10 @@ pub(super) fn stamp(fields: &SuperFields, superblock: &mut Record, in_use: bool)
 pub(super) fn design(options: &MkfsOptions, bytes: u64) -> Result<Layout> {
     let choices = Choices(options);
     choices.only(false, false)?;
-    let versions: Vec<_> = VERSIONS
-        .iter()
-        .filter(|version| version.format == options.format)
-        .collect();
-    let lengths: Vec<_> = versions
-        .iter()
-        .map(|version| version.directory.name.count as u32)
-        .collect();
+    let versions: Vec<_> =
+        VERSIONS.iter().filter(|version| version.format == options.format).collect();
+    let lengths: Vec<_> =
+        versions.iter().map(|version| version.directory.name.count as u32).collect();
     let version = versions[choices.name_length(&lengths)?];
     let (fields, addresses) = (version.fields, version.inode.fields.addresses);
     let block = choices.block_size(if fields.block_size.exists() {
@@ -268,18 +227,12 @@ pub(super) fn design(options: &MkfsOptions, bytes: u64) -> Result<Layout> {
     })?;
     let zones = choices.blocks(bytes, block, fields.zones.max().min(MOST_ZONES))?;
     // The first data zone must fit 16 bits, after the two bitmaps.
-    let (per_block, map_blocks) = (block / version.inode.size as u32, |bits: u32| {
-        (bits + 1).div_ceil(8 * block)
-    });
-    let most = fields
-        .inodes
-        .max()
-        .min((MOST_TABLE_BLOCKS - map_blocks(zones)) * per_block)
+    let (per_block, map_blocks) =
+        (block / version.inode.size as u32, |bits: u32| (bits + 1).div_ceil(8 * block));
+    let most = fields.inodes.max().min((MOST_TABLE_BLOCKS - map_blocks(zones)) * per_block)
         / per_block
         * per_block;
-    let inodes = choices
-        .inodes(bytes, most, most)?
-        .next_multiple_of(per_block);
+    let inodes = choices.inodes(bytes, most, most)?.next_multiple_of(per_block);
     let before_zone_map = FIRST_MAP_BLOCK + map_blocks(inodes) + inodes / per_block;
     let zone_map_blocks = map_blocks(zones.saturating_sub(before_zone_map));
     choices.room(before_zone_map + zone_map_blocks, zones)?;

@@ -66,12 +66,7 @@ struct Reading {
 
 impl Reading {
     fn with_magic(layout: Layout) -> Self {
-        Self {
-            layout,
-            has_magic: true,
-            doubts: 0,
-            witnesses: 0,
-        }
+        Self { layout, has_magic: true, doubts: 0, witnesses: 0 }
     }
 }
 
@@ -79,26 +74,11 @@ impl Reading {
 /// something behind it that is damaged, or that we do not support.
 fn readings(head: &[u8]) -> Vec<Result<Reading>> {
     let mut found = Vec::new();
-    for spec in [
-        &v6::V6,
-        &v7::V7,
-        &bsd211::BSD211,
-        &v10::SMALL,
-        &v10::LARGE,
-        &coherent::COHERENT,
-    ] {
-        found.extend(
-            spec.read(head, spec.order, spec.block_sizes[0])
-                .ok()
-                .map(Ok),
-        );
+    for spec in [&v6::V6, &v7::V7, &bsd211::BSD211, &v10::SMALL, &v10::LARGE, &coherent::COHERENT] {
+        found.extend(spec.read(head, spec.order, spec.block_sizes[0]).ok().map(Ok));
     }
     for order in [ByteOrder::Little, ByteOrder::Big] {
-        found.extend(
-            sysv::SPECS
-                .iter()
-                .filter_map(|spec| sysv::read(spec, head, order)),
-        );
+        found.extend(sysv::SPECS.iter().filter_map(|spec| sysv::read(spec, head, order)));
         found.extend(sysv::read(&xenix::XENIX, head, order));
         found.extend(minix::read(head, order));
         found.extend(ffs::read(head, order));
@@ -167,10 +147,7 @@ pub fn allow_mode_1000_links(layout: &mut Layout) {
 }
 
 fn record(head: &[u8], position: usize, length: usize, order: ByteOrder) -> Record {
-    Record {
-        bytes: head[position..][..length].into(),
-        order,
-    }
+    Record { bytes: head[position..][..length].into(), order }
 }
 
 fn has_mark(superblock: &Record, field: Field) -> bool {
@@ -179,11 +156,7 @@ fn has_mark(superblock: &Record, field: Field) -> bool {
 
 fn set_mark(superblock: &mut Record, field: Field, in_use: bool) {
     if in_use || has_mark(superblock, field) {
-        let mark = if in_use {
-            IN_USE_MARK
-        } else {
-            &[0; IN_USE_MARK.len()]
-        };
+        let mark = if in_use { IN_USE_MARK } else { &[0; IN_USE_MARK.len()] };
         superblock.raw_mut(field)[..mark.len()].copy_from_slice(mark);
     }
 }

@@ -57,12 +57,8 @@ pub const R2: Spec = Spec {
     ..V7
 };
 
-pub const R4: Spec = Spec {
-    format: Format::SysV4,
-    fields: &ALIGNED_TO_4,
-    link_count_width: 4,
-    ..R2
-};
+pub const R4: Spec =
+    Spec { format: Format::SysV4, fields: &ALIGNED_TO_4, link_count_width: 4, ..R2 };
 
 pub const THREE_B1: Spec = Spec {
     variant: "3B1",
@@ -84,10 +80,7 @@ pub const SPECS: [&Spec; 3] = [&R2, &R4, &THREE_B1];
 pub(super) fn read(spec: &'static Spec, head: &[u8], order: ByteOrder) -> Option<Result<Reading>> {
     let get = |field| order.get(&head[spec.position..], field);
     let (format, block_type) = (spec.format, get(spec.fields.block_type));
-    let block_size = spec
-        .block_sizes
-        .iter()
-        .find(|size| size.ilog2() - 8 == block_type);
+    let block_size = spec.block_sizes.iter().find(|size| size.ilog2() - 8 == block_type);
     // Aligned to 2, those bytes are part of a block number; but then the size has a low half.
     let is_sco = spec.magic == R4.magic
         && (get(spec.fields.free_count) == SCO_BITMAP

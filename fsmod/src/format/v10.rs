@@ -25,11 +25,8 @@ const COMMON: SuperFields = SuperFields {
     ..SuperFields::BASE
 };
 
-const WITH_LIST: SuperFields = SuperFields {
-    free_count: int(248, 2),
-    free: array(252, 4, 178),
-    ..COMMON
-};
+const WITH_LIST: SuperFields =
+    SuperFields { free_count: int(248, 2), free: array(252, 4, 178), ..COMMON };
 
 const WITH_BITMAP: SuperFields = SuperFields {
     // Whether the bitmap is valid.
@@ -51,13 +48,7 @@ pub const SMALL: Spec = Spec {
     length: 1024,
     fields: &WITH_LIST,
     link_count_width: 4,
-    kinds: &[
-        Kind::File,
-        Kind::Directory,
-        Kind::CharDevice,
-        Kind::BlockDevice,
-        Kind::Symlink,
-    ],
+    kinds: &[Kind::File, Kind::Directory, Kind::CharDevice, Kind::BlockDevice, Kind::Symlink],
     ..V7
 };
 
@@ -89,9 +80,7 @@ pub fn place_bitmap(superblock: &mut Record) {
     // Here these are the blocks in a cylinder and the gap, at V10's usual values.
     superblock.set_all(&[(COMMON.step, 40), (COMMON.period, 4)]);
     if too_large_for_inside(superblock) {
-        superblock.set_all(&[
-            (WITH_BITMAP.outside, 1),
-            (WITH_BITMAP.bits_per_block, BITS_PER_BLOCK),
-        ]);
+        superblock
+            .set_all(&[(WITH_BITMAP.outside, 1), (WITH_BITMAP.bits_per_block, BITS_PER_BLOCK)]);
     }
 }

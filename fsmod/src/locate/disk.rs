@@ -22,12 +22,7 @@ pub(super) struct Disk<'d> {
 
 impl<'d> Disk<'d> {
     pub fn new(device: &'d mut (dyn BlockDevice + Send), format: Option<Format>) -> Self {
-        Self {
-            device,
-            format,
-            swapped: false,
-            read_errors: 0,
-        }
+        Self { device, format, swapped: false, read_errors: 0 }
     }
 
     pub fn sectors(&self) -> u64 {
@@ -89,10 +84,7 @@ impl<'d> Disk<'d> {
     /// Reaching `..` takes the inode table and a data block too, and both are
     /// where the superblock says only if the volume really begins here.
     pub fn has_root(&mut self, place: Place) -> bool {
-        let options = Options {
-            format: self.format,
-            ..Options::default()
-        };
+        let options = Options { format: self.format, ..Options::default() };
         Volume::open(self.view(place), &options).is_ok_and(|mut volume| {
             let root = volume.root();
             // Asking for the entries, since a lookup of `..` might not read the disk.

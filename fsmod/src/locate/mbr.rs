@@ -70,11 +70,7 @@ impl Mbr {
         for (entry, partition) in entries.iter_mut().zip(self.partitions) {
             *entry = partition.map_or([0; ENTRY_BYTES], Partition::encode);
         }
-        let signature = if self.signature {
-            BOOT_SIGNATURE
-        } else {
-            [0; 2]
-        };
+        let signature = if self.signature { BOOT_SIGNATURE } else { [0; 2] };
         block[SIGNATURE].copy_from_slice(&signature);
     }
 
@@ -141,11 +137,7 @@ fn cylinder_head_sector(sector: u32) -> [u8; 3] {
     let track = sector / SECTORS_PER_TRACK;
     let [cylinder_low, cylinder_high, ..] = (track / HEADS).to_le_bytes();
     let in_track = (sector % SECTORS_PER_TRACK) as u8 + 1;
-    [
-        (track % HEADS) as u8,
-        cylinder_high << 6 | in_track,
-        cylinder_low,
-    ]
+    [(track % HEADS) as u8, cylinder_high << 6 | in_track, cylinder_low]
 }
 
 impl fmt::Display for Mbr {

@@ -107,9 +107,8 @@ pub fn volumes(
     format: Option<Format>,
     scan: Scan,
 ) -> Result<Vec<Found>> {
-    let (blanks, mut volumes): (Vec<_>, Vec<_>) = search::everything(disk, format, scan)
-        .into_iter()
-        .partition(Found::is_blank);
+    let (blanks, mut volumes): (Vec<_>, Vec<_>) =
+        search::everything(disk, format, scan).into_iter().partition(Found::is_blank);
     if volumes.is_empty() {
         return Err(no_volume(blanks));
     }
@@ -143,19 +142,11 @@ pub fn select(
         }
     }
     let known = names(&all);
-    Err(error!(
-        NotFound,
-        "no volume is called {name:?}; this disk has: {known}"
-    ))
+    Err(error!(NotFound, "no volume is called {name:?}; this disk has: {known}"))
 }
 
 fn named<'a>(all: &'a [Found], name: &str) -> Option<&'a Found> {
-    let outer = |found: &Found| {
-        found
-            .name
-            .find(char::is_alphabetic)
-            .unwrap_or(found.name.len())
-    };
+    let outer = |found: &Found| found.name.find(char::is_alphabetic).unwrap_or(found.name.len());
     let volumes = || all.iter().filter(|found| !found.is_blank());
     let exactly = all.iter().find(|found| found.name == name);
     let first_inside = || volumes().find(|found| found.name[..outer(found)] == *name);
@@ -166,10 +157,7 @@ fn named<'a>(all: &'a [Found], name: &str) -> Option<&'a Found> {
         });
         matches.next().filter(|_| matches.next().is_none())
     };
-    exactly
-        .or_else(first_inside)
-        .or_else(only_inner)
-        .filter(|_| !name.is_empty())
+    exactly.or_else(first_inside).or_else(only_inner).filter(|_| !name.is_empty())
 }
 
 fn names(all: &[Found]) -> String {
@@ -180,17 +168,7 @@ fn names(all: &[Found]) -> String {
 /// Explains a search that met only blank places.
 fn no_volume(blanks: Vec<Found>) -> Error {
     match &blanks[..] {
-        [
-            Found {
-                origin: Origin::WholeDisk,
-                info: Err(error),
-                ..
-            },
-        ] => error.clone(),
-        _ => error!(
-            Unrecognised,
-            "no known filesystem in any partition ({})",
-            names(&blanks)
-        ),
+        [Found { origin: Origin::WholeDisk, info: Err(error), .. }] => error.clone(),
+        _ => error!(Unrecognised, "no known filesystem in any partition ({})", names(&blanks)),
     }
 }

@@ -31,20 +31,12 @@ impl Place {
 
     /// At most `limit` ordinary sectors from `start`.
     pub const fn new(start: Sector, limit: u64) -> Self {
-        Self {
-            start,
-            limit,
-            swapped: false,
-            spare_sectors: false,
-        }
+        Self { start, limit, swapped: false, spare_sectors: false }
     }
 
     /// This stretch of `disk`, as a device.
     pub fn open<D: BlockDevice>(self, disk: D) -> View<D> {
-        View {
-            stretch: Slice::new(disk, self.start, self.limit),
-            place: self,
-        }
+        View { stretch: Slice::new(disk, self.start, self.limit), place: self }
     }
 }
 
@@ -84,11 +76,7 @@ impl<D: BlockDevice> View<D> {
 impl<D: BlockDevice> BlockDevice for View<D> {
     fn sectors(&self) -> u64 {
         let stored = self.stretch.sectors();
-        if self.place.spare_sectors {
-            stored - stored / SECTORS_PER_SPARED_TRACK
-        } else {
-            stored
-        }
+        if self.place.spare_sectors { stored - stored / SECTORS_PER_SPARED_TRACK } else { stored }
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {

@@ -62,12 +62,7 @@ pub(super) fn gaps(disk: &mut Disk, known: &[Found], mut budget: u64) -> Vec<Fou
             };
             budget -= place.start.0 - next;
             next = place.start.0.saturating_add(sectors_of(&info).max(1));
-            found.push(Found {
-                name: String::new(),
-                origin: Origin::Scan,
-                place,
-                info: Ok(info),
-            });
+            found.push(Found { name: String::new(), origin: Origin::Scan, place, info: Ok(info) });
         }
         next = next.max(claim.end);
     }

@@ -44,8 +44,7 @@ pub(super) fn everything(
 /// Swapping can turn one sound superblock into another: a Minix of the other byte
 /// order, or a big-endian System V into V7. Only the names in a directory tell.
 fn convincing(disk: &mut Disk, all: &[Found]) -> bool {
-    all.iter()
-        .any(|found| found.info.is_ok() && disk.has_root(found.place))
+    all.iter().any(|found| found.info.is_ok() && disk.has_root(found.place))
 }
 
 fn any_opens(all: &[Found]) -> bool {
@@ -56,11 +55,7 @@ fn without_scanning(disk: &mut Disk) -> Vec<Found> {
     let mut all = partitions(disk, Place::WHOLE, "", tables::OF_A_DISK);
     if !any_opens(&all) {
         let whole = examine(disk, "1".into(), Origin::WholeDisk, Place::WHOLE);
-        return if all.is_empty() || whole.info.is_ok() {
-            vec![whole]
-        } else {
-            all
-        };
+        return if all.is_empty() || whole.info.is_ok() { vec![whole] } else { all };
     }
     // Partitioning leaves an old volume's superblock in place, and some mkfs
     // programs leave an old table. Which is the leftover is for the user to say.
@@ -84,9 +79,7 @@ fn partitions(disk: &mut Disk, place: Place, prefix: &str, readers: &[Reader]) -
     for reader in readers {
         for reading in reader(disk, &region) {
             let entries = reading.into_iter();
-            let mut all: Vec<_> = entries
-                .flat_map(|entry| enter(disk, prefix, entry))
-                .collect();
+            let mut all: Vec<_> = entries.flat_map(|entry| enter(disk, prefix, entry)).collect();
             // Labels have an entry for the whole disk, which begins where another does.
             all.sort_by_key(|found| (found.place.start, found.info.is_err(), found.place.limit));
             all.dedup_by(|later, kept| later.place.start == kept.place.start);
@@ -121,12 +114,7 @@ fn enter(disk: &mut Disk, prefix: &str, entry: Entry) -> Vec<Found> {
 /// Probes a place, and if it is blank, looks behind a boot area too.
 fn examine(disk: &mut Disk, name: String, origin: Origin, place: Place) -> Found {
     let info = disk.probe(place);
-    let mut found = Found {
-        name,
-        origin,
-        place,
-        info,
-    };
+    let mut found = Found { name, origin, place, info };
     if found.is_blank() && !place.spare_sectors {
         let start = place.start.0;
         let behind = start.saturating_add(1)..start.saturating_add(MAX_BOOT_AREA_SECTORS + 1);
@@ -143,9 +131,7 @@ fn examine(disk: &mut Disk, name: String, origin: Origin, place: Place) -> Found
 
 /// Scans as far as `scan` allows, and names what that finds.
 fn add_scanned(disk: &mut Disk, all: &mut Vec<Found>, scan: Scan) {
-    let has_table = all
-        .iter()
-        .any(|found| matches!(found.origin, Origin::Table(_)));
+    let has_table = all.iter().any(|found| matches!(found.origin, Origin::Table(_)));
     let all_blank = all.iter().all(Found::is_blank);
     let budget = match scan {
         Scan::Fallback | Scan::Nearby if all_blank => scan::BRIEF_SCAN_SECTORS,

@@ -18,16 +18,10 @@ impl Choices<'_> {
     pub fn only(&self, has_interleave: bool, is_ffs: bool) -> Result<()> {
         let options = self.0;
         let refused = [
-            (
-                "free-list interleave",
-                options.interleave.is_some() && !has_interleave,
-            ),
+            ("free-list interleave", options.interleave.is_some() && !has_interleave),
             ("fragments", options.fragment_size.is_some() && !is_ffs),
             ("reserve (minfree)", options.minfree.is_some() && !is_ffs),
-            (
-                "3B1 variant; sysv2 has",
-                options.three_b1 && options.format != Format::SysV2,
-            ),
+            ("3B1 variant; sysv2 has", options.three_b1 && options.format != Format::SysV2),
         ];
         match refused.into_iter().find(|&(_, refused)| refused) {
             Some((what, _)) => Err(error!(Invalid, "{} has no {what}", options.format)),
@@ -38,18 +32,15 @@ impl Choices<'_> {
     /// The index of the value chosen among those offered. The first is the default.
     fn pick(&self, what: &str, chosen: Option<u32>, offered: &[u32]) -> Result<usize> {
         let Some(chosen) = chosen else { return Ok(0) };
-        offered
-            .iter()
-            .position(|&value| value == chosen)
-            .ok_or_else(|| {
-                let offered: Vec<_> = offered.iter().map(u32::to_string).collect();
-                error!(
-                    Invalid,
-                    "the {what} of {} is {}, not {chosen}",
-                    self.0.format,
-                    offered.join(" or ")
-                )
-            })
+        offered.iter().position(|&value| value == chosen).ok_or_else(|| {
+            let offered: Vec<_> = offered.iter().map(u32::to_string).collect();
+            error!(
+                Invalid,
+                "the {what} of {} is {}, not {chosen}",
+                self.0.format,
+                offered.join(" or ")
+            )
+        })
     }
 
     pub fn block_size(&self, offered: &[u32]) -> Result<u32> {
@@ -66,17 +57,8 @@ impl Choices<'_> {
     }
 
     pub fn order(&self, usual: ByteOrder, may_be_big: bool) -> Result<ByteOrder> {
-        ensure!(
-            may_be_big || !self.0.big_endian,
-            Invalid,
-            "{} is never big-endian",
-            self.0.format
-        );
-        Ok(if self.0.big_endian {
-            ByteOrder::Big
-        } else {
-            usual
-        })
+        ensure!(may_be_big || !self.0.big_endian, Invalid, "{} is never big-endian", self.0.format);
+        Ok(if self.0.big_endian { ByteOrder::Big } else { usual })
     }
 
     pub fn blocks(&self, bytes: u64, size: u32, most: u32) -> Result<u32> {
@@ -95,12 +77,7 @@ impl Choices<'_> {
     pub fn inodes(&self, bytes: u64, usual_most: u32, most: u32) -> Result<u32> {
         let usual = (bytes / BYTES_PER_INODE).clamp(FEWEST_USUAL_INODES, usual_most.into()) as u32;
         let inodes = self.0.inodes.unwrap_or(usual);
-        ensure!(
-            inodes <= most,
-            Invalid,
-            "too many inodes: {} allows {most}",
-            self.0.format
-        );
+        ensure!(inodes <= most, Invalid, "too many inodes: {} allows {most}", self.0.format);
         Ok(inodes.max(FEWEST_INODES))
     }
 

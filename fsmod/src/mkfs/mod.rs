@@ -34,21 +34,14 @@ fn make(device: Box<dyn BlockDevice + Send + '_>, options: &MkfsOptions) -> Resu
     let mut volume = Volume::new(
         device,
         layout,
-        &Options {
-            clock: Arc::new(move || time),
-            ..Options::default()
-        },
+        &Options { clock: Arc::new(move || time), ..Options::default() },
     );
     volume.writer.permitted = true;
     volume.wipe_tables()?;
     volume.begin()?;
     volume.plant_root()?;
     if options.format == Format::Bsd211 {
-        volume.create(
-            volume.root(),
-            b"lost+found",
-            &NewNode::new(Kind::Directory, 0o700),
-        )?;
+        volume.create(volume.root(), b"lost+found", &NewNode::new(Kind::Directory, 0o700))?;
     }
     volume.unmount()
 }
@@ -69,11 +62,8 @@ impl Volume<'_> {
 
     /// Writes zeros where there are none, so that a sparse image stays sparse.
     fn wipe(&mut self, bytes: Range<u64>) -> Result<()> {
-        let (disk, zeros, mut old) = (
-            &mut self.store.cache.disk,
-            vec![0; WIPE_STEP],
-            vec![0; WIPE_STEP],
-        );
+        let (disk, zeros, mut old) =
+            (&mut self.store.cache.disk, vec![0; WIPE_STEP], vec![0; WIPE_STEP]);
         for position in bytes.clone().step_by(WIPE_STEP) {
             let length = (bytes.end - position).min(WIPE_STEP as u64) as usize;
             if disk.read(position, &mut old[..length]).is_err() || old[..length] != zeros[..length]

@@ -41,11 +41,8 @@ impl Bitmap {
     }
 
     fn take_at(&mut self, cache: &mut Cache<'_>, start: u32, most: u32) -> Result<Option<Run>> {
-        let end = self.first(
-            cache,
-            start..start.saturating_add(most).min(self.numbers.end),
-            false,
-        )?;
+        let end =
+            self.first(cache, start..start.saturating_add(most).min(self.numbers.end), false)?;
         self.mark(cache, start..end, false)?;
         Ok((end > start).then(|| Run::new(start, end - start)))
     }
@@ -88,10 +85,7 @@ impl Bitmap {
 
     /// A copy of the bits that mean something.
     pub fn load(&self, cache: &mut Cache<'_>) -> Result<Vec<u8>> {
-        cache.read_vec(
-            self.position,
-            (self.numbers.end - self.origin).div_ceil(32) as usize * 4,
-        )
+        cache.read_vec(self.position, (self.numbers.end - self.origin).div_ceil(32) as usize * 4)
     }
 
     pub fn is_free(&self, copy: &[u8], number: u32) -> bool {
@@ -100,11 +94,7 @@ impl Bitmap {
 
     pub fn count_free(&self, cache: &mut Cache<'_>) -> Result<u32> {
         let copy = self.load(cache)?;
-        Ok(self
-            .numbers
-            .clone()
-            .filter(|&number| self.is_free(&copy, number))
-            .count() as u32)
+        Ok(self.numbers.clone().filter(|&number| self.is_free(&copy, number)).count() as u32)
     }
 
     /// The padding is left alone: the original systems disagree on it.
@@ -116,23 +106,14 @@ impl Bitmap {
         faults: &mut Faults,
     ) -> Result<()> {
         let copy = self.load(cache)?;
-        faults.compare(
-            noun,
-            self.numbers.clone(),
-            |number| self.is_free(&copy, number),
-            in_use,
-        );
+        faults.compare(noun, self.numbers.clone(), |number| self.is_free(&copy, number), in_use);
         Ok(())
     }
 
     pub fn rebuild(&mut self, cache: &mut Cache<'_>, in_use: impl Fn(u32) -> bool) -> Result<()> {
         let mut bytes = vec![if self.set_is_free { 0x00 } else { 0xFF }; self.length];
         for number in self.numbers.clone().filter(|&number| !in_use(number)) {
-            bits::put(
-                &mut bytes,
-                (number - self.origin) ^ self.scramble,
-                self.set_is_free,
-            );
+            bits::put(&mut bytes, (number - self.origin) ^ self.scramble, self.set_is_free);
         }
         self.lowest_free = 0;
         cache.write(self.position, Source::Bytes(&bytes), Phase::Data)

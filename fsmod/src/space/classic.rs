@@ -40,24 +40,12 @@ impl ClassicSpace {
             Blocks::Map(v10_bitmap(fields, layout))
         };
         let inodes = InodeCache::new(fields, store);
-        Self {
-            fields,
-            blocks,
-            inodes,
-            keeps_totals,
-            counted: keeps_totals.then_some(stated),
-        }
+        Self { fields, blocks, inodes, keeps_totals, counted: keeps_totals.then_some(stated) }
     }
 
     fn adjust(&mut self, store: &mut Store<'_>, blocks: i32, inodes: i32) {
-        store
-            .layout
-            .superblock
-            .add(self.fields.total_blocks, blocks);
-        store
-            .layout
-            .superblock
-            .add(self.fields.total_inodes, inodes);
+        store.layout.superblock.add(self.fields.total_blocks, blocks);
+        store.layout.superblock.add(self.fields.total_inodes, inodes);
         if let Some((free_blocks, free_inodes)) = &mut self.counted {
             *free_blocks = free_blocks.saturating_add_signed(blocks);
             *free_inodes = free_inodes.saturating_add_signed(inodes);
@@ -103,15 +91,8 @@ fn v10_bitmap(fields: &SuperFields, layout: &Layout) -> Bitmap {
 }
 
 fn truly_free(layout: &Layout, census: &Census) -> (u32, u32) {
-    let blocks = layout
-        .data
-        .clone()
-        .filter(|&block| !census.units.contains(block))
-        .count();
-    (
-        blocks as u32,
-        layout.inode_count() - census.inodes().count() as u32,
-    )
+    let blocks = layout.data.clone().filter(|&block| !census.units.contains(block)).count();
+    (blocks as u32, layout.inode_count() - census.inodes().count() as u32)
 }
 
 impl Space for ClassicSpace {
@@ -126,19 +107,15 @@ impl Space for ClassicSpace {
     fn give_blocks(&mut self, store: &mut Store<'_>, run: Run) -> Result<()> {
         self.adjust(store, run.length as i32, 0);
         match &mut self.blocks {
-            Blocks::List(list) => run
-                .numbers()
-                .rev()
-                .try_for_each(|block| list.push(store, BlockNo(block))),
+            Blocks::List(list) => {
+                run.numbers().rev().try_for_each(|block| list.push(store, BlockNo(block)))
+            }
             Blocks::Map(map) => map.give(&mut store.cache, run),
         }
     }
 
     fn take_inode(&mut self, store: &mut Store<'_>, _: Ino, _: Kind) -> Result<Option<Ino>> {
-        Ok(self
-            .inodes
-            .take(store)?
-            .inspect(|_| self.adjust(store, 0, -1)))
+        Ok(self.inodes.take(store)?.inspect(|_| self.adjust(store, 0, -1)))
     }
 
     fn give_inode(&mut self, store: &mut Store<'_>, ino: Ino, _: Kind) -> Result<()> {
@@ -158,27 +135,16 @@ impl Space for ClassicSpace {
     fn audit(&mut self, store: &mut Store<'_>, census: &Census, faults: &mut Faults) -> Result<()> {
         match &self.blocks {
             Blocks::List(list) => list.audit(store, census, faults)?,
-            Blocks::Map(map) => map.audit(
-                &mut store.cache,
-                "block",
-                |block| census.units.contains(block),
-                faults,
-            )?,
+            Blocks::Map(map) => {
+                map.audit(&mut store.cache, "block", |block| census.units.contains(block), faults)?
+            }
         }
         self.inodes.audit(store, census, faults);
         if self.keeps_totals {
             let (superblock, (blocks, inodes)) =
                 (&store.layout.superblock, truly_free(&store.layout, census));
-            faults.total(
-                "free blocks",
-                superblock.get(self.fields.total_blocks),
-                blocks,
-            );
-            faults.total(
-                "free inodes",
-                superblock.get(self.fields.total_inodes),
-                inodes,
-            );
+            faults.total("free blocks", superblock.get(self.fields.total_blocks), blocks);
+            faults.total("free inodes", superblock.get(self.fields.total_inodes), inodes);
         }
         Ok(())
     }
@@ -192,10 +158,10 @@ impl Space for ClassicSpace {
         }
         self.inodes.forget(store);
         let (blocks, inodes) = *self.counted.insert(truly_free(&store.layout, census));
-        store.layout.superblock.set_all(&[
-            (self.fields.total_blocks, blocks),
-            (self.fields.total_inodes, inodes),
-        ]);
+        store
+            .layout
+            .superblock
+            .set_all(&[(self.fields.total_blocks, blocks), (self.fields.total_inodes, inodes)]);
         Ok(())
     }
 }

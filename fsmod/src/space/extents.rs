@@ -29,10 +29,7 @@ pub struct ExtentSpace {
 impl ExtentSpace {
     pub fn new(store: &mut Store<'_>) -> Result<Self> {
         let end = list(store)?.iter().map(|(run, _)| run.end()).max();
-        Ok(Self {
-            end: end.unwrap_or(store.layout.data.start),
-            lowest_inode: store.layout.root.0,
-        })
+        Ok(Self { end: end.unwrap_or(store.layout.data.start), lowest_inode: store.layout.root.0 })
     }
 
     fn take(&mut self, store: &Store<'_>, length: u32) -> Option<Run> {
@@ -77,9 +74,8 @@ impl Space for ExtentSpace {
 
     fn totals(&mut self, store: &mut Store<'_>) -> Result<Totals> {
         let all = store.layout.data.len() as u32;
-        let blocks = list(store)?
-            .iter()
-            .fold(all, |free, (run, _)| free.saturating_sub(run.length));
+        let blocks =
+            list(store)?.iter().fold(all, |free, (run, _)| free.saturating_sub(run.length));
         let inodes = store.count_free_inodes()?;
         Ok(Totals::plain(&store.layout, blocks, inodes))
     }

@@ -58,17 +58,10 @@ impl InodeCache {
 
     /// Searches once around the table, from where the last search stopped.
     fn refill(&mut self, store: &mut Store<'_>) -> Result<()> {
-        let (first, end, batch) = (
-            store.layout.root.0,
-            store.layout.inos.end,
-            self.fields.inodes.count,
-        );
+        let (first, end, batch) =
+            (store.layout.root.0, store.layout.inos.end, self.fields.inodes.count);
         let start_over = self.behind >= BATCHES_WORTH_RETURNING * batch as u32;
-        let start = if start_over {
-            first
-        } else {
-            self.last_search.clamp(first, end)
-        };
+        let start = if start_over { first } else { self.last_search.clamp(first, end) };
         let mut found = Vec::new();
         for ino in (start..end).chain(first..start) {
             if ino == first {
@@ -94,14 +87,8 @@ impl InodeCache {
     pub fn give(&mut self, store: &mut Store<'_>, ino: Ino) {
         let count = self.count(store);
         if count < self.fields.inodes.count && ino >= store.layout.root {
-            store
-                .layout
-                .superblock
-                .set(self.fields.inodes.at(count), ino.0);
-            store
-                .layout
-                .superblock
-                .set(self.fields.inode_count, count as u32 + 1);
+            store.layout.superblock.set(self.fields.inodes.at(count), ino.0);
+            store.layout.superblock.set(self.fields.inode_count, count as u32 + 1);
         } else if ino.0 < self.last_search {
             self.behind += 1;
             self.record_search(store);
@@ -110,37 +97,25 @@ impl InodeCache {
 
     fn record_search(&self, store: &mut Store<'_>) {
         let behind = self.behind.min(i16::MAX as u32);
-        store.layout.superblock.set_all(&[
-            (self.fields.last_search, self.last_search),
-            (self.fields.behind, behind),
-        ]);
+        store
+            .layout
+            .superblock
+            .set_all(&[(self.fields.last_search, self.last_search), (self.fields.behind, behind)]);
     }
 
     pub fn audit(&self, store: &Store<'_>, census: &Census, faults: &mut Faults) {
         let layout = &store.layout;
-        let (count, most) = (
-            layout.superblock.get(self.fields.inode_count),
-            self.fields.inodes.count,
-        );
+        let (count, most) =
+            (layout.superblock.get(self.fields.inode_count), self.fields.inodes.count);
         // The older systems pass over a stale number without a word.
-        let strict = matches!(
-            layout.format,
-            Format::Bsd211 | Format::V10Small | Format::V10Large
-        );
+        let strict = matches!(layout.format, Format::Bsd211 | Format::V10Small | Format::V10Large);
         let wrong =
             |&ino: &u32| ino >= layout.inos.end || (strict && census.kind(Ino(ino)).is_some());
         if count as usize > most {
-            faults.0.push(format!(
-                "the superblock claims to list {count} free inodes; {most} fit"
-            ));
-        } else if let Some(ino) = layout
-            .superblock
-            .elements(self.fields.inodes, count)
-            .find(wrong)
+            faults.0.push(format!("the superblock claims to list {count} free inodes; {most} fit"));
+        } else if let Some(ino) = layout.superblock.elements(self.fields.inodes, count).find(wrong)
         {
-            faults.0.push(format!(
-                "the superblock lists inode {ino} as free, which it is not"
-            ));
+            faults.0.push(format!("the superblock lists inode {ino} as free, which it is not"));
         }
     }
 

@@ -23,11 +23,7 @@ impl FreeList {
     pub fn new(spec: &Spec) -> Self {
         let Field { width, count, .. } = spec.fields.free;
         let numbers = array(spec.link_count_width, width, count);
-        Self {
-            top: spec.fields,
-            count: int(0, spec.link_count_width),
-            numbers,
-        }
+        Self { top: spec.fields, count: int(0, spec.link_count_width), numbers }
     }
 
     /// Takes the top block, and as many after it as happen to be its neighbours.
@@ -44,31 +40,20 @@ impl FreeList {
 
     fn peek(&self, layout: &Layout) -> Result<Option<u32>> {
         let count = self.checked_count(&layout.superblock, self.top.free_count)?;
-        let top = count
-            .checked_sub(1)
-            .map(|last| layout.superblock.get(self.top.free.at(last)));
-        top.filter(|&block| block != 0)
-            .map(|block| in_range(layout, block))
-            .transpose()
+        let top = count.checked_sub(1).map(|last| layout.superblock.get(self.top.free.at(last)));
+        top.filter(|&block| block != 0).map(|block| in_range(layout, block)).transpose()
     }
 
     /// Takes `top`, and its neighbours in the same piece, up to `most` in all. Returns how many.
     fn pop(&self, store: &mut Store<'_>, top: u32, most: u32) -> Result<u32> {
         let layout = &mut store.layout;
         let count = layout.superblock.get(self.top.free_count) as usize;
-        let numbers = (1..count)
-            .rev()
-            .map(|index| layout.superblock.get(self.top.free.at(index)));
+        let numbers = (1..count).rev().map(|index| layout.superblock.get(self.top.free.at(index)));
         let pairs = numbers.zip(top..layout.data.end).take(most as usize);
-        match pairs
-            .take_while(|(number, neighbour)| number == neighbour)
-            .count()
-        {
+        match pairs.take_while(|(number, neighbour)| number == neighbour).count() {
             0 => self.next_piece(store, BlockNo(top)).map(|()| 1),
             taken => {
-                layout
-                    .superblock
-                    .set(self.top.free_count, (count - taken) as u32);
+                layout.superblock.set(self.top.free_count, (count - taken) as u32);
                 Ok(taken as u32)
             }
         }
@@ -80,15 +65,11 @@ impl FreeList {
         // Where the list is still in order, its pieces are evenly spaced.
         let next = BlockNo(piece.get(self.numbers.at(0)));
         if next.0 == block.0 + self.numbers.count as u32 {
-            store
-                .cache
-                .read_ahead(store.layout.position(next), self.numbers.count);
+            store.cache.read_ahead(store.layout.position(next), self.numbers.count);
         }
         let superblock = &mut store.layout.superblock;
         superblock.set(self.top.free_count, piece.get(self.count));
-        superblock
-            .raw_mut(self.top.free)
-            .copy_from_slice(piece.raw(self.numbers));
+        superblock.raw_mut(self.top.free).copy_from_slice(piece.raw(self.numbers));
         Ok(())
     }
 
@@ -102,20 +83,12 @@ impl FreeList {
         } else if count == 0 || count == self.numbers.count {
             let mut piece = Record::zeroed(store.layout.unit as usize, superblock.order);
             piece.set(self.count, count as u32);
-            piece
-                .raw_mut(self.numbers)
-                .copy_from_slice(superblock.raw(self.top.free));
+            piece.raw_mut(self.numbers).copy_from_slice(superblock.raw(self.top.free));
             store.write_record(store.layout.position(block), &piece)?;
             count = 0;
         }
-        store
-            .layout
-            .superblock
-            .set(self.top.free.at(count), block.0);
-        store
-            .layout
-            .superblock
-            .set(self.top.free_count, count as u32 + 1);
+        store.layout.superblock.set(self.top.free.at(count), block.0);
+        store.layout.superblock.set(self.top.free_count, count as u32 + 1);
         Ok(())
     }
 
@@ -143,23 +116,13 @@ impl FreeList {
         listed: &mut BitSet,
         visit: &mut dyn FnMut(BlockNo),
     ) -> Result<u32> {
-        let (mut piece, mut count, mut numbers) = (
-            store.layout.superblock.clone(),
-            self.top.free_count,
-            self.top.free,
-        );
+        let (mut piece, mut count, mut numbers) =
+            (store.layout.superblock.clone(), self.top.free_count, self.top.free);
         let mut total = 0;
         loop {
             let length = self.checked_count(&piece, count)?;
-            let next = if length > 0 {
-                piece.get(numbers.at(0))
-            } else {
-                0
-            };
-            for block in piece
-                .elements(numbers, length as u32)
-                .skip(usize::from(next == 0))
-            {
+            let next = if length > 0 { piece.get(numbers.at(0)) } else { 0 };
+            for block in piece.elements(numbers, length as u32).skip(usize::from(next == 0)) {
                 let new = listed.insert(in_range(&store.layout, block)?);
                 ensure!(new, Corrupt, "block {block} is on the free list twice");
                 total += 1;
@@ -168,11 +131,8 @@ impl FreeList {
                 return Ok(total);
             }
             visit(BlockNo(next));
-            (piece, count, numbers) = (
-                self.read_piece(store, BlockNo(next))?,
-                self.count,
-                self.numbers,
-            );
+            (piece, count, numbers) =
+                (self.read_piece(store, BlockNo(next))?, self.count, self.numbers);
         }
     }
 
@@ -190,9 +150,9 @@ impl FreeList {
                 );
             }
             Err(error) if error.kind() == ErrorKind::Corrupt => faults.0.push(error.to_string()),
-            Err(error) if cut_short => faults
-                .0
-                .push(alloc::format!("the free list breaks off: {error}")),
+            Err(error) if cut_short => {
+                faults.0.push(alloc::format!("the free list breaks off: {error}"))
+            }
             Err(error) => return Err(error),
         }
         Ok(())
@@ -203,10 +163,7 @@ impl FreeList {
         let superblock = &mut store.layout.superblock;
         superblock.set(self.top.free_count, 0);
         superblock.raw_mut(self.top.free).fill(0);
-        let order = interleave(
-            superblock.get(self.top.step),
-            superblock.get(self.top.period),
-        );
+        let order = interleave(superblock.get(self.top.step), superblock.get(self.top.period));
         let (data, period) = (store.layout.data.clone(), order.len() as u32);
         for cylinder in (0..data.end.div_ceil(period)).rev() {
             for block in order.iter().rev().map(|place| cylinder * period + place) {
@@ -221,22 +178,14 @@ impl FreeList {
 
 fn in_range(layout: &Layout, block: u32) -> Result<u32> {
     let inside = layout.data.contains(&block);
-    ensure!(
-        inside,
-        Corrupt,
-        "the free list names block {block}, which is outside the data area"
-    );
+    ensure!(inside, Corrupt, "the free list names block {block}, which is outside the data area");
     Ok(block)
 }
 
 /// The order in which to use the blocks of one cylinder. A slow machine missed
 /// the very next block as the disk turned, so a file got every `step`th.
 fn interleave(step: u32, period: u32) -> Vec<u32> {
-    let (step, period) = if (1..=period).contains(&step) {
-        (step, period)
-    } else {
-        (1, 1)
-    };
+    let (step, period) = if (1..=period).contains(&step) { (step, period) } else { (1, 1) };
     let mut taken = BitSet::new(period);
     let mut place = 0;
     let next = |_| {

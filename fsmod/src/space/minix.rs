@@ -35,11 +35,7 @@ impl MinixSpace {
         };
         let zone_map = FIRST_MAP_BLOCK + layout.superblock.get(fields.inode_map_blocks);
         let mut space = Self {
-            inodes: map(
-                FIRST_MAP_BLOCK,
-                fields.inode_map_blocks,
-                layout.inos.clone(),
-            ),
+            inodes: map(FIRST_MAP_BLOCK, fields.inode_map_blocks, layout.inos.clone()),
             zones: map(zone_map, fields.zone_map_blocks, layout.data.clone()),
             counted: None,
         };
@@ -53,10 +49,8 @@ impl MinixSpace {
     /// nothing says which. Takes the reading that best matches the inodes;
     /// of equals, the one in which the zones in use are least scattered.
     fn find_word_size(&mut self, store: &mut Store<'_>) -> Result<()> {
-        let (inodes, zones) = (
-            self.inodes.load(&mut store.cache)?,
-            self.zones.load(&mut store.cache)?,
-        );
+        let (inodes, zones) =
+            (self.inodes.load(&mut store.cache)?, self.zones.load(&mut store.cache)?);
         let mut best = (u32::MAX, 0, 0);
         for scramble in SCRAMBLES {
             (self.inodes.scramble, self.zones.scramble) = (scramble, scramble);
@@ -68,11 +62,7 @@ impl MinixSpace {
             let edge = |&zone: &u32| {
                 self.zones.is_free(&zones, zone) != self.zones.is_free(&zones, zone - 1)
             };
-            best = best.min((
-                wrong,
-                self.zones.numbers.clone().filter(edge).count(),
-                scramble,
-            ));
+            best = best.min((wrong, self.zones.numbers.clone().filter(edge).count(), scramble));
         }
         (self.inodes.scramble, self.zones.scramble) = (best.2, best.2);
         Ok(())
@@ -99,9 +89,7 @@ impl Space for MinixSpace {
 
     fn take_inode(&mut self, store: &mut Store<'_>, _: Ino, _: Kind) -> Result<Option<Ino>> {
         let run = self.inodes.take_lowest(&mut store.cache, 1)?;
-        Ok(run
-            .inspect(|_| self.adjust(0, -1))
-            .map(|run| Ino(run.start.0)))
+        Ok(run.inspect(|_| self.adjust(0, -1)).map(|run| Ino(run.start.0)))
     }
 
     fn give_inode(&mut self, store: &mut Store<'_>, ino: Ino, _: Kind) -> Result<()> {
@@ -113,34 +101,21 @@ impl Space for MinixSpace {
         let cache = &mut store.cache;
         let (zones, inodes) = match self.counted {
             Some(counted) => counted,
-            None => *self.counted.insert((
-                self.zones.count_free(cache)?,
-                self.inodes.count_free(cache)?,
-            )),
+            None => *self
+                .counted
+                .insert((self.zones.count_free(cache)?, self.inodes.count_free(cache)?)),
         };
         Ok(Totals::plain(&store.layout, zones, inodes))
     }
 
     fn audit(&mut self, store: &mut Store<'_>, census: &Census, faults: &mut Faults) -> Result<()> {
-        self.zones.audit(
-            &mut store.cache,
-            "block",
-            |zone| census.units.contains(zone),
-            faults,
-        )?;
-        self.inodes.audit(
-            &mut store.cache,
-            "inode",
-            |ino| census.kind(Ino(ino)).is_some(),
-            faults,
-        )
+        self.zones.audit(&mut store.cache, "block", |zone| census.units.contains(zone), faults)?;
+        self.inodes.audit(&mut store.cache, "inode", |ino| census.kind(Ino(ino)).is_some(), faults)
     }
 
     fn rebuild(&mut self, store: &mut Store<'_>, census: &Census) -> Result<()> {
         self.counted = None;
-        self.zones
-            .rebuild(&mut store.cache, |zone| census.units.contains(zone))?;
-        self.inodes
-            .rebuild(&mut store.cache, |ino| census.kind(Ino(ino)).is_some())
+        self.zones.rebuild(&mut store.cache, |zone| census.units.contains(zone))?;
+        self.inodes.rebuild(&mut store.cache, |ino| census.kind(Ino(ino)).is_some())
     }
 }

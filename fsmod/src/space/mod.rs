@@ -57,12 +57,7 @@ pub struct Totals {
 impl Totals {
     /// For a format whose data area is all of a piece, with no reserve.
     fn plain(layout: &Layout, free_units: u32, free_inodes: u32) -> Self {
-        Self {
-            units: layout.data.len() as u32,
-            free_units,
-            reserved_units: 0,
-            free_inodes,
-        }
+        Self { units: layout.data.len() as u32, free_units, reserved_units: 0, free_inodes }
     }
 }
 
@@ -75,10 +70,7 @@ pub struct Census {
 
 impl Census {
     pub fn new(layout: &Layout) -> Self {
-        Self {
-            units: BitSet::new(layout.units),
-            kinds: Vec::new(),
-        }
+        Self { units: BitSet::new(layout.units), kinds: Vec::new() }
     }
 
     pub fn kind(&self, ino: Ino) -> Option<Kind> {
@@ -93,9 +85,7 @@ impl Census {
 
     /// The inodes in use.
     pub fn inodes(&self) -> impl Iterator<Item = (Ino, Kind)> {
-        (0..)
-            .zip(&self.kinds)
-            .filter_map(|(ino, kind)| Some((Ino(ino), (*kind)?)))
+        (0..).zip(&self.kinds).filter_map(|(ino, kind)| Some((Ino(ino), (*kind)?)))
     }
 }
 
@@ -154,26 +144,19 @@ impl Faults {
             *first = if *count == 0 { number } else { *first };
             *count += 1;
         }
-        let faults = [
-            "lost: neither in use nor listed as free",
-            "in use, but listed as free",
-        ];
+        let faults = ["lost: neither in use nor listed as free", "in use, but listed as free"];
         for ((count, first), fault) in wrong.into_iter().zip(faults) {
             match count {
                 0 => {}
                 1 => self.0.push(format!("{noun} {first} is {fault}")),
-                _ => self
-                    .0
-                    .push(format!("{count} {noun}s, from {first} on, are {fault}")),
+                _ => self.0.push(format!("{count} {noun}s, from {first} on, are {fault}")),
             }
         }
     }
 
     fn total(&mut self, what: &str, stated: u32, counted: u32) {
         if stated != counted {
-            self.0.push(format!(
-                "the superblock counts {stated} {what}, but there are {counted}"
-            ));
+            self.0.push(format!("the superblock counts {stated} {what}, but there are {counted}"));
         }
     }
 }

@@ -33,11 +33,7 @@ impl Volume<'_> {
                 permissions: change.permissions.unwrap_or(old.permissions) & PERMISSION_BITS,
                 uid: change.uid.unwrap_or(old.uid),
                 gid: change.gid.unwrap_or(old.gid),
-                atime: if keeps_atime {
-                    change.atime.unwrap_or(old.atime)
-                } else {
-                    mtime
-                },
+                atime: if keeps_atime { change.atime.unwrap_or(old.atime) } else { mtime },
                 mtime,
                 ctime: volume.now(),
                 flags: change.flags.unwrap_or(old.flags),
@@ -52,10 +48,7 @@ impl Volume<'_> {
     pub(super) fn check_fits(&self, stat: &Stat) -> Result<()> {
         let layout = &self.store.layout;
         let format = layout.format;
-        let numbers = [
-            ("uid", stat.uid, layout.limits.uid),
-            ("gid", stat.gid, layout.limits.gid),
-        ];
+        let numbers = [("uid", stat.uid, layout.limits.uid), ("gid", stat.gid, layout.limits.gid)];
         for (what, value, most) in numbers {
             ensure!(
                 value <= most,
@@ -64,11 +57,7 @@ impl Volume<'_> {
             );
         }
         let (flags, possible) = (stat.flags, layout.possible_flags());
-        ensure!(
-            flags == 0 || possible != 0,
-            OutOfRange,
-            "{format} has no file flags"
-        );
+        ensure!(flags == 0 || possible != 0, OutOfRange, "{format} has no file flags");
         ensure!(
             flags & !possible == 0,
             OutOfRange,
@@ -84,11 +73,7 @@ impl Volume<'_> {
         }
         let looks_like_link = (stat.kind, stat.permissions) == (Kind::File, STAND_IN_LINK_MODE);
         let confusing = looks_like_link && layout.inode.mode_1000_links;
-        ensure!(
-            !confusing,
-            Unsupported,
-            "mode 1000 would turn this file into a symbolic link"
-        );
+        ensure!(!confusing, Unsupported, "mode 1000 would turn this file into a symbolic link");
         Ok(())
     }
 
@@ -96,11 +81,7 @@ impl Volume<'_> {
     pub(super) fn check_flags(&self, inode: &Inode, intent: Intent) -> Result<()> {
         let flags = inode.stat.flags | inode.stat.flags >> ROOTS_SHIFT;
         let kind = inode.stat.kind;
-        ensure!(
-            flags & USER_IMMUTABLE == 0,
-            Protected,
-            "the {kind} is flagged immutable"
-        );
+        ensure!(flags & USER_IMMUTABLE == 0, Protected, "the {kind} is flagged immutable");
         let allowed = intent == Intent::Append || flags & USER_APPEND_ONLY == 0;
         ensure!(allowed, Protected, "the {kind} is flagged append-only");
         Ok(())
@@ -109,11 +90,7 @@ impl Volume<'_> {
     /// Requires that an inode can have one more name.
     pub(super) fn check_links(&self, inode: &Inode) -> Result<()> {
         let (format, most) = (self.store.layout.format, self.store.layout.limits.links);
-        ensure!(
-            inode.stat.links < most,
-            TooManyLinks,
-            "too many links: {format} allows {most}"
-        );
+        ensure!(inode.stat.links < most, TooManyLinks, "too many links: {format} allows {most}");
         Ok(())
     }
 }

@@ -58,10 +58,9 @@ impl<'d> Volume<'d> {
                 ReadOnly,
                 "the volume is flagged as needing a check; run fsck --repair before writing"
             )),
-            State::NotClosed => Err(error!(
-                ReadOnly,
-                "the volume was not closed; run fsck --repair before writing"
-            )),
+            State::NotClosed => {
+                Err(error!(ReadOnly, "the volume was not closed; run fsck --repair before writing"))
+            }
         }
     }
 
@@ -69,10 +68,7 @@ impl<'d> Volume<'d> {
         let (layout, disk) = (&self.store.layout, &self.store.cache.disk);
         ensure!(self.writer.permitted, ReadOnly, "read-only file system");
         if let Some(cause) = self.failure() {
-            return Err(error!(
-                ReadOnly,
-                "the volume is read-only since this error: {cause}"
-            ));
+            return Err(error!(ReadOnly, "the volume is read-only since this error: {cause}"));
         }
         ensure!(
             layout.format != Format::Ffs42,
@@ -90,12 +86,7 @@ impl<'d> Volume<'d> {
     }
 
     fn failure(&self) -> Option<&Error> {
-        self.store
-            .cache
-            .disk
-            .failure
-            .as_ref()
-            .or(self.writer.failure.as_ref())
+        self.store.cache.disk.failure.as_ref().or(self.writer.failure.as_ref())
     }
 
     /// How full the volume is. V6, V7 and Minix keep no totals to trust, so
@@ -212,8 +203,7 @@ impl<'d> Volume<'d> {
     /// Writes the superblock and all else in the cache, and waits for the disk.
     pub(super) fn write_superblock(&mut self, in_use: bool) -> Result<()> {
         let superblock = format::stamp(&self.store.layout, in_use, self.now() as u32);
-        self.store
-            .write_record(self.store.layout.superblock_position, &superblock)?;
+        self.store.write_record(self.store.layout.superblock_position, &superblock)?;
         self.store.cache.write_back()
     }
 
@@ -254,19 +244,10 @@ impl<'d> Volume<'d> {
     fn return_freed_blocks(&mut self) -> Result<()> {
         let mut freed = take(&mut self.writer.freed);
         freed.sort_unstable();
-        if let Some(pair) = freed
-            .windows(2)
-            .find(|pair| pair[0].end() > pair[1].start.0)
-        {
-            return Err(error!(
-                Corrupt,
-                "block {} was in two places at once", pair[1].start
-            ));
+        if let Some(pair) = freed.windows(2).find(|pair| pair[0].end() > pair[1].start.0) {
+            return Err(error!(Corrupt, "block {} was in two places at once", pair[1].start));
         }
         let (space, store) = self.space()?;
-        freed
-            .into_iter()
-            .rev()
-            .try_for_each(|run| space.give_blocks(store, run))
+        freed.into_iter().rev().try_for_each(|run| space.give_blocks(store, run))
     }
 }

@@ -44,26 +44,13 @@ impl Volume<'_> {
     /// Compacts a volume that has just been committed.
     pub(super) fn close_gaps(&mut self) -> Result<u64> {
         let files = extents::list(&mut self.store)?;
-        if let Some(pair) = files
-            .windows(2)
-            .find(|pair| pair[0].0.end() > pair[1].0.start.0)
-        {
-            return Err(error!(
-                Corrupt,
-                "inodes {} and {} share blocks", pair[0].1, pair[1].1
-            ));
+        if let Some(pair) = files.windows(2).find(|pair| pair[0].0.end() > pair[1].0.start.0) {
+            return Err(error!(Corrupt, "inodes {} and {} share blocks", pair[0].1, pair[1].1));
         }
         let (mut to, mut moved) = (self.store.layout.data.start, 0);
         for (run, ino) in files {
             if run.start.0 > to {
-                self.slide(
-                    ino,
-                    run,
-                    Slide {
-                        from: run.start.0,
-                        to,
-                    },
-                )?;
+                self.slide(ino, run, Slide { from: run.start.0, to })?;
                 moved += self.store.layout.bytes_in(run.length);
             }
             to += run.length;
@@ -83,9 +70,7 @@ impl Volume<'_> {
         self.store.layout.family = Family::Bfs(None);
         self.writer.resumed_compaction = true;
         // If no file is there, its inode was already rewritten.
-        let moving = files
-            .iter()
-            .position(|&(run, _)| slide.fits(&self.store.layout, run));
+        let moving = files.iter().position(|&(run, _)| slide.fits(&self.store.layout, run));
         let clear_below = |&index: &usize| {
             let start = files[index].0.start.0 - slide.distance();
             files[..index].iter().all(|(run, _)| run.end() <= start)
@@ -104,13 +89,9 @@ impl Volume<'_> {
         while slide.from < run.end() {
             let length = slide.distance().min(run.end() - slide.from);
             self.record_slide(Some(slide))?;
-            self.store
-                .copy(Run::new(slide.from, length), Run::new(slide.to, length))?;
+            self.store.copy(Run::new(slide.from, length), Run::new(slide.to, length))?;
             self.store.cache.write_back()?;
-            slide = Slide {
-                from: slide.from + length,
-                to: slide.to + length,
-            };
+            slide = Slide { from: slide.from + length, to: slide.to + length };
         }
         inode.set_extent(Run::new(run.start.0 - slide.distance(), run.length));
         self.iupdate(&inode)?;

@@ -20,18 +20,11 @@ impl Volume<'_> {
                 *inode = self.iget(inode.stat.ino)?;
                 gathered?;
                 let grown = self.lengthen(inode, blocks)?;
-                ensure!(
-                    grown,
-                    NoSpace,
-                    "no space left on the volume for this file in one piece"
-                );
+                ensure!(grown, NoSpace, "no space left on the volume for this file in one piece");
             }
             self.store.zero(Run::new(inode.addresses[1], 1))?;
         }
-        let (size, start) = (
-            inode.stat.size,
-            self.store.layout.bytes_in(inode.addresses[0]),
-        );
+        let (size, start) = (inode.stat.size, self.store.layout.bytes_in(inode.addresses[0]));
         self.store.cache.write(
             start + size,
             Source::Zeros(offset.saturating_sub(size)),
@@ -45,10 +38,7 @@ impl Volume<'_> {
             self.store.check_run(inode, old)?;
             let (space, store) = self.space()?;
             if space.extend(store, old, blocks - old.length, true)? {
-                inode.set_extent(Run {
-                    length: blocks,
-                    ..old
-                });
+                inode.set_extent(Run { length: blocks, ..old });
                 return Ok(true);
             }
         }
@@ -75,11 +65,7 @@ impl Volume<'_> {
         let (space, store) = self.space()?;
         let free = space.totals(store)?.free_units;
         let held = inode.extent().map_or(0, |run| run.length);
-        ensure!(
-            blocks - held <= free,
-            NoSpace,
-            "no space left on the volume"
-        );
+        ensure!(blocks - held <= free, NoSpace, "no space left on the volume");
         self.close_gaps()?;
         if blocks > free {
             self.move_to_back(inode)?;
@@ -95,9 +81,7 @@ impl Volume<'_> {
         let Some(run) = inode.extent() else {
             return Ok(());
         };
-        let last = extents::list(&mut self.store)?
-            .last()
-            .is_some_and(|&(other, _)| other == run);
+        let last = extents::list(&mut self.store)?.last().is_some_and(|&(other, _)| other == run);
         if !last && self.move_to_end(&mut inode, run.length)? {
             self.iupdate(&inode)?;
             self.commit()?;
@@ -115,9 +99,6 @@ impl Volume<'_> {
         if self.store.layout.holds_data(run) {
             self.free(inode, Run::new(run.start.0 + kept, run.length - kept));
         }
-        inode.set_extent(Run {
-            length: kept,
-            ..run
-        });
+        inode.set_extent(Run { length: kept, ..run });
     }
 }

@@ -34,12 +34,8 @@ impl Volume<'_> {
 
     /// Takes up to `units` free units for a file.
     pub(super) fn allocate(&mut self, inode: &mut Inode, units: u32, near: Near) -> Result<Run> {
-        let request = Request {
-            units,
-            near,
-            owner: inode.stat.ino,
-            privileged: self.may_use_reserve(inode),
-        };
+        let request =
+            Request { units, near, owner: inode.stat.ino, privileged: self.may_use_reserve(inode) };
         let (space, store) = self.space()?;
         let run = space.take_blocks(store, request)?;
         let run = run.ok_or_else(|| error!(NoSpace, "no space left on the volume"))?;
@@ -65,18 +61,12 @@ impl Volume<'_> {
     /// Makes the indirect blocks that are missing on the way to block `index`.
     pub(super) fn reach_leaf(&mut self, tree: Tree, inode: &mut Inode, index: u64) -> Result<Leaf> {
         let step = self.store.layout.units_per_block();
-        let before = if index > 0 {
-            self.store.bmap(inode, index - 1, 1)?.start
-        } else {
-            None
-        };
+        let before = if index > 0 { self.store.bmap(inode, index - 1, 1)?.start } else { None };
         let mut near = before.map_or(Near::Inode, |block| Near::Block(BlockNo(block.0 + step)));
         if tree.path(inode, index).is_none() && !inode.large {
             self.make_large(tree, inode, near)?;
         }
-        let path = tree
-            .path(inode, index)
-            .ok_or_else(|| error!(FileTooLarge, "file too large"))?;
+        let path = tree.path(inode, index).ok_or_else(|| error!(FileTooLarge, "file too large"))?;
         let mut home = Home::Inode(path.slot);
         for depth in (1..=path.depth).rev() {
             let mut run = Run::new(self.pointer_at(tree, inode, home)?, step);
@@ -84,11 +74,7 @@ impl Volume<'_> {
                 run = self.allocate(
                     inode,
                     step,
-                    if path.depth > 1 {
-                        Near::Elsewhere
-                    } else {
-                        near
-                    },
+                    if path.depth > 1 { Near::Elsewhere } else { near },
                 )?;
                 self.store.zero(run)?;
                 self.attach(tree, inode, home, run)?;
@@ -98,22 +84,17 @@ impl Volume<'_> {
             home = Home::Indirect(self.store.layout.position(block) + tree.offset_in(path, depth));
         }
         let fanout = u64::from(tree.fanout);
-        let room = if path.depth == 0 {
-            tree.direct() - index
-        } else {
-            fanout - path.rest % fanout
-        };
+        let room =
+            if path.depth == 0 { tree.direct() - index } else { fanout - path.rest % fanout };
         Ok(Leaf { home, room, near })
     }
 
     fn pointer_at(&mut self, tree: Tree, inode: &Inode, home: Home) -> Result<u32> {
         Ok(match home {
             Home::Inode(slot) => inode.addresses[slot],
-            Home::Indirect(position) => self
-                .store
-                .layout
-                .order()
-                .get(self.store.cache.bread(position)?, tree.entry(0)),
+            Home::Indirect(position) => {
+                self.store.layout.order().get(self.store.cache.bread(position)?, tree.entry(0))
+            }
         })
     }
 
@@ -126,15 +107,10 @@ impl Volume<'_> {
         run: Run,
     ) -> Result<()> {
         let order = self.store.layout.order();
-        let mut blocks = run
-            .numbers()
-            .step_by(self.store.layout.units_per_block() as usize);
+        let mut blocks = run.numbers().step_by(self.store.layout.units_per_block() as usize);
         match home {
             Home::Inode(slot) => {
-                inode.addresses[slot..]
-                    .iter_mut()
-                    .zip(blocks)
-                    .for_each(|(to, block)| *to = block);
+                inode.addresses[slot..].iter_mut().zip(blocks).for_each(|(to, block)| *to = block);
             }
             Home::Indirect(mut position) => {
                 while blocks.len() > 0 {
@@ -152,18 +128,10 @@ impl Volume<'_> {
         if inode.addresses.iter().any(|&address| address != 0) {
             let run = self.allocate(inode, 1, near)?;
             self.store.zero(run)?;
-            let entries = self
-                .store
-                .cache
-                .edit(self.store.layout.position(run.start), Phase::Data)?;
-            for (index, address) in core::mem::take(&mut inode.addresses)
-                .into_iter()
-                .enumerate()
-            {
-                self.store
-                    .layout
-                    .order()
-                    .put(entries, tree.entry(index), address);
+            let entries =
+                self.store.cache.edit(self.store.layout.position(run.start), Phase::Data)?;
+            for (index, address) in core::mem::take(&mut inode.addresses).into_iter().enumerate() {
+                self.store.layout.order().put(entries, tree.entry(index), address);
             }
             inode.addresses[0] = run.start.0;
         }
@@ -200,14 +168,8 @@ impl Volume<'_> {
         if within > 0
             && let Some(position) = self.locate(inode, size, length)?.position
         {
-            let phase = if inode.is_directory() {
-                Phase::Names
-            } else {
-                Phase::Data
-            };
-            self.store
-                .cache
-                .write(position, Source::Zeros(length), phase)?;
+            let phase = if inode.is_directory() { Phase::Names } else { Phase::Data };
+            self.store.cache.write(position, Source::Zeros(length), phase)?;
         }
         Ok(())
     }

@@ -27,10 +27,7 @@ pub struct InodeTable {
 
 impl InodeTable {
     pub fn new(slots: usize) -> Self {
-        Self {
-            slots: Table::new(slots.max(FEWEST_SLOTS)),
-            held: 0,
-        }
+        Self { slots: Table::new(slots.max(FEWEST_SLOTS)), held: 0 }
     }
 
     fn store(&mut self, inode: &Inode) -> SlotId {
@@ -92,16 +89,8 @@ impl Volume<'_> {
 
     /// What the inode table holds.
     pub fn inodes(&self) -> impl Iterator<Item = InodeState> {
-        let state = |slot: &Slot| {
-            Some(InodeState {
-                holds: slot.holds,
-                stat: slot.inode?.stat,
-            })
-        };
-        self.table
-            .slots
-            .iter()
-            .filter_map(move |(_, slot)| state(slot))
+        let state = |slot: &Slot| Some(InodeState { holds: slot.holds, stat: slot.inode?.stat });
+        self.table.slots.iter().filter_map(move |(_, slot)| state(slot))
     }
 
     /// Unix's "inode get": an inode that is in use, from the table or the disk.
@@ -113,40 +102,26 @@ impl Volume<'_> {
     #[inline(always)]
     pub(crate) fn inode(&mut self, ino: Ino) -> Result<&Inode> {
         let id = self.find_slot(ino)?;
-        Ok(self.table.slots[id]
-            .inode
-            .as_ref()
-            .expect("the slot was just filled"))
+        Ok(self.table.slots[id].inode.as_ref().expect("the slot was just filled"))
     }
 
     #[inline(always)]
     fn find_slot(&mut self, ino: Ino) -> Result<SlotId> {
         let slots = &mut self.table.slots;
         let found = slots.find(ino.0).filter(|&id| slots[id].inode.is_some());
-        self.store.trace(Event::Inode {
-            ino,
-            hit: found.is_some(),
-        });
+        self.store.trace(Event::Inode { ino, hit: found.is_some() });
         found.map_or_else(|| self.fill_slot(ino), Ok)
     }
 
     #[inline(never)]
     fn fill_slot(&mut self, ino: Ino) -> Result<SlotId> {
-        ensure!(
-            !self.writer.doomed.contains(&ino),
-            NotFound,
-            "inode {ino} has been removed"
-        );
+        ensure!(!self.writer.doomed.contains(&ino), NotFound, "inode {ino} has been removed");
         let inode = self.store.read_inode(ino)?;
         let inode =
             inode.ok_or_else(|| error!(Corrupt, "inode {ino} is free, yet something names it"))?;
         let size = inode.stat.size;
         let possible = size <= self.store.layout.reach();
-        ensure!(
-            possible,
-            Corrupt,
-            "inode {ino} claims {size} bytes, more than a file can have"
-        );
+        ensure!(possible, Corrupt, "inode {ino} claims {size} bytes, more than a file can have");
         Ok(self.table.store(&inode))
     }
 
@@ -189,13 +164,7 @@ impl Volume<'_> {
 
     /// Forgets every index and hint, after a repair has gone behind their backs.
     pub(crate) fn forget_directories(&mut self) {
-        for key in self
-            .table
-            .slots
-            .iter()
-            .map(|(key, _)| key)
-            .collect::<Vec<_>>()
-        {
+        for key in self.table.slots.iter().map(|(key, _)| key).collect::<Vec<_>>() {
             self.dir_state(Ino(key)).map(core::mem::take);
         }
     }

@@ -70,12 +70,8 @@ impl<'d> Volume<'d> {
         layout: Layout,
         options: &Options,
     ) -> Self {
-        let cache = Cache::new(
-            Disk::new(device),
-            layout.buffer_size,
-            layout.bytes(),
-            options.cache_bytes,
-        );
+        let cache =
+            Cache::new(Disk::new(device), layout.buffer_size, layout.bytes(), options.cache_bytes);
         Self {
             store: Store { layout, cache },
             writer: Writer::default(),
@@ -115,10 +111,6 @@ impl<'d> Volume<'d> {
     }
 
     fn route(&self, length: usize) -> Route {
-        if length >= self.bypass_bytes {
-            Route::Around
-        } else {
-            Route::Through
-        }
+        if length >= self.bypass_bytes { Route::Around } else { Route::Through }
     }
 }

@@ -13,11 +13,8 @@ const MOST_LINKS: u32 = 40;
 fn components(path: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     // "name/" means "name/.", so that it must be a directory.
     let dot = path.ends_with(b"/").then(|| b".".to_vec());
-    dot.into_iter().chain(
-        path.rsplit(|&byte| byte == b'/')
-            .filter(|name| !name.is_empty())
-            .map(Vec::from),
-    )
+    dot.into_iter()
+        .chain(path.rsplit(|&byte| byte == b'/').filter(|name| !name.is_empty()).map(Vec::from))
 }
 
 impl Volume<'_> {
@@ -54,11 +51,7 @@ impl Volume<'_> {
                 continue;
             }
             links += 1;
-            ensure!(
-                links <= MOST_LINKS,
-                LinkLoop,
-                "too many levels of symbolic links"
-            );
+            ensure!(links <= MOST_LINKS, LinkLoop, "too many levels of symbolic links");
             let target = self.read_link(next)?;
             ensure!(!target.is_empty(), NotFound, "no such file or directory");
             if target.starts_with(b"/") {
@@ -70,7 +63,6 @@ impl Volume<'_> {
     }
 
     pub(super) fn existing(&mut self, directory: Ino, name: &[u8]) -> Result<crate::dir::Found> {
-        self.find(directory, name)?
-            .ok_or_else(|| error!(NotFound, "no such file or directory"))
+        self.find(directory, name)?.ok_or_else(|| error!(NotFound, "no such file or directory"))
     }
 }

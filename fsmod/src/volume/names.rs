@@ -11,11 +11,7 @@ use crate::{DeviceNumber, Format, Ino, Kind, NewNode, Result, Stat, Volume};
 impl Volume<'_> {
     /// Makes a file, directory, device, pipe or socket.
     pub fn create(&mut self, directory: Ino, name: &[u8], node: &NewNode) -> Result<Ino> {
-        ensure!(
-            node.kind != Kind::Symlink,
-            Invalid,
-            "a symbolic link needs a target"
-        );
+        ensure!(node.kind != Kind::Symlink, Invalid, "a symbolic link needs a target");
         self.change(|volume| volume.make(directory, name, node, &[]))
     }
 
@@ -28,21 +24,9 @@ impl Volume<'_> {
         uid: u32,
         gid: u32,
     ) -> Result<Ino> {
-        ensure!(
-            !target.is_empty(),
-            NotFound,
-            "a symbolic link's target cannot be empty"
-        );
-        ensure!(
-            !target.contains(&0),
-            Invalid,
-            "a symbolic link's target cannot hold a NUL"
-        );
-        let node = NewNode {
-            uid,
-            gid,
-            ..NewNode::new(Kind::Symlink, 0o777)
-        };
+        ensure!(!target.is_empty(), NotFound, "a symbolic link's target cannot be empty");
+        ensure!(!target.contains(&0), Invalid, "a symbolic link's target cannot hold a NUL");
+        let node = NewNode { uid, gid, ..NewNode::new(Kind::Symlink, 0o777) };
         self.change(|volume| volume.make(directory, name, &node, target))
     }
 
@@ -51,26 +35,11 @@ impl Volume<'_> {
         self.change(|volume| {
             let inode = volume.iget(ino)?;
             volume.check_vacant(directory, name)?;
-            ensure!(
-                !inode.is_directory(),
-                Unsupported,
-                "a directory cannot have a second name"
-            );
-            ensure!(
-                !volume.writer.nameless.contains(&ino),
-                NotFound,
-                "the file has been removed"
-            );
+            ensure!(!inode.is_directory(), Unsupported, "a directory cannot have a second name");
+            ensure!(!volume.writer.nameless.contains(&ino), NotFound, "the file has been removed");
             volume.check_flags(&inode, Intent::Alter)?;
             volume.check_links(&inode)?;
-            volume.add_entry(
-                directory,
-                Link {
-                    name,
-                    ino,
-                    kind: inode.stat.kind,
-                },
-            )?;
+            volume.add_entry(directory, Link { name, ino, kind: inode.stat.kind })?;
             volume.writer.linked = true;
             volume.count_links(ino, 1)
         })
@@ -103,11 +72,7 @@ impl Volume<'_> {
             links: if inode.is_directory() { 2 } else { 1 },
             uid: node.uid,
             gid: node.gid,
-            device: if node.kind.is_device() {
-                node.device
-            } else {
-                DeviceNumber::default()
-            },
+            device: if node.kind.is_device() { node.device } else { DeviceNumber::default() },
             ..inode.stat
         };
         self.check_fits(&inode.stat)?;
@@ -117,16 +82,8 @@ impl Volume<'_> {
         let ino = self.ialloc(directory, node.kind)?;
         inode.stat.ino = ino;
         let filled = self.fill_new(inode, directory, target);
-        let named = filled.and_then(|()| {
-            self.add_entry(
-                directory,
-                Link {
-                    name,
-                    ino,
-                    kind: node.kind,
-                },
-            )
-        });
+        let named =
+            filled.and_then(|()| self.add_entry(directory, Link { name, ino, kind: node.kind }));
         named.inspect_err(|_| self.doom(ino))?;
         if inode.is_directory() {
             self.count_links(directory, 1)?;
@@ -141,16 +98,9 @@ impl Volume<'_> {
         let all = store.layout.inode_count();
         let ino = space.take_inode(store, parent, kind)?;
         let ino = ino.ok_or_else(|| {
-            error!(
-                NoSpace,
-                "no space left on the volume: all {all} inodes are in use"
-            )
+            error!(NoSpace, "no space left on the volume: all {all} inodes are in use")
         })?;
-        ensure!(
-            store.inode_is_free(ino)?,
-            Corrupt,
-            "inode {ino} is listed as free, but is in use"
-        );
+        ensure!(store.inode_is_free(ino)?, Corrupt, "inode {ino} is listed as free, but is in use");
         self.iclear(ino)?;
         Ok(ino)
     }
@@ -166,19 +116,10 @@ impl Volume<'_> {
         }
         if target.len() as u64 >= layout.inode.inline_links && !target.is_empty() {
             // Until it has its full size, it would pass for a short link.
-            let file = Inode {
-                stat: Stat {
-                    kind: Kind::File,
-                    ..inode.stat
-                },
-                ..inode
-            };
+            let file = Inode { stat: Stat { kind: Kind::File, ..inode.stat }, ..inode };
             self.iupdate(&file)?;
             self.write_piece(ino, 0, target)?;
-            inode = Inode {
-                stat: inode.stat,
-                ..self.iget(ino)?
-            };
+            inode = Inode { stat: inode.stat, ..self.iget(ino)? };
         } else {
             for (address, bytes) in inode.addresses.iter_mut().zip(target.chunks(4)) {
                 let mut word = [0; 4];
@@ -209,34 +150,18 @@ impl Volume<'_> {
         want_directory: bool,
     ) -> Result<Inode> {
         let (parent, inode) = (self.iget(directory)?, self.iget(ino)?);
-        ensure!(
-            inode.is_directory() || !want_directory,
-            NotDirectory,
-            "not a directory"
-        );
-        ensure!(
-            !inode.is_directory() || want_directory,
-            IsDirectory,
-            "is a directory"
-        );
+        ensure!(inode.is_directory() || !want_directory, NotDirectory, "not a directory");
+        ensure!(!inode.is_directory() || want_directory, IsDirectory, "is a directory");
         self.check_flags(&parent, Intent::Alter)?;
         self.check_flags(&inode, Intent::Alter)?;
-        ensure!(
-            !want_directory || self.is_empty(&inode)?,
-            NotEmpty,
-            "directory not empty"
-        );
+        ensure!(!want_directory || self.is_empty(&inode)?, NotEmpty, "directory not empty");
         Ok(inode)
     }
 
     /// Settles the link counts after a name in `directory` has gone.
     pub(super) fn drop_name(&mut self, directory: Ino, victim: &Inode) -> Result<()> {
         let (ino, links) = (victim.stat.ino, victim.stat.links);
-        let lost = if victim.is_directory() {
-            links.min(i32::MAX as u32)
-        } else {
-            1
-        };
+        let lost = if victim.is_directory() { links.min(i32::MAX as u32) } else { 1 };
         if victim.is_directory() {
             self.count_links(directory, -1)?;
         }
@@ -255,11 +180,7 @@ impl Volume<'_> {
     }
 
     fn check_vacant(&mut self, directory: Ino, name: &[u8]) -> Result<Inode> {
-        ensure!(
-            self.find(directory, name)?.is_none() && !is_dot(name),
-            Exists,
-            "file exists"
-        );
+        ensure!(self.find(directory, name)?.is_none() && !is_dot(name), Exists, "file exists");
         self.check_new_name(directory, name)
     }
 
@@ -287,11 +208,7 @@ impl Volume<'_> {
     fn check_node(&self, node: &NewNode, target: &[u8]) -> Result<()> {
         let layout = &self.store.layout;
         let (format, kind) = (layout.format, node.kind);
-        ensure!(
-            layout.limits.kinds.contains(&kind),
-            Unsupported,
-            "{format} cannot hold a {kind}"
-        );
+        ensure!(layout.limits.kinds.contains(&kind), Unsupported, "{format} cannot hold a {kind}");
         let (DeviceNumber { major, minor }, most) = (node.device, layout.device_limit());
         let fits = !kind.is_device() || (major <= most.major && minor <= most.minor);
         ensure!(
@@ -303,10 +220,7 @@ impl Volume<'_> {
         );
         // A target must fit one block, and the original system's longest path.
         let longest_path = if format == Format::Bsd211 { 256 } else { 1024 };
-        let (length, most) = (
-            target.len(),
-            longest_path.min(layout.block_size as usize) - 1,
-        );
+        let (length, most) = (target.len(), longest_path.min(layout.block_size as usize) - 1);
         ensure!(
             length <= most,
             NameTooLong,

@@ -20,10 +20,7 @@ impl Volume<'_> {
         let inode = self.iget(ino)?;
         let left = inode.stat.size.saturating_sub(offset);
         if left == 0 || !self.store.layout.has_blocks(&inode) {
-            return Ok(Extent {
-                length: 0,
-                position: None,
-            });
+            return Ok(Extent { length: 0, position: None });
         }
         self.locate(&inode, offset, left)
     }
@@ -31,11 +28,7 @@ impl Volume<'_> {
     /// A symbolic link's target.
     pub fn read_link(&mut self, ino: Ino) -> Result<Vec<u8>> {
         let inode = self.iget(ino)?;
-        ensure!(
-            inode.stat.kind == Kind::Symlink,
-            Invalid,
-            "not a symbolic link"
-        );
+        ensure!(inode.stat.kind == Kind::Symlink, Invalid, "not a symbolic link");
         let size = inode.stat.size;
         ensure!(
             size <= LONGEST_TARGET,
@@ -66,22 +59,14 @@ impl Volume<'_> {
 
     /// Unix's "read inode".
     fn readi(&mut self, inode: &Inode, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        let wanted = inode
-            .stat
-            .size
-            .saturating_sub(offset)
-            .min(buffer.len() as u64) as usize;
+        let wanted = inode.stat.size.saturating_sub(offset).min(buffer.len() as u64) as usize;
         let route = self.route(wanted);
         let (mut done, mut careful) = (0, false);
         while done < wanted {
             let at = offset + done as u64;
             // After a failure, go block by block to find how much can be saved.
             let block = self.store.cache.block_size();
-            let end = if careful {
-                wanted.min(done + block - at as usize % block)
-            } else {
-                wanted
-            };
+            let end = if careful { wanted.min(done + block - at as usize % block) } else { wanted };
             match self.read_extent(inode, at, &mut buffer[done..end], route) {
                 Ok(length) => done += length,
                 Err(_) if !careful && end - done > block - at as usize % block => careful = true,
@@ -111,9 +96,7 @@ impl Volume<'_> {
     /// The block map in bytes: where up to `most` bytes from `offset` lie.
     pub(crate) fn locate(&mut self, inode: &Inode, offset: u64, most: u64) -> Result<Extent> {
         let (index, within) = self.store.layout.split(offset);
-        let mapping = self
-            .store
-            .bmap(inode, index, self.store.layout.blocks_for(within + most))?;
+        let mapping = self.store.bmap(inode, index, self.store.layout.blocks_for(within + most))?;
         let layout = &self.store.layout;
         Ok(Extent {
             length: (layout.offset_of(mapping.count) - within).min(most),

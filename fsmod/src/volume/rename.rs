@@ -11,11 +11,7 @@ use crate::{Ino, Kind, Result, Volume};
 impl Volume<'_> {
     /// Moves a name, replacing what had the new one, as POSIX's `rename` does.
     pub fn rename(&mut self, from_dir: Ino, from: &[u8], to_dir: Ino, to: &[u8]) -> Result<()> {
-        ensure!(
-            !is_dot(from) && !is_dot(to),
-            Invalid,
-            "\".\" and \"..\" cannot be renamed"
-        );
+        ensure!(!is_dot(from) && !is_dot(to), Invalid, "\".\" and \"..\" cannot be renamed");
         self.change(|volume| volume.move_name(from_dir, from, to_dir, to))
     }
 
@@ -39,11 +35,7 @@ impl Volume<'_> {
             None
         };
 
-        let link = Link {
-            name: to,
-            ino: source.ino,
-            kind: inode.stat.kind,
-        };
+        let link = Link { name: to, ino: source.ino, kind: inode.stat.kind };
         self.place_name(to_dir, link, target)?;
         self.store.cache.write_back()?;
 
@@ -51,11 +43,7 @@ impl Volume<'_> {
         self.count_links(source.ino, 0)?;
 
         if let Some(entry) = dot_dot {
-            let link = Link {
-                name: b"..",
-                ino: to_dir,
-                kind: Kind::Directory,
-            };
+            let link = Link { name: b"..", ino: to_dir, kind: Kind::Directory };
             self.repoint_entry(source.ino, entry.offset, link)?;
             self.count_links(from_dir, -1)?;
             self.count_links(to_dir, 1)?;
@@ -78,19 +66,12 @@ impl Volume<'_> {
     /// Climbs from `directory` to the root, which must not pass `moved`.
     fn check_not_inside(&mut self, mut directory: Ino, moved: Ino) -> Result<()> {
         for _ in 0..self.store.layout.inode_count() {
-            ensure!(
-                directory != moved,
-                Invalid,
-                "a directory cannot be moved into itself"
-            );
+            ensure!(directory != moved, Invalid, "a directory cannot be moved into itself");
             if directory == self.root() {
                 return Ok(());
             }
             directory = self.lookup(directory, b"..")?;
         }
-        Err(error!(
-            Corrupt,
-            "the parents of inode {directory} lead in a circle"
-        ))
+        Err(error!(Corrupt, "the parents of inode {directory} lead in a circle"))
     }
 }

@@ -37,13 +37,11 @@ impl Volume<'_> {
         if ends_in_data && size > 0 && self.locate(&inode, size - 1, 1)?.position.is_none() {
             // A full disk must not stop a file from being cut.
             let filled = self.write_piece(ino, size - 1, &[0]).map(drop);
-            filled.or_else(|error| {
-                if error.kind() == ErrorKind::NoSpace {
-                    Ok(())
-                } else {
-                    Err(error)
-                }
-            })?;
+            filled.or_else(
+                |error| {
+                    if error.kind() == ErrorKind::NoSpace { Ok(()) } else { Err(error) }
+                },
+            )?;
         }
         Ok(())
     }
@@ -56,18 +54,13 @@ impl Volume<'_> {
         let (last, within) = layout.split(size);
         let (held, kept) = (layout.units_at(old_size, last), layout.units_at(size, last));
         if within > 0 && kept < held && inode.addresses[last as usize] != 0 {
-            let start = self
-                .store
-                .check_run(inode, Run::new(inode.addresses[last as usize], held))?;
+            let start =
+                self.store.check_run(inode, Run::new(inode.addresses[last as usize], held))?;
             self.free(inode, Run::new(start.0 + kept, held - kept));
         }
         inode.stat.size = size;
         inode.large &= size > 0;
-        if size < old_size {
-            self.zero_tail(inode)
-        } else {
-            Ok(())
-        }
+        if size < old_size { self.zero_tail(inode) } else { Ok(()) }
     }
 
     /// Frees a file's blocks from index `keep` on. A pointer that is out of
@@ -86,11 +79,7 @@ impl Volume<'_> {
             if pointer.in_range {
                 units += u64::from(pointer.run.length);
                 let possible = units <= store.layout.units.into();
-                ensure!(
-                    possible,
-                    Corrupt,
-                    "inode {ino} has more blocks than the volume"
-                );
+                ensure!(possible, Corrupt, "inode {ino} has more blocks than the volume");
                 match freed.last_mut() {
                     Some(last) if last.end() == pointer.run.start.0 => {
                         last.length += pointer.run.length

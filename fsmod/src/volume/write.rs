@@ -17,14 +17,7 @@ impl Volume<'_> {
         self.writable()?;
         let inode = self.file(ino)?;
         let appends = offset >= inode.stat.size;
-        self.check_flags(
-            &inode,
-            if appends {
-                Intent::Append
-            } else {
-                Intent::Alter
-            },
-        )?;
+        self.check_flags(&inode, if appends { Intent::Append } else { Intent::Alter })?;
         let mut done = 0;
         while done < data.len() {
             let at = offset + done as u64;
@@ -92,19 +85,14 @@ impl Volume<'_> {
         let route = self.route(data.len());
         match (extent.position, self.store.layout.map) {
             (Some(position), _) if inode.is_directory() => {
-                self.store
-                    .cache
-                    .write(position, Source::Bytes(piece), Phase::Names)?;
+                self.store.cache.write(position, Source::Bytes(piece), Phase::Names)?;
             }
             (Some(position), _) => self.store.cache.write_data(position, piece, route)?,
             (None, BlockMap::Tree(tree)) => {
                 return self.fill_hole(tree, inode, offset, piece, route);
             }
             (None, BlockMap::Extent) => {
-                return Err(error!(
-                    Corrupt,
-                    "inode {} is longer than its blocks", inode.stat.ino
-                ));
+                return Err(error!(Corrupt, "inode {} is longer than its blocks", inode.stat.ino));
             }
         }
         Ok(piece.len())
@@ -125,10 +113,7 @@ impl Volume<'_> {
         let size = inode.stat.size.max(offset + data.len() as u64);
         let blocks = layout.blocks_for(within + data.len() as u64).min(leaf.room);
         // An FFS file's last few fragments are a run of their own.
-        let (whole, last) = (
-            layout.units_per_block(),
-            layout.units_at(size, index + blocks - 1),
-        );
+        let (whole, last) = (layout.units_per_block(), layout.units_at(size, index + blocks - 1));
         let units = match blocks as u32 {
             1 => last,
             blocks if last < whole => (blocks - 1) * whole,
@@ -142,11 +127,7 @@ impl Volume<'_> {
         // Zeroing whole buffers spares the cache from reading their old contents.
         let buffer = cache.block_size() as u64;
         let tail = (within + length) / buffer * buffer;
-        cache.write(
-            start,
-            Source::Zeros(within.next_multiple_of(buffer)),
-            Phase::Data,
-        )?;
+        cache.write(start, Source::Zeros(within.next_multiple_of(buffer)), Phase::Data)?;
         cache.write(start + tail, Source::Zeros(capacity - tail), Phase::Data)?;
         cache.write_data(start + within, &data[..length as usize], route)?;
         self.attach(tree, inode, leaf.home, run)?;

@@ -64,11 +64,7 @@ fn a_superblock_that_survives_in_the_boot_area_is_passed_over() {
             for bytes in written.into_iter().filter(|bytes| !bytes.is_empty()) {
                 disk.0[bytes.clone()].copy_from_slice(&fresh.0[bytes]);
             }
-            assert_eq!(
-                probe(&mut disk, None).map(|info| info.format),
-                Ok(new),
-                "over {old}"
-            );
+            assert_eq!(probe(&mut disk, None).map(|info| info.format), Ok(new), "over {old}");
         }
     }
 }
@@ -79,21 +75,9 @@ fn other_formatters_over_every_format() {
     for format in writable_formats() {
         let old = used(format);
         let found = |command| probe(&mut reformatted(&old, command), None).map(|info| info.format);
-        assert_eq!(
-            found(&["mkfs.minix", "-1"]),
-            Ok(Format::Minix1),
-            "over {format}"
-        );
-        assert_eq!(
-            found(&["mkfs.minix", "-3"]),
-            Ok(Format::Minix3),
-            "over {format}"
-        );
-        assert_eq!(
-            found(&["mkfs.bfs", "-N", "256"]),
-            Ok(Format::Bfs),
-            "over {format}"
-        );
+        assert_eq!(found(&["mkfs.minix", "-1"]), Ok(Format::Minix1), "over {format}");
+        assert_eq!(found(&["mkfs.minix", "-3"]), Ok(Format::Minix3), "over {format}");
+        assert_eq!(found(&["mkfs.bfs", "-N", "256"]), Ok(Format::Bfs), "over {format}");
         let error = found(&["mkfs.ext2", "-qF", "-E", "nodiscard"]).unwrap_err();
         assert!(error.to_string().contains("ext2"), "over {format}: {error}");
     }
@@ -106,15 +90,9 @@ fn two_sound_readings_are_both_named() {
     disk.0[..8192].copy_from_slice(&new_disk(&plain(Format::V7), 8192).0);
     let error = probe(&mut disk, None).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Ambiguous);
-    assert_eq!(
-        error.to_string(),
-        "this volume can be read as v7 and as ffs44; choose one with -t"
-    );
+    assert_eq!(error.to_string(), "this volume can be read as v7 and as ffs44; choose one with -t");
     for format in [Format::V7, Format::Ffs44] {
-        assert_eq!(
-            probe(&mut disk, Some(format)).map(|info| info.format),
-            Ok(format)
-        );
+        assert_eq!(probe(&mut disk, Some(format)).map(|info| info.format), Ok(format));
     }
 }
 
@@ -126,23 +104,10 @@ fn relatives_are_named_and_refused() {
     };
     let blank = || RamDisk::zeroed(BYTES);
     let relatives = [
-        (
-            "UFS2",
-            patched(blank(), 65536 + 1372, &[0x19, 0x01, 0x54, 0x19]),
-        ),
-        (
-            "UFS2",
-            patched(blank(), 65536 + 1372, &[0x19, 0x54, 0x01, 0x19]),
-        ),
+        ("UFS2", patched(blank(), 65536 + 1372, &[0x19, 0x01, 0x54, 0x19])),
+        ("UFS2", patched(blank(), 65536 + 1372, &[0x19, 0x54, 0x01, 0x19])),
         ("ext2", patched(blank(), 1080, &[0x53, 0xEF])),
-        (
-            "FAT",
-            patched(
-                blank(),
-                0,
-                b"\xEB\x3C\x90anything\0\x02\x01\x01\0\x02\xE0\0\x40\x0B\xF0",
-            ),
-        ),
+        ("FAT", patched(blank(), 0, b"\xEB\x3C\x90anything\0\x02\x01\x01\0\x02\xE0\0\x40\x0B\xF0")),
         ("AFS", patched(used(Format::SysV4), 520, &[0xFF, 0xFF])),
         ("EAFS", patched(used(Format::SysV4), 1020, &[0x20])),
     ];
@@ -159,17 +124,8 @@ fn noise_is_no_volume() {
     for round in 0..300 {
         let mut disk = RamDisk::zeroed(round % 100 * 512);
         // Small numbers look more like a superblock than random ones do.
-        disk.0.fill_with(|| {
-            if rng.u8(..4) == 0 {
-                rng.u8(..=(round / 2) as u8)
-            } else {
-                0
-            }
-        });
-        assert_eq!(
-            probe(&mut disk, None).unwrap_err().kind(),
-            ErrorKind::Unrecognised
-        );
+        disk.0.fill_with(|| if rng.u8(..4) == 0 { rng.u8(..=(round / 2) as u8) } else { 0 });
+        assert_eq!(probe(&mut disk, None).unwrap_err().kind(), ErrorKind::Unrecognised);
     }
 }
 
@@ -186,8 +142,5 @@ fn coherent_is_told_from_v7_whatever_its_names_and_their_junk() {
 #[test]
 fn the_wrong_format_is_refused_with_the_right_one() {
     let error = probe(&mut used(Format::Minix2), Some(Format::V7)).unwrap_err();
-    assert_eq!(
-        error.to_string(),
-        "this is no v7 volume; it looks like minix2"
-    );
+    assert_eq!(error.to_string(), "this is no v7 volume; it looks like minix2");
 }

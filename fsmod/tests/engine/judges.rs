@@ -45,10 +45,7 @@ pub fn assert_linux_agrees(disk: &mut RamDisk) {
         format => panic!("Linux cannot mount {format}"),
     };
     let theirs = with_file(disk, |path| testkit::linux_manifest(path, arguments));
-    let difference = ours
-        .lines()
-        .zip(theirs.lines())
-        .find(|(ours, theirs)| ours != theirs);
+    let difference = ours.lines().zip(theirs.lines()).find(|(ours, theirs)| ours != theirs);
     assert!(ours == theirs, "{info:?}: {difference:?}");
 }
 
@@ -62,10 +59,7 @@ fn the_sixth_edition_approves() {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_seventh_edition_approves() {
-    assert_approved(
-        "judge-v7",
-        &made(&variant(Format::V7, |o| o.interleave = Some((3, 500)))),
-    );
+    assert_approved("judge-v7", &made(&variant(Format::V7, |o| o.interleave = Some((3, 500)))));
     assert_approved("judge-v7", &changed("made/v7-A.img"));
 }
 
@@ -85,10 +79,7 @@ fn openbsd_approves_a_new_ffs44() {
 #[test]
 #[ignore = "needs ../shared"]
 fn openbsd_approves_a_new_ffs43() {
-    assert_approved(
-        "judge-ffs",
-        &made(&variant(Format::Ffs43, |o| o.block_size = Some(4096))),
-    );
+    assert_approved("judge-ffs", &made(&variant(Format::Ffs43, |o| o.block_size = Some(4096))));
 }
 
 #[test]
@@ -109,18 +100,10 @@ fn fsck_minix_approves() {
     let is_minix =
         |o: &MkfsOptions| matches!(o.format, Format::Minix1 | Format::Minix2 | Format::Minix3);
     let readable = |o: &MkfsOptions| is_minix(o) && !o.big_endian && o.block_size == Some(1024);
-    let new = variants()
-        .into_iter()
-        .filter(readable)
-        .map(|options| made(&options));
-    for disk in new.chain(
-        [
-            "made/minix1-14.img",
-            "made/minix2-30.img",
-            "made/minix3.img",
-        ]
-        .map(changed),
-    ) {
+    let new = variants().into_iter().filter(readable).map(|options| made(&options));
+    for disk in
+        new.chain(["made/minix1-14.img", "made/minix2-30.img", "made/minix3.img"].map(changed))
+    {
         with_file(&disk, |path| {
             testkit::output_of(Command::new("fsck.minix").arg("-fm").arg(path))
         });
@@ -130,18 +113,10 @@ fn fsck_minix_approves() {
 #[test]
 #[ignore = "needs ../shared"]
 fn linux_reads_what_we_make() {
-    let usual = [
-        Format::V7,
-        Format::SysV4,
-        Format::Xenix,
-        Format::Minix1,
-        Format::Bfs,
-        Format::Ffs43,
-    ];
+    let usual =
+        [Format::V7, Format::SysV4, Format::Xenix, Format::Minix1, Format::Bfs, Format::Ffs43];
     let unusual = [
-        variant(Format::SysV2, |o| {
-            (o.block_size, o.big_endian) = (Some(2048), true)
-        }),
+        variant(Format::SysV2, |o| (o.block_size, o.big_endian) = (Some(2048), true)),
         variant(Format::Minix2, |o| o.name_length = Some(30)),
         variant(Format::Minix3, |o| o.block_size = Some(4096)),
         variant(Format::Ffs44, |o| o.big_endian = true),

@@ -44,49 +44,21 @@ fn each_limit_can_be_reached_and_not_passed() {
             name,
         );
 
-        let owner = |uid| Attributes {
-            uid: Some(uid),
-            ..Attributes::default()
-        };
+        let owner = |uid| Attributes { uid: Some(uid), ..Attributes::default() };
         volume.set_attributes(file, &owner(uid)).unwrap();
         if let Some(more) = uid.checked_add(1) {
-            assert_refused(
-                volume.set_attributes(file, &owner(more)),
-                ErrorKind::OutOfRange,
-                uid,
-            );
+            assert_refused(volume.set_attributes(file, &owner(more)), ErrorKind::OutOfRange, uid);
         }
-        let early = Attributes {
-            mtime: Some(-1),
-            ..Attributes::default()
-        };
-        assert_refused(
-            volume.set_attributes(file, &early),
-            ErrorKind::OutOfRange,
-            1970,
-        );
+        let early = Attributes { mtime: Some(-1), ..Attributes::default() };
+        assert_refused(volume.set_attributes(file, &early), ErrorKind::OutOfRange, 1970);
 
         for link in 1..links {
-            volume
-                .link(file, root, format!("{link}").as_bytes())
-                .unwrap();
+            volume.link(file, root, format!("{link}").as_bytes()).unwrap();
         }
-        assert_refused(
-            volume.link(file, root, b"more"),
-            ErrorKind::TooManyLinks,
-            links,
-        );
+        assert_refused(volume.link(file, root, b"more"), ErrorKind::TooManyLinks, links);
 
-        assert_refused(
-            volume.truncate(file, size + 1),
-            ErrorKind::FileTooLarge,
-            size,
-        );
-        assert_refused(
-            volume.write(file, size, b"x"),
-            ErrorKind::FileTooLarge,
-            size,
-        );
+        assert_refused(volume.truncate(file, size + 1), ErrorKind::FileTooLarge, size);
+        assert_refused(volume.write(file, size, b"x"), ErrorKind::FileTooLarge, size);
         // BFS has no holes, so its largest file needs a disk to match.
         if format != Format::Bfs {
             assert_eq!(volume.write(file, size - 3, b"end and more"), Ok(3));
@@ -109,24 +81,16 @@ fn each_limit_can_be_reached_and_not_passed() {
 
 #[test]
 fn every_level_of_indirection_is_written_and_given_back() {
-    for options in variants()
-        .into_iter()
-        .filter(|options| options.format != Format::Bfs)
-    {
+    for options in variants().into_iter().filter(|options| options.format != Format::Bfs) {
         let mut disk = new_disk(&options, 2 << 20);
         let mut volume = open(&mut disk);
         let (root, largest) = (volume.root(), volume.info().limits.file_size);
         let file = put(&mut volume, root, "sparse", b"");
         let empty = volume.usage().unwrap();
-        let offsets: Vec<u64> = (8..44)
-            .step_by(2)
-            .map(|bits| 1 << bits)
-            .filter(|&offset| offset < largest)
-            .collect();
+        let offsets: Vec<u64> =
+            (8..44).step_by(2).map(|bits| 1 << bits).filter(|&offset| offset < largest).collect();
         for &offset in offsets.iter().rev() {
-            volume
-                .write_all(file, offset - 4, &offset.to_le_bytes())
-                .unwrap();
+            volume.write_all(file, offset - 4, &offset.to_le_bytes()).unwrap();
         }
         for &offset in offsets.iter().rev() {
             let mut mark = [0; 8];
@@ -161,11 +125,7 @@ fn kinds_that_a_format_lacks_are_refused() {
             Kind::Symlink => volume.symlink(volume.root(), b"x", b"y", 0, 0),
             _ => volume.create(volume.root(), b"x", &NewNode::new(kind, 0o644)),
         };
-        assert_refused(
-            outcome,
-            ErrorKind::Unsupported,
-            format!("{format} cannot hold a {kind}"),
-        );
+        assert_refused(outcome, ErrorKind::Unsupported, format!("{format} cannot hold a {kind}"));
         volume.unmount().unwrap();
         assert!(disk == before, "a refusal changed the {format} volume");
     }
@@ -176,28 +136,13 @@ fn long_targets_and_large_devices_are_refused() {
     let mut disk = new_disk(&plain(Format::Bsd211), 1 << 20);
     let mut volume = open(&mut disk);
     let root = volume.root();
-    assert_refused(
-        volume.symlink(root, b"x", &[b'y'; 256], 0, 0),
-        ErrorKind::NameTooLong,
-        255,
-    );
+    assert_refused(volume.symlink(root, b"x", &[b'y'; 256], 0, 0), ErrorKind::NameTooLong, 255);
     let node = NewNode {
-        device: DeviceNumber {
-            major: 1,
-            minor: 256,
-        },
+        device: DeviceNumber { major: 1, minor: 256 },
         ..NewNode::new(Kind::CharDevice, 0)
     };
-    assert_refused(
-        volume.create(root, b"x", &node),
-        ErrorKind::OutOfRange,
-        "255,255",
-    );
-    assert_refused(
-        volume.symlink(root, "é".as_bytes(), b"y", 0, 0),
-        ErrorKind::Invalid,
-        "ASCII",
-    );
+    assert_refused(volume.create(root, b"x", &node), ErrorKind::OutOfRange, "255,255");
+    assert_refused(volume.symlink(root, "é".as_bytes(), b"y", 0, 0), ErrorKind::Invalid, "ASCII");
 }
 
 #[test]
@@ -208,30 +153,17 @@ fn file_flags_are_kept_and_honoured() {
         let mut volume = open(&mut disk);
         let root = volume.root();
         let file = put(&mut volume, root, "log", b"one");
-        let flags = |flags| Attributes {
-            flags: Some(flags),
-            ..Attributes::default()
-        };
-        volume
-            .set_attributes(file, &flags(roots_append_only))
-            .unwrap();
+        let flags = |flags| Attributes { flags: Some(flags), ..Attributes::default() };
+        volume.set_attributes(file, &flags(roots_append_only)).unwrap();
         volume.unmount().unwrap();
 
         let mut volume = open(&mut disk);
         assert_eq!(volume.stat(file).unwrap().flags, roots_append_only);
         assert_eq!(volume.explain_inode(file).unwrap().bytes[its_byte], 0x04);
-        assert_refused(
-            volume.write(file, 0, b"x"),
-            ErrorKind::Protected,
-            "append-only",
-        );
+        assert_refused(volume.write(file, 0, b"x"), ErrorKind::Protected, "append-only");
         volume.write_all(file, 3, b"two").unwrap();
         volume.set_attributes(file, &flags(2)).unwrap();
-        assert_refused(
-            volume.unlink(root, b"log"),
-            ErrorKind::Protected,
-            "immutable",
-        );
+        assert_refused(volume.unlink(root, b"log"), ErrorKind::Protected, "immutable");
         volume.set_attributes(file, &flags(0)).unwrap();
         volume.unlink(root, b"log").unwrap();
     }
@@ -244,36 +176,12 @@ fn mkfs_names_the_choice_that_does_not_fit() {
         (plain(Format::Ffs42), 1 << 20, "only read and checked"),
         (plain(Format::Ffs44), 16 << 10, "too small"),
         (plain(Format::V7), 0, "too small"),
-        (
-            variant(Format::V7, |o| o.big_endian = true),
-            1 << 20,
-            "never big-endian",
-        ),
-        (
-            variant(Format::V7, |o| o.inodes = Some(70_000)),
-            1 << 20,
-            "allows 65528",
-        ),
-        (
-            variant(Format::Xenix, |o| o.block_size = Some(2048)),
-            1 << 20,
-            "1024 or 512",
-        ),
-        (
-            variant(Format::Minix1, |o| o.name_length = Some(60)),
-            1 << 20,
-            "14 or 30",
-        ),
-        (
-            variant(Format::V6, |o| o.interleave = Some((3, 24))),
-            1 << 20,
-            "no free-list interleave",
-        ),
-        (
-            variant(Format::SysV4, |o| o.label = b"seven77".into()),
-            1 << 20,
-            "6 bytes",
-        ),
+        (variant(Format::V7, |o| o.big_endian = true), 1 << 20, "never big-endian"),
+        (variant(Format::V7, |o| o.inodes = Some(70_000)), 1 << 20, "allows 65528"),
+        (variant(Format::Xenix, |o| o.block_size = Some(2048)), 1 << 20, "1024 or 512"),
+        (variant(Format::Minix1, |o| o.name_length = Some(60)), 1 << 20, "14 or 30"),
+        (variant(Format::V6, |o| o.interleave = Some((3, 24))), 1 << 20, "no free-list interleave"),
+        (variant(Format::SysV4, |o| o.label = b"seven77".into()), 1 << 20, "6 bytes"),
     ];
     for (options, bytes, naming) in refusals {
         let mut disk = RamDisk::zeroed(bytes);

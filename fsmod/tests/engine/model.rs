@@ -34,10 +34,7 @@ fn exercise_all(variants: &[MkfsOptions], options: &Options, first_seed: u64) {
         for seed in (0..seeds).map(|round| first_seed + 1000 * round + index) {
             println!("seed {seed}: {variant:?}");
             let mut disk = new_disk(variant, VOLUME_BYTES);
-            assert_eq!(
-                fsmod::probe(&mut disk, None).unwrap().format,
-                variant.format
-            );
+            assert_eq!(fsmod::probe(&mut disk, None).unwrap().format, variant.format);
             refusals += exercise(&mut disk, options, seed, 4);
         }
         assert!(refusals > 0, "the disk never filled");

@@ -60,15 +60,9 @@ pub fn read_everything(mut disk: Overlay, options: &Options) {
     let (unit, mut roles) = (u64::from(volume.info().fragment_size), BTreeSet::new());
     let mut blocks = Vec::new();
     let _ = volume.survey(&mut |region| {
-        blocks.extend(
-            roles
-                .insert(region.role)
-                .then_some(BlockNo((region.offset / unit) as u32)),
-        );
+        blocks.extend(roles.insert(region.role).then_some(BlockNo((region.offset / unit) as u32)));
     });
-    blocks
-        .into_iter()
-        .for_each(|block| drop(volume.explain_block(block)));
+    blocks.into_iter().for_each(|block| drop(volume.explain_block(block)));
     assert_eq!(volume.counters().writes, 0);
 }
 
@@ -79,25 +73,18 @@ pub fn write_everywhere(disk: &mut Overlay, options: &Options, choice: u8) {
     };
     let (root, data) = (volume.root(), [b'x'; 9000]);
     for (turn, (directory, name, ino)) in (usize::from(choice)..).zip(names(&mut volume)) {
-        let (size, new) = (
-            volume.stat(ino).map_or(0, |stat| stat.size),
-            format!("new{turn}"),
-        );
+        let (size, new) = (volume.stat(ino).map_or(0, |stat| stat.size), format!("new{turn}"));
         let make = |kind| NewNode::new(kind, 0o755);
         let _ = match turn % 11 {
             0 => volume.write_all(ino, size, &data),
             1 => volume.write_all(ino, size / 2, &data[..600]),
             2 => volume.truncate(ino, size / 3),
             3 => volume.truncate(ino, size.saturating_add(70_000)),
-            4 => volume
-                .unlink(directory, &name)
-                .or_else(|_| volume.rmdir(directory, &name)),
+            4 => volume.unlink(directory, &name).or_else(|_| volume.rmdir(directory, &name)),
             5 => volume.rename(directory, &name, root, b"short"),
             6 => volume.rename(directory, &name, root, new.as_bytes()),
             7 => volume.link(ino, directory, new.as_bytes()),
-            8 => volume
-                .create(directory, new.as_bytes(), &make(Kind::Directory))
-                .map(drop),
+            8 => volume.create(directory, new.as_bytes(), &make(Kind::Directory)).map(drop),
             9 => (volume.create(directory, new.as_bytes(), &make(Kind::File)))
                 .and_then(|file| volume.write_all(file, 0, &data)),
             _ => volume.sync().and_then(|()| volume.compact().map(drop)),
@@ -124,20 +111,14 @@ pub fn repair_and_recheck(disk: &mut Overlay, options: &Options) -> Option<Verdi
     assert!(before == Verdict::Clean || report.verdict() != Verdict::Clean);
     let (usage, repairs) = (volume.usage().unwrap(), told(&report));
     let full = usage.free_bytes < 4 * u64::from(volume.info().block_size);
-    volume
-        .unmount()
-        .expect("the repaired volume does not close");
+    volume.unmount().expect("the repaired volume does not close");
     if report.verdict() == Verdict::FaultsLeft {
         assert!(full, "there was room to mend all this:\n{repairs}");
     } else {
         assert_sound(disk, &options, &repairs);
         let mut used = disk.clone();
         write_everywhere(&mut used, &options, 0);
-        assert_sound(
-            &mut used,
-            &options,
-            &format!("{repairs}and after some writing\n"),
-        );
+        assert_sound(&mut used, &options, &format!("{repairs}and after some writing\n"));
     }
     Some(report.verdict())
 }
@@ -145,11 +126,7 @@ pub fn repair_and_recheck(disk: &mut Overlay, options: &Options) -> Option<Verdi
 fn assert_sound(disk: &mut Overlay, options: &Options, repairs: &str) {
     let mut volume = Volume::open(disk, options).expect("the repaired volume does not open");
     let second = volume.check().expect("the second check failed");
-    assert!(
-        second.verdict() == Verdict::Clean,
-        "{repairs}and then:\n{}",
-        told(&second)
-    );
+    assert!(second.verdict() == Verdict::Clean, "{repairs}and then:\n{}", told(&second));
     for (_, _, ino) in names(&mut volume) {
         read_file(&mut volume, ino).unwrap_or_else(|error| panic!("{repairs}and then: {error}"));
     }

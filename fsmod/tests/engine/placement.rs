@@ -18,13 +18,7 @@ fn pattern(bytes: usize) -> Vec<u8> {
 
 fn superblock_field(volume: &mut Volume<'_>, name: &str) -> u64 {
     let fields = volume.explain_superblock().unwrap().fields;
-    fields
-        .iter()
-        .find(|field| field.name.contains(name))
-        .unwrap()
-        .value
-        .parse()
-        .unwrap()
+    fields.iter().find(|field| field.name.contains(name)).unwrap().value.parse().unwrap()
 }
 
 #[test]
@@ -46,11 +40,7 @@ fn mkfs_and_fsck_honour_the_interleave() {
             let file = in_root(&mut volume, name, 4 * block as usize);
             let places =
                 [0, 1, 2, 3].map(|index| position(&mut volume, file, index * block) / block);
-            assert_eq!(
-                places,
-                [0, 3, 6, 9].map(|step| places[0] + step),
-                "{format} {name}"
-            );
+            assert_eq!(places, [0, 3, 6, 9].map(|step| places[0] + step), "{format} {name}");
             volume.sync().unwrap();
         }
     }
@@ -63,29 +53,16 @@ fn bsd211_searches_for_inodes_in_a_circle_and_keeps_its_clean_flag() {
         |disk: &fsmod::RamDisk| u16::from_le_bytes([disk.0[1024 + 444], disk.0[1024 + 445]]);
     assert_eq!(flags(&disk), 0x2000);
     let mut volume = open(&mut disk);
-    let files: Vec<_> = (0..699)
-        .map(|index| in_root(&mut volume, &format!("{index}"), 0))
-        .collect();
+    let files: Vec<_> =
+        (0..699).map(|index| in_root(&mut volume, &format!("{index}"), 0)).collect();
     // The superblock lists 100 of these; the others are only counted.
-    (0..150).for_each(|index| {
-        volume
-            .unlink(volume.root(), format!("{index}").as_bytes())
-            .unwrap()
-    });
+    (0..150).for_each(|index| volume.unlink(volume.root(), format!("{index}").as_bytes()).unwrap());
     volume.close().unwrap();
-    assert_eq!(
-        superblock_field(&mut volume, "last inode search"),
-        u64::from(files[698].0)
-    );
+    assert_eq!(superblock_field(&mut volume, "last inode search"), u64::from(files[698].0));
     assert_eq!(superblock_field(&mut volume, "free inodes before"), 50);
-    let again: Vec<_> = (0..101)
-        .map(|index| in_root(&mut volume, &format!("{index}"), 0))
-        .collect();
-    assert_eq!(
-        again[100],
-        Ino(files[698].0 + 1),
-        "the search goes on from where it stopped"
-    );
+    let again: Vec<_> =
+        (0..101).map(|index| in_root(&mut volume, &format!("{index}"), 0)).collect();
+    assert_eq!(again[100], Ino(files[698].0 + 1), "the search goes on from where it stopped");
     volume.sync().unwrap();
     drop(volume);
     assert_eq!(flags(&disk), 0x4000);
@@ -117,16 +94,12 @@ fn ffs_spreads_directories_and_keeps_files_near_them() {
     let per_group = superblock_field(&mut volume, "(ipg)") as u32;
     let mut groups = Vec::new();
     for name in [b"a", b"b", b"c"] {
-        let directory = volume
-            .create(volume.root(), name, &NewNode::new(Kind::Directory, 0o755))
-            .unwrap();
+        let directory =
+            volume.create(volume.root(), name, &NewNode::new(Kind::Directory, 0o755)).unwrap();
         let file = put(&mut volume, directory, "file", &[1; 200_000]);
         let group = directory.0 / per_group;
         assert_eq!(
-            (
-                file.0 / per_group,
-                position(&mut volume, file, 199_999) >> 22
-            ),
+            (file.0 / per_group, position(&mut volume, file, 199_999) >> 22),
             (group, group.into())
         );
         groups.push(group);
@@ -137,10 +110,7 @@ fn ffs_spreads_directories_and_keeps_files_near_them() {
 #[test]
 fn ffs_fragments_grow_in_place_or_move_as_time_or_space_asks() {
     for (minfree, saves_time) in [(10, true), (0, false)] {
-        let mut disk = new_disk(
-            &variant(Format::Ffs44, |o| o.minfree = Some(minfree)),
-            8 << 20,
-        );
+        let mut disk = new_disk(&variant(Format::Ffs44, |o| o.minfree = Some(minfree)), 8 << 20);
         let mut volume = open(&mut disk);
         let file = in_root(&mut volume, "grows", 1000);
         let first = position(&mut volume, file, 0);
@@ -150,9 +120,7 @@ fn ffs_fragments_grow_in_place_or_move_as_time_or_space_asks() {
         let neighbour = in_root(&mut volume, "in the way", 1);
         assert_eq!(position(&mut volume, neighbour, 0), first + 2048);
         let gap = in_root(&mut volume, "leaves three", 5 * 1024);
-        volume
-            .write_all(file, 2000, &pattern(3000)[2000..])
-            .unwrap();
+        volume.write_all(file, 2000, &pattern(3000)[2000..]).unwrap();
         let moved = position(&mut volume, file, 0);
         assert_eq!(contents(&mut volume, file), pattern(3000));
         assert_eq!(moved.is_multiple_of(8192), saves_time, "a block to grow in");
@@ -168,26 +136,9 @@ fn ffs_fragments_grow_in_place_or_move_as_time_or_space_asks() {
 fn ffs_keeps_minfree_for_root() {
     let mut disk = new_disk(&variant(Format::Ffs44, |o| o.minfree = Some(20)), 4 << 20);
     let mut volume = open(&mut disk);
-    let (users, roots) = (
-        in_root(&mut volume, "user", 0),
-        in_root(&mut volume, "root", 0),
-    );
-    volume
-        .set_attributes(
-            users,
-            &Attributes {
-                uid: Some(1),
-                ..Attributes::default()
-            },
-        )
-        .unwrap();
-    assert_eq!(
-        volume
-            .write_all(users, 0, &[1; 4 << 20])
-            .unwrap_err()
-            .kind(),
-        ErrorKind::NoSpace
-    );
+    let (users, roots) = (in_root(&mut volume, "user", 0), in_root(&mut volume, "root", 0));
+    volume.set_attributes(users, &Attributes { uid: Some(1), ..Attributes::default() }).unwrap();
+    assert_eq!(volume.write_all(users, 0, &[1; 4 << 20]).unwrap_err().kind(), ErrorKind::NoSpace);
     let usage = volume.usage().unwrap();
     assert!(usage.available_bytes < 8192 && usage.free_bytes + 1024 > usage.total_bytes / 5);
     volume.write_all(roots, 0, &[1; 500_000]).unwrap();
@@ -195,17 +146,13 @@ fn ffs_keeps_minfree_for_root() {
 
 #[test]
 fn ffs44_keeps_short_links_in_the_inode() {
-    for (format, length, takes) in [
-        (Format::Ffs44, 59, 0),
-        (Format::Ffs44, 60, 1024),
-        (Format::Ffs43, 1, 1024),
-    ] {
+    for (format, length, takes) in
+        [(Format::Ffs44, 59, 0), (Format::Ffs44, 60, 1024), (Format::Ffs43, 1, 1024)]
+    {
         let mut disk = new_disk(&plain(format), 1 << 20);
         let mut volume = open(&mut disk);
         let before = volume.usage().unwrap().free_bytes;
-        volume
-            .symlink(volume.root(), b"link", &vec![b'x'; length], 0, 0)
-            .unwrap();
+        volume.symlink(volume.root(), b"link", &vec![b'x'; length], 0, 0).unwrap();
         assert_eq!(before - volume.usage().unwrap().free_bytes, takes);
     }
 }
@@ -227,11 +174,7 @@ fn bfs_leaves_gaps_until_told_or_until_the_end_is_reached() {
 
     volume.truncate(second, 10_000).unwrap();
     let third = in_root(&mut volume, "third", 800_000);
-    assert_eq!(
-        position(&mut volume, first, 0),
-        start + 10_240,
-        "reaching the end compacted"
-    );
+    assert_eq!(position(&mut volume, first, 0), start + 10_240, "reaching the end compacted");
     for (file, bytes) in [(first, 150_000), (second, 10_000), (third, 800_000)] {
         assert!(contents(&mut volume, file) == pattern(bytes));
     }

@@ -41,27 +41,17 @@ fn ffs42_is_read_and_checked_but_not_written() {
     let mut disk = new_disk(&variant(Format::Ffs43, |o| o.big_endian = true), 4 << 20);
     exercise(&mut disk, &options(), 1, 1);
     let mut volume = open(&mut disk);
-    let empty = volume
-        .create(
-            volume.root(),
-            b"empty one",
-            &NewNode::new(Kind::Directory, 0o755),
-        )
-        .unwrap();
-    let (expected, inode) = (
-        manifest(&mut volume),
-        volume.explain_inode(empty).unwrap().offset as usize,
-    );
+    let empty =
+        volume.create(volume.root(), b"empty one", &NewNode::new(Kind::Directory, 0o755)).unwrap();
+    let (expected, inode) =
+        (manifest(&mut volume), volume.explain_inode(empty).unwrap().offset as usize);
     volume.unmount().unwrap();
     to_old_groups(&mut disk);
     patch(&mut disk, inode + 8, &24u64.to_be_bytes());
 
     assert_clean(&mut disk);
     let mut volume = open(&mut disk);
-    assert_eq!(
-        (volume.info().format, manifest(&mut volume)),
-        (Format::Ffs42, expected)
-    );
+    assert_eq!((volume.info().format, manifest(&mut volume)), (Format::Ffs42, expected));
     let error = volume.rmdir(volume.root(), b"empty one").unwrap_err();
     assert_eq!(error.kind(), ErrorKind::ReadOnly);
     assert!(error.to_string().contains("ffs42"), "{error}");
@@ -69,10 +59,7 @@ fn ffs42_is_read_and_checked_but_not_written() {
 
     let rotations = big(&disk, 8192 + 12) * 1024 + 212;
     disk.0[rotations + 3] += 1;
-    assert_eq!(
-        open(&mut disk).check().unwrap().verdict(),
-        Verdict::FaultsLeft
-    );
+    assert_eq!(open(&mut disk).check().unwrap().verdict(), Verdict::FaultsLeft);
 }
 
 #[test]
@@ -99,9 +86,7 @@ fn minix_bitmaps_in_big_endian_words_are_understood() {
     for word in [2, 4] {
         let mut disk = new_disk(&variant(Format::Minix2, |o| o.big_endian = true), 2 << 20);
         exercise(&mut disk, &options(), 3, 1);
-        disk.0[2048..4096]
-            .chunks_mut(word)
-            .for_each(<[u8]>::reverse);
+        disk.0[2048..4096].chunks_mut(word).for_each(<[u8]>::reverse);
         assert_clean(&mut disk);
         exercise(&mut disk, &options(), 4, 1);
     }
@@ -111,23 +96,11 @@ fn minix_bitmaps_in_big_endian_words_are_understood() {
 fn minix_zones_may_be_several_blocks() {
     // 256 inodes in blocks 4 to 11; zones of 4K, so data begins at zone 3.
     let mut disk = RamDisk::zeroed(600 * 4096);
-    let words = |words: &[u16]| {
-        words
-            .iter()
-            .flat_map(|word| word.to_le_bytes())
-            .collect::<Vec<_>>()
-    };
-    patch(
-        &mut disk,
-        1024,
-        &words(&[256, 600, 1, 1, 3, 2, 0, 0x1000, 0x137F]),
-    );
+    let words =
+        |words: &[u16]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    patch(&mut disk, 1024, &words(&[256, 600, 1, 1, 3, 2, 0, 0x1000, 0x137F]));
     (disk.0[2048], disk.0[3072]) = (3, 3);
-    patch(
-        &mut disk,
-        4096,
-        &words(&[0o040755, 0, 32, 0, 0, 0, 2 << 8, 3]),
-    );
+    patch(&mut disk, 4096, &words(&[0o040755, 0, 32, 0, 0, 0, 2 << 8, 3]));
     patch(&mut disk, 3 * 4096, b"\x01\0.");
     patch(&mut disk, 3 * 4096 + 16, b"\x01\0..");
     assert_clean(&mut disk);
@@ -135,14 +108,8 @@ fn minix_zones_may_be_several_blocks() {
     let mut volume = open(&mut disk);
     let root = volume.root();
     let file = put(&mut volume, root, "far", b"");
-    volume
-        .write_all(file, (7 + 512) * 4096, b"first of the double indirect zone")
-        .unwrap();
+    volume.write_all(file, (7 + 512) * 4096, b"first of the double indirect zone").unwrap();
     volume.unmount().unwrap();
-    assert_ne!(
-        disk.0[4096 + 32 + 30],
-        0,
-        "an indirect zone has one block of entries"
-    );
+    assert_ne!(disk.0[4096 + 32 + 30], 0, "an indirect zone has one block of entries");
     exercise(&mut disk, &tiny_options(), 5, 3);
 }

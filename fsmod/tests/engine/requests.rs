@@ -14,10 +14,7 @@ fn mounting_reads_a_handful_of_blocks_whatever_the_size() {
             drop(Volume::open_writable(&mut disk, &options()).unwrap());
             disk.1
         });
-        assert!(
-            reads.iter().all(|&sectors| sectors <= 25),
-            "{format}: {reads:?}"
-        );
+        assert!(reads.iter().all(|&sectors| sectors <= 25), "{format}: {reads:?}");
     }
 }
 
@@ -86,19 +83,13 @@ fn two_thousand_small_files_take_few_requests() {
         names().for_each(|name| _ = put(&mut volume, root, &name, &[1; 1024]));
         volume.sync().unwrap();
         let made = volume.counters();
-        assert!(
-            made.reads + made.writes <= 40 && made.flushes <= 5,
-            "{format}: {made:?}"
-        );
+        assert!(made.reads + made.writes <= 40 && made.flushes <= 5, "{format}: {made:?}");
 
         names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
         volume.sync().unwrap();
         let gone = volume.counters();
         let (writes, flushes) = (gone.writes - made.writes, gone.flushes - made.flushes);
-        assert!(
-            gone.reads == made.reads && writes <= 140 && flushes <= 4,
-            "{format}: {gone:?}"
-        );
+        assert!(gone.reads == made.reads && writes <= 140 && flushes <= 4, "{format}: {gone:?}");
     }
 }
 
@@ -126,21 +117,12 @@ fn the_cache_and_the_inode_table_keep_their_bounds() {
     (options.cache_bytes, options.inode_slots) = (16 * 512, 10);
     let mut volume = Volume::open_writable(&mut disk, &options).unwrap();
     let root = volume.root();
-    let files: Vec<_> = (0..100)
-        .map(|index| put(&mut volume, root, &format!("{index}"), &[index; 9000]))
-        .collect();
-    assert_eq!(
-        (volume.buffers().count(), volume.inodes().count()),
-        (16, 10)
-    );
+    let files: Vec<_> =
+        (0..100).map(|index| put(&mut volume, root, &format!("{index}"), &[index; 9000])).collect();
+    assert_eq!((volume.buffers().count(), volume.inodes().count()), (16, 10));
 
-    files[..9]
-        .iter()
-        .for_each(|&file| volume.hold(file).unwrap());
-    assert_eq!(
-        volume.hold(files[9]).unwrap_err().kind(),
-        ErrorKind::TableFull
-    );
+    files[..9].iter().for_each(|&file| volume.hold(file).unwrap());
+    assert_eq!(volume.hold(files[9]).unwrap_err().kind(), ErrorKind::TableFull);
     volume.unlink(root, b"0").unwrap();
     volume.sync().unwrap();
     for (index, &file) in (0..).zip(&files) {

@@ -60,15 +60,9 @@ fn every_sample_is_detected_and_sound_and_left_unchanged() {
     for &(name, format, offset) in SAMPLES {
         let mut disk = load(name, offset);
         let mut volume = open(&mut disk);
-        assert_eq!(
-            (volume.info().format, volume.info().state),
-            (format, State::Clean)
-        );
+        assert_eq!((volume.info().format, volume.info().state), (format, State::Clean));
         let report = volume.repair().unwrap();
-        assert_eq!(
-            (report.verdict(), told(&report)),
-            (Verdict::Clean, String::new())
-        );
+        assert_eq!((report.verdict(), told(&report)), (Verdict::Clean, String::new()));
         volume.close().unwrap();
         assert_eq!(volume.counters().writes, 0);
     }
@@ -78,9 +72,7 @@ fn every_sample_is_detected_and_sound_and_left_unchanged() {
 #[ignore = "needs ../shared"]
 fn small_samples_match_their_manifests_and_take_changes() {
     let small = SAMPLES.iter().filter(|(name, ..)| {
-        !["-C", "big", "rp04", "vtoc", "bug"]
-            .iter()
-            .any(|mark| name.contains(mark))
+        !["-C", "big", "rp04", "vtoc", "bug"].iter().any(|mark| name.contains(mark))
     });
     for (seed, &(name, _, offset)) in (0..).zip(small) {
         let mut disk = load(name, offset);

@@ -20,11 +20,7 @@ pub struct Overlay {
 impl Overlay {
     pub fn new(bytes: Vec<u8>) -> Self {
         let sectors = (bytes.len() / SECTOR_SIZE) as u64;
-        Self {
-            base: Arc::new(bytes),
-            changed: BTreeMap::new(),
-            sectors,
-        }
+        Self { base: Arc::new(bytes), changed: BTreeMap::new(), sectors }
     }
 
     /// The bytes at any position.
@@ -37,10 +33,7 @@ impl Overlay {
 
     /// Changes the bytes at any position.
     pub fn poke(&mut self, position: u64, data: &[u8]) {
-        let (first, within) = (
-            Sector::containing(position),
-            position as usize % SECTOR_SIZE,
-        );
+        let (first, within) = (Sector::containing(position), position as usize % SECTOR_SIZE);
         let length = (within + data.len()).next_multiple_of(SECTOR_SIZE);
         let mut bytes = self.peek(first.offset(), length);
         bytes[within..][..data.len()].copy_from_slice(data);
@@ -62,11 +55,7 @@ impl Overlay {
 
     fn admit(&self, first: Sector, bytes: usize) -> Result<(), DeviceError> {
         let end = first.0.saturating_add((bytes / SECTOR_SIZE) as u64);
-        if end <= self.sectors {
-            Ok(())
-        } else {
-            Err(DeviceError::PastEnd)
-        }
+        if end <= self.sectors { Ok(()) } else { Err(DeviceError::PastEnd) }
     }
 }
 
@@ -76,8 +65,7 @@ impl BlockDevice for Overlay {
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
-        self.admit(first, buffer.len())
-            .map(|()| self.fetch(first, buffer))
+        self.admit(first, buffer.len()).map(|()| self.fetch(first, buffer))
     }
 
     fn write(&mut self, first: Sector, data: &[u8]) -> Result<(), DeviceError> {
@@ -128,12 +116,7 @@ pub fn specimen(variant: &MkfsOptions) -> Overlay {
 
 fn plant_files(volume: &mut Volume<'_>) {
     let (root, block) = (volume.root(), volume.info().block_size as usize);
-    let sizes = [
-        ("long", LONG_FILE_BLOCKS * block),
-        ("gone", 900),
-        ("short", 700),
-        ("empty", 0),
-    ];
+    let sizes = [("long", LONG_FILE_BLOCKS * block), ("gone", 900), ("short", 700), ("empty", 0)];
     for (name, size) in sizes.into_iter().chain([("bystander", block + 100)]) {
         put(volume, root, name, &pattern(name, size));
     }
@@ -149,30 +132,19 @@ fn plant_the_rest(volume: &mut Volume<'_>) {
     let inner = volume.create(outer, b"inner", &directory).unwrap();
     let leaf = put(volume, inner, "leaf", &pattern("leaf", 1500));
     for number in 0..70 {
-        volume
-            .link(leaf, outer, format!("name{number}").as_bytes())
-            .unwrap();
+        volume.link(leaf, outer, format!("name{number}").as_bytes()).unwrap();
     }
     // Far enough out for a double indirect block.
     let fanout = info.block_size / if info.format == Format::Minix1 { 2 } else { 4 };
-    let blocks = if info.format == Format::V6 {
-        1800
-    } else {
-        fanout + 20
-    };
+    let blocks = if info.format == Format::V6 { 1800 } else { fanout + 20 };
     let far = u64::from(blocks * info.block_size);
     let sparse = put(volume, outer, "sparse", b"near");
     volume.write_all(sparse, far, b"far").unwrap();
     let device = DeviceNumber { major: 1, minor: 2 };
-    let node = NewNode {
-        device,
-        ..NewNode::new(Kind::CharDevice, 0o600)
-    };
+    let node = NewNode { device, ..NewNode::new(Kind::CharDevice, 0o600) };
     volume.create(root, b"device", &node).unwrap();
     if info.limits.kinds.contains(&Kind::Symlink) {
         volume.symlink(root, b"near", b"outer/inner", 0, 0).unwrap();
-        volume
-            .symlink(root, b"far", &b"./".repeat(50), 0, 0)
-            .unwrap();
+        volume.symlink(root, b"far", &b"./".repeat(50), 0, 0).unwrap();
     }
 }

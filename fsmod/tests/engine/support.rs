@@ -15,19 +15,12 @@ pub fn options() -> Options {
 /// As small as the cache and the inode table go.
 pub fn tiny_options() -> Options {
     let mut options = options();
-    (
-        options.cache_bytes,
-        options.inode_slots,
-        options.bypass_bytes,
-    ) = (0, 0, 4096);
+    (options.cache_bytes, options.inode_slots, options.bypass_bytes) = (0, 0, 4096);
     options
 }
 
 pub fn writable_formats() -> impl Iterator<Item = Format> {
-    Format::ALL
-        .iter()
-        .copied()
-        .filter(|&format| format != Format::Ffs42)
+    Format::ALL.iter().copied().filter(|&format| format != Format::Ffs42)
 }
 
 pub fn plain(format: Format) -> MkfsOptions {
@@ -56,9 +49,8 @@ pub fn variants() -> Vec<MkfsOptions> {
                 continue;
             }
         };
-        for (&size, &name) in sizes
-            .iter()
-            .flat_map(|size| names.iter().map(move |name| (size, name)))
+        for (&size, &name) in
+            sizes.iter().flat_map(|size| names.iter().map(move |name| (size, name)))
         {
             all.extend([false, true].map(|big| {
                 variant(format, |o| {
@@ -69,9 +61,7 @@ pub fn variants() -> Vec<MkfsOptions> {
     }
     all.push(variant(Format::SysV2, |o| o.three_b1 = true));
     all.push(variant(Format::V7, |o| o.interleave = Some((3, 500))));
-    all.push(variant(Format::Ffs44, |o| {
-        (o.fragment_size, o.minfree) = (Some(4096), Some(0))
-    }));
+    all.push(variant(Format::Ffs44, |o| (o.fragment_size, o.minfree) = (Some(4096), Some(0))));
     all.push(variant(Format::Ffs44, |o| {
         (o.block_size, o.fragment_size) = (Some(4096), Some(4096))
     }));
@@ -98,9 +88,7 @@ pub fn with_file<T>(disk: &RamDisk, use_it: impl FnOnce(&std::path::Path) -> T) 
 }
 
 pub fn put(volume: &mut Volume<'_>, directory: Ino, name: &str, data: &[u8]) -> Ino {
-    let ino = volume
-        .create(directory, name.as_bytes(), &NewNode::new(Kind::File, 0o644))
-        .unwrap();
+    let ino = volume.create(directory, name.as_bytes(), &NewNode::new(Kind::File, 0o644)).unwrap();
     volume.write_all(ino, 0, data).unwrap();
     ino
 }
@@ -122,31 +110,18 @@ pub fn list(volume: &mut Volume<'_>, directory: Ino) -> Vec<(Vec<u8>, Ino)> {
 }
 
 pub fn told(report: &fsmod::Report) -> String {
-    report
-        .findings
-        .iter()
-        .map(|finding| format!("{finding}\n"))
-        .collect()
+    report.findings.iter().map(|finding| format!("{finding}\n")).collect()
 }
 
 #[track_caller]
 pub fn assert_clean(disk: &mut RamDisk) {
     let mut volume = Volume::open(disk, &options()).unwrap();
     let report = volume.check().unwrap();
-    assert_eq!(
-        report.verdict(),
-        Verdict::Clean,
-        "{}: {}",
-        volume.info().format,
-        told(&report)
-    );
+    assert_eq!(report.verdict(), Verdict::Clean, "{}: {}", volume.info().format, told(&report));
 }
 
 fn sha256(data: &[u8]) -> String {
-    Sha256::digest(data)
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect()
+    Sha256::digest(data).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A volume's contents in the form of the sample images' manifests.
@@ -154,17 +129,13 @@ pub fn manifest(volume: &mut Volume<'_>) -> String {
     let (mut rows, mut pending) = (Vec::new(), vec![(String::new(), volume.root())]);
     while let Some((prefix, directory)) = pending.pop() {
         for (name, ino) in list(volume, directory) {
-            let (path, stat) = (
-                format!("{prefix}/{}", Escaped(&name)),
-                volume.stat(ino).unwrap(),
-            );
+            let (path, stat) = (format!("{prefix}/{}", Escaped(&name)), volume.stat(ino).unwrap());
             let (size, device) = (stat.size, stat.device);
             let (letter, rest) = match stat.kind {
                 Kind::File => ('f', format!("{size}\t{}", sha256(&contents(volume, ino)))),
-                Kind::Symlink => (
-                    'l',
-                    format!("{size}\t{}", Escaped(&volume.read_link(ino).unwrap())),
-                ),
+                Kind::Symlink => {
+                    ('l', format!("{size}\t{}", Escaped(&volume.read_link(ino).unwrap())))
+                }
                 Kind::CharDevice => ('c', format!("-\t{},{}", device.major, device.minor)),
                 Kind::BlockDevice => ('b', format!("-\t{},{}", device.major, device.minor)),
                 Kind::Directory => ('d', "-\t-".into()),

@@ -28,10 +28,7 @@ pub struct Workload {
     pub refusals: u32,
 }
 
-const DEVICE: DeviceNumber = DeviceNumber {
-    major: 100,
-    minor: 200,
-};
+const DEVICE: DeviceNumber = DeviceNumber { major: 100, minor: 200 };
 
 impl Workload {
     /// Begins with what the volume holds.
@@ -75,10 +72,7 @@ impl Workload {
     /// Requires that the volume holds exactly what the model does.
     pub fn verify(&self, volume: &mut Volume<'_>) {
         let found = snapshot(volume);
-        assert!(
-            found.keys().eq(self.nodes.keys()),
-            "the inodes in use differ"
-        );
+        assert!(found.keys().eq(self.nodes.keys()), "the inodes in use differ");
         for ((ino, found), model) in found.iter().zip(self.nodes.values()) {
             let facts = |node: &Node| {
                 (
@@ -91,10 +85,7 @@ impl Workload {
                 )
             };
             assert_eq!(facts(found), facts(model), "inode {ino}");
-            assert!(
-                found.data == model.data,
-                "the contents of inode {ino} differ"
-            );
+            assert!(found.data == model.data, "the contents of inode {ino} differ");
         }
     }
 
@@ -116,12 +107,8 @@ impl Workload {
     }
 
     fn pick(&mut self, wanted: impl Fn(&Node) -> bool) -> Option<Ino> {
-        let fitting: Vec<_> = self
-            .nodes
-            .iter()
-            .filter(|(_, node)| wanted(node))
-            .map(|(&ino, _)| ino)
-            .collect();
+        let fitting: Vec<_> =
+            self.nodes.iter().filter(|(_, node)| wanted(node)).map(|(&ino, _)| ino).collect();
         self.rng.choice(fitting)
     }
 
@@ -135,10 +122,7 @@ impl Workload {
             return (directory, name.clone());
         }
         let length = self.rng.usize(1..=volume.info().limits.name_length);
-        (
-            directory,
-            (0..length).map(|_| self.rng.lowercase() as u8).collect(),
-        )
+        (directory, (0..length).map(|_| self.rng.lowercase() as u8).collect())
     }
 
     fn existing(&mut self) -> Option<(Ino, Vec<u8>, Ino)> {
@@ -183,10 +167,7 @@ impl Workload {
             volume.create(
                 directory,
                 &name,
-                &NewNode {
-                    device: DEVICE,
-                    ..NewNode::new(kind, permissions)
-                },
+                &NewNode { device: DEVICE, ..NewNode::new(kind, permissions) },
             )
         };
         let taken = self.nodes[&directory].names.contains_key(&name);
@@ -200,20 +181,15 @@ impl Workload {
                 data,
                 names: BTreeMap::new(),
             };
-            assert!(
-                self.nodes.insert(ino, node).is_none(),
-                "inode {ino} was handed out twice"
-            );
+            assert!(self.nodes.insert(ino, node).is_none(), "inode {ino} was handed out twice");
             self.add_name(directory, name, ino);
         }
     }
 
     /// Mostly small, now and then enough to need a double indirect block.
     fn amount(&mut self) -> usize {
-        let most = *self
-            .rng
-            .choice(&[100, 1500, 1500, 9000, 9000, 40_000, 150_000, 400_000])
-            .unwrap();
+        let most =
+            *self.rng.choice(&[100, 1500, 1500, 9000, 9000, 40_000, 150_000, 400_000]).unwrap();
         if self.rng.u32(..6) == 0 {
             self.rng.usize(..=most / 512) * 512
         } else {
@@ -264,10 +240,7 @@ impl Workload {
         let mut data = vec![0xEE; self.amount()];
         let length = volume.read(ino, offset as u64, &mut data).unwrap();
         let rest = &self.nodes[&ino].data[offset..];
-        assert!(
-            data[..length] == rest[..rest.len().min(data.len())],
-            "inode {ino} from {offset}"
-        );
+        assert!(data[..length] == rest[..rest.len().min(data.len())], "inode {ino} from {offset}");
     }
 
     fn link(&mut self, volume: &mut Volume<'_>) {
@@ -277,10 +250,7 @@ impl Workload {
         let (directory, name) = self.place(volume);
         let taken = self.nodes[&directory].names.contains_key(&name);
         if self
-            .expect(
-                volume.link(ino, directory, &name),
-                taken.then_some(ErrorKind::Exists),
-            )
+            .expect(volume.link(ino, directory, &name), taken.then_some(ErrorKind::Exists))
             .is_some()
         {
             self.add_name(directory, name, ino);
@@ -297,13 +267,7 @@ impl Workload {
         } else {
             volume.unlink(directory, &name)
         };
-        if self
-            .expect(
-                outcome,
-                (!node.names.is_empty()).then_some(ErrorKind::NotEmpty),
-            )
-            .is_some()
-        {
+        if self.expect(outcome, (!node.names.is_empty()).then_some(ErrorKind::NotEmpty)).is_some() {
             self.drop_name(directory, &name);
             self.forget_if_nameless(ino);
         }
@@ -311,10 +275,7 @@ impl Workload {
 
     fn is_within(&self, directory: Ino, top: Ino) -> bool {
         directory == top
-            || self.nodes[&top]
-                .names
-                .values()
-                .any(|&child| self.is_within(directory, child))
+            || self.nodes[&top].names.values().any(|&child| self.is_within(directory, child))
     }
 
     fn rename(&mut self, volume: &mut Volume<'_>) {
@@ -336,9 +297,7 @@ impl Workload {
             Some(target) if !self.nodes[&target].names.is_empty() => Some(ErrorKind::NotEmpty),
             _ => None,
         };
-        if self
-            .expect(volume.rename(from_dir, &from, to_dir, &to), expected)
-            .is_some()
+        if self.expect(volume.rename(from_dir, &from, to_dir, &to), expected).is_some()
             && target != Some(ino)
         {
             self.drop_name(from_dir, &from);
@@ -353,13 +312,7 @@ impl Workload {
         let ino = self.pick(|_| true).unwrap();
         let uid = self.rng.u32(..=volume.info().limits.uid.min(60_000));
         volume
-            .set_attributes(
-                ino,
-                &Attributes {
-                    uid: Some(uid),
-                    ..Attributes::default()
-                },
-            )
+            .set_attributes(ino, &Attributes { uid: Some(uid), ..Attributes::default() })
             .unwrap();
         self.node(ino).uid = uid;
     }
@@ -367,9 +320,7 @@ impl Workload {
     fn hold_another(&mut self, volume: &mut Volume<'_>) {
         self.let_go(volume);
         self.held = self.pick(|node| node.kind == Kind::File);
-        self.held
-            .into_iter()
-            .for_each(|ino| volume.hold(ino).unwrap());
+        self.held.into_iter().for_each(|ino| volume.hold(ino).unwrap());
     }
 
     fn let_go(&mut self, volume: &mut Volume<'_>) {

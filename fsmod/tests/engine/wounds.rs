@@ -34,18 +34,11 @@ impl Patient {
         };
         let mut note = |region: fsmod::Region| {
             let all = (region.offset..region.offset + region.length).step_by(LINE);
-            lines
-                .entry(region.role)
-                .or_default()
-                .extend(all.filter(is_live));
+            lines.entry(region.role).or_default().extend(all.filter(is_live));
         };
         volume.survey(&mut note).unwrap();
         lines.retain(|&role, lines| role != Role::File && !lines.is_empty());
-        Self {
-            disk,
-            format: variant.format,
-            lines: lines.into_values().collect(),
-        }
+        Self { disk, format: variant.format, lines: lines.into_values().collect() }
     }
 
     fn position(&self, [role, line, within]: [u8; 3]) -> u64 {
@@ -60,12 +53,8 @@ impl Patient {
         let (width, sector) = (usize::from(how & 3) + 1, |at| at - at % SECTOR_SIZE as u64);
         match how >> 2 & 7 {
             0..=2 => disk.poke(here, &value[..width]),
-            3 => disk.poke(
-                here,
-                &[disk.peek(here, 1)[0]
-                    .wrapping_add(value[0] % 16)
-                    .wrapping_sub(8)],
-            ),
+            3 => disk
+                .poke(here, &[disk.peek(here, 1)[0].wrapping_add(value[0] % 16).wrapping_sub(8)]),
             4 => disk.poke(here, &[[0, 0xFF][usize::from(value[0] & 1)]; 4][..width]),
             5 => disk.poke(here, &disk.peek(there, width)),
             6 => disk.poke(sector(here), &disk.peek(sector(there), SECTOR_SIZE)),
@@ -79,20 +68,12 @@ pub fn damaged(input: &[u8]) -> Option<(Overlay, Options, u8)> {
     let (&[which, manner, length, choice], wounds) = input.split_first_chunk()?;
     let patient = &PATIENTS[usize::from(which) % PATIENTS.len()];
     let mut disk = patient.disk.clone();
-    wounds
-        .as_chunks()
-        .0
-        .iter()
-        .for_each(|&wound| patient.wound(&mut disk, wound));
+    wounds.as_chunks().0.iter().for_each(|&wound| patient.wound(&mut disk, wound));
     let [tiny, named, stand_ins] = [1, 2, 4].map(|bit| manner & bit != 0);
     if manner >> 4 == 0xA {
         disk.sectors = disk.sectors * u64::from(length) / 256;
     }
-    let mut options = if tiny {
-        support::tiny_options()
-    } else {
-        support::options()
-    };
+    let mut options = if tiny { support::tiny_options() } else { support::options() };
     (options.format, options.mode_1000_links) = (named.then_some(patient.format), stand_ins);
     Some((disk, options, choice))
 }

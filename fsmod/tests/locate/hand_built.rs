@@ -21,11 +21,7 @@ fn minix_disk() -> RamDisk {
     poke(&mut disk, 2, 0, &volume(Format::Minix2, "root"));
     poke(&mut disk, 1000, 0, &volume(Format::Minix2, "usr"));
     mbr(&mut disk, 0, &[(0x81, 1, 1999)]);
-    mbr(
-        &mut disk,
-        1,
-        &[(0x81, 2, 800), (0, 0, 0), (0x81, 1000, 800)],
-    );
+    mbr(&mut disk, 1, &[(0x81, 2, 800), (0, 0, 0), (0x81, 1000, 800)]);
     disk
 }
 
@@ -47,10 +43,7 @@ fn a_minix_partition_with_an_empty_subtable_is_one_volume() {
 fn names_may_be_shortened_and_a_wrong_one_lists_the_rest() {
     let mut disk = minix_disk();
     for (name, start) in [("1", 2), ("s2", 1000), ("2", 1000)] {
-        assert_eq!(
-            locate::select(&mut disk, name, None).unwrap().place.start,
-            Sector(start)
-        );
+        assert_eq!(locate::select(&mut disk, name, None).unwrap().place.start, Sector(start));
     }
     for name in ["", "3", "é"] {
         let error = locate::select(&mut disk, name, None).unwrap_err();
@@ -67,17 +60,11 @@ fn bsd_disk(origin: u32) -> RamDisk {
     mbr(&mut disk, 0, &[(0xA5, 63, 2000)]);
     poke(&mut disk, 64, 0, &0x8256_4557u32.to_le_bytes());
     poke(&mut disk, 64, 138, &[4, 0]);
-    for (index, (start, sectors)) in [(0, 800u32), (800, 200), (0, 2000), (1000, 800)]
-        .into_iter()
-        .enumerate()
+    for (index, (start, sectors)) in
+        [(0, 800u32), (800, 200), (0, 2000), (1000, 800)].into_iter().enumerate()
     {
         poke(&mut disk, 64, 148 + 16 * index, &sectors.to_le_bytes());
-        poke(
-            &mut disk,
-            64,
-            152 + 16 * index,
-            &(origin + start).to_le_bytes(),
-        );
+        poke(&mut disk, 64, 152 + 16 * index, &(origin + start).to_le_bytes());
     }
     disk
 }
@@ -103,26 +90,14 @@ fn our_211bsd_label_names_one_volume_though_its_swap_space_is_past_the_end() {
     };
     poke(&mut disk, 1, 0, &label.encode());
     assert_lists(&mut disk, "a=root");
-    assert_eq!(
-        locate::select(&mut disk, "b", None).unwrap().place.limit,
-        70000
-    );
+    assert_eq!(locate::select(&mut disk, "b", None).unwrap().place.limit, 70000);
 }
 
 fn xenix_disk() -> RamDisk {
     let mut disk = blank(4100);
-    mbr(
-        &mut disk,
-        0,
-        &[(0, 0, 0), (0, 0, 0), (0, 0, 0), (0x02, 63, 4037)],
-    );
+    mbr(&mut disk, 0, &[(0, 0, 0), (0, 0, 0), (0, 0, 0), (0x02, 63, 4037)]);
     poke(&mut disk, 63 + 42, 0, &0x1234u16.to_le_bytes());
-    for (index, start, blocks) in [
-        (0, 0u32, 400u32),
-        (1, 400, 100),
-        (2, 500, 400),
-        (7, 0, 2018),
-    ] {
+    for (index, start, blocks) in [(0, 0u32, 400u32), (1, 400, 100), (2, 500, 400), (7, 0, 2018)] {
         poke(&mut disk, 63 + 42, 2 + 8 * index, &start.to_le_bytes());
         poke(&mut disk, 63 + 42, 6 + 8 * index, &blocks.to_le_bytes());
     }
@@ -143,10 +118,7 @@ fn three_b1_disk(track: u16, stored: usize, used: usize) -> RamDisk {
     poke(&mut disk, 0, 14, &[0, 60, 0, 2]);
     poke(&mut disk, 0, 18, &track.to_be_bytes());
     poke(&mut disk, 0, 26, &[0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 7]);
-    for (index, data) in volume(Format::SysV2, "root")
-        .chunks(used * SECTOR_SIZE)
-        .enumerate()
-    {
+    for (index, data) in volume(Format::SysV2, "root").chunks(used * SECTOR_SIZE).enumerate() {
         let first = (7 + index) * stored;
         poke(&mut disk, first, 0, &vec![0xE5; stored * SECTOR_SIZE]);
         poke(&mut disk, first, 0, data);
@@ -171,10 +143,7 @@ fn writes_go_around_the_spares_and_keep_a_dump_swapped() {
     volume.unmount().unwrap();
 
     let mut plain = crate::swapped(&disk);
-    assert_eq!(
-        listing(&mut plain, Scan::Never),
-        format!("s2={}", "ab".repeat(16))
-    );
+    assert_eq!(listing(&mut plain, Scan::Never), format!("s2={}", "ab".repeat(16)));
     for track in plain.0.chunks(17 * SECTOR_SIZE).skip(7).take(SECTORS / 16) {
         assert_eq!(track[16 * SECTOR_SIZE..], [0xE5; SECTOR_SIZE]);
     }
@@ -192,25 +161,14 @@ fn a_circular_chain_of_logical_partitions_ends() {
 #[test]
 fn a_foreign_partition_is_named_last_and_an_empty_one_only_on_request() {
     let mut disk = blank(3000);
-    mbr(
-        &mut disk,
-        0,
-        &[(0x83, 100, 1000), (0x82, 1100, 100), (0x63, 2000, 800)],
-    );
+    mbr(&mut disk, 0, &[(0x83, 100, 1000), (0x82, 1100, 100), (0x63, 2000, 800)]);
     poke(&mut disk, 102, 56, &[0x53, 0xEF]);
     poke(&mut disk, 300, 0, &volume(Format::V7, "a file inside ext2"));
     poke(&mut disk, 2000, 0, &volume(Format::V7, "ours"));
     let found = locate::volumes(&mut disk, None, Scan::Full).unwrap();
     let names: Vec<_> = found.iter().map(|found| found.name.as_str()).collect();
     assert_eq!(names, ["3", "1"]);
-    assert!(
-        found[1]
-            .info
-            .as_ref()
-            .unwrap_err()
-            .to_string()
-            .contains("ext2")
-    );
+    assert!(found[1].info.as_ref().unwrap_err().to_string().contains("ext2"));
     let empty = locate::select(&mut disk, "2", None).unwrap();
     assert_eq!(empty.info.unwrap_err().kind(), ErrorKind::Unrecognised);
 }
@@ -225,10 +183,7 @@ fn a_leftover_table_does_not_hide_a_volume() {
 #[test]
 fn block_0_is_reported_in_words() {
     let mut disk = blank(1);
-    assert_eq!(
-        Mbr::read(&mut disk).unwrap().to_string(),
-        "no boot signature"
-    );
+    assert_eq!(Mbr::read(&mut disk).unwrap().to_string(), "no boot signature");
     mbr(&mut disk, 0, &[(0, 0, 0), (0x63, 2048, 100)]);
     let table = Mbr::read(&mut disk).unwrap();
     assert_eq!(
@@ -272,24 +227,12 @@ fn the_common_case_takes_few_reads_and_survives_a_bad_sector() {
     let mut disk = blank(100_000);
     mbr(&mut disk, 0, &[(0x63, 2048, 90_000)]);
     poke(&mut disk, 2048, 0, &volume(Format::V7, "root"));
-    let mut watched = Watched {
-        disk,
-        reads: 0,
-        bad: u64::MAX,
-    };
-    assert_eq!(
-        locate::volumes(&mut watched, None, Scan::Nearby)
-            .unwrap()
-            .len(),
-        1
-    );
+    let mut watched = Watched { disk, reads: 0, bad: u64::MAX };
+    assert_eq!(locate::volumes(&mut watched, None, Scan::Nearby).unwrap().len(), 1);
     assert!(watched.reads <= 16, "{} reads", watched.reads);
 
     watched.bad = 5;
-    assert_eq!(
-        locate::volumes(&mut watched, None, Scan::Never).unwrap()[0].name,
-        "1"
-    );
+    assert_eq!(locate::volumes(&mut watched, None, Scan::Never).unwrap()[0].name, "1");
 }
 
 /// Sets each word of each table in turn to values that overflow or loop.
@@ -303,21 +246,14 @@ fn no_number_in_a_table_upsets_the_search() {
         (three_b1_disk(17, 17, 16), 14..42),
     ];
     for (disk, table) in cases {
-        let mut watched = Watched {
-            disk,
-            reads: 0,
-            bad: u64::MAX,
-        };
+        let mut watched = Watched { disk, reads: 0, bad: u64::MAX };
         for offset in table.step_by(2) {
             for value in [0, 1, 0x8000_0000, u32::MAX] {
                 let before = watched.disk.0[offset..][..4].to_vec();
                 poke(&mut watched.disk, 0, offset, &value.to_le_bytes());
                 watched.reads = 0;
                 let found = locate::volumes(&mut watched, None, Scan::Never).unwrap_or_default();
-                assert!(
-                    found.len() <= 4 && watched.reads < 1000,
-                    "offset {offset}, value {value}"
-                );
+                assert!(found.len() <= 4 && watched.reads < 1000, "offset {offset}, value {value}");
                 poke(&mut watched.disk, 0, offset, &before);
             }
         }

@@ -24,10 +24,7 @@ fn sfdisk(disk: &mut RamDisk, script: &str) {
 #[ignore = "needs sfdisk"]
 fn primary_and_logical_partitions() {
     let mut disk = blank(20480);
-    sfdisk(
-        &mut disk,
-        "2048,800,63\n4096,16384,5\n6144,800,81\n10240,800,82\n14336,800,a5",
-    );
+    sfdisk(&mut disk, "2048,800,63\n4096,16384,5\n6144,800,81\n10240,800,82\n14336,800,a5");
     poke(&mut disk, 2048, 0, &volume(Format::SysV4, "one"));
     poke(&mut disk, 6144, 0, &volume(Format::Minix3, "five"));
     poke(&mut disk, 14336, 0, &volume(Format::Ffs44, "seven"));
@@ -73,14 +70,7 @@ fn our_mbr_is_the_one_that_sfdisk_writes() {
         &mut disk,
         &format!("truncate -s 20G disk; echo '{script}' | sfdisk -q disk; truncate -s 512 disk"),
     );
-    let partition = |active, kind, start, sectors| {
-        Some(Partition {
-            active,
-            kind,
-            start,
-            sectors,
-        })
-    };
+    let partition = |active, kind, start, sectors| Some(Partition { active, kind, start, sectors });
     let table = Mbr {
         signature: true,
         partitions: [

@@ -8,12 +8,7 @@ use fsmod::{RamDisk, SECTOR_SIZE};
 fn places(disk: &mut RamDisk, scan: Scan) -> String {
     let found = locate::volumes(disk, None, scan).unwrap().into_iter();
     let describe = |found: locate::Found| {
-        format!(
-            "{} {} {}",
-            found.name,
-            found.place.start.offset(),
-            found.info.unwrap().format
-        )
+        format!("{} {} {}", found.name, found.place.start.offset(), found.info.unwrap().format)
     };
     found.map(describe).collect::<Vec<_>>().join(", ")
 }
@@ -25,10 +20,7 @@ const SVR42: &str = "1s10 516096 bfs, 1s3 30965760 sysv4, 1s4 33546240 sysv4, 1s
 fn every_volume_and_nothing_else_is_found() {
     for (name, expected) in [
         ("made/coherent-mbr.img", "1 32256 coherent"),
-        (
-            "made/openbsd-disklabel.img",
-            "1a 32256 ffs44, 1d 5160960 ffs43",
-        ),
+        ("made/openbsd-disklabel.img", "1a 32256 ffs44, 1d 5160960 ffs43"),
         ("outside/openbsd-2.8-floppy.img", "a 0 ffs44"),
         ("outside/bsd211-mscp.dsk", "a 0 bsd211"),
         ("outside/svr42-vtoc.img", SVR42),
@@ -46,10 +38,7 @@ fn every_volume_and_nothing_else_is_found() {
 fn a_system_v_partition_is_understood_by_itself() {
     let partition = testkit::image("outside/svr42-vtoc.img").split_off(63 * SECTOR_SIZE);
     let found = places(&mut RamDisk(partition), Scan::Never);
-    assert!(
-        found.starts_with("s10 483840 bfs, s3 30933504 sysv4"),
-        "{found}"
-    );
+    assert!(found.starts_with("s10 483840 bfs, s3 30933504 sysv4"), "{found}");
 }
 
 #[test]
@@ -85,10 +74,7 @@ fn a_swapped_dump_of_each_format_is_seen_through() {
     ] {
         let mut disk = RamDisk(testkit::image(&format!("made/{name}.img")));
         let mut expected = locate::volumes(&mut disk, None, Scan::Never).unwrap();
-        assert!(
-            expected[0].info.is_ok() && !expected[0].place.swapped,
-            "{name}"
-        );
+        assert!(expected[0].info.is_ok() && !expected[0].place.swapped, "{name}");
         expected[0].place.swapped = true;
         assert_eq!(
             locate::volumes(&mut swapped(&disk), None, Scan::Never).unwrap(),

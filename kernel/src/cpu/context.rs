@@ -99,11 +99,7 @@ impl Context {
             ss: USER_DATA.0.into(),
             ..Registers::default()
         };
-        Self {
-            registers,
-            float: FloatState::INITIAL,
-            thread_pointer: VirtAddr::zero(),
-        }
+        Self { registers, float: FloatState::INITIAL, thread_pointer: VirtAddr::zero() }
     }
 
     /// Runs the program, in the active address space, until it traps.
@@ -136,10 +132,7 @@ impl Context {
         let mut live = FloatState::INITIAL;
         // SAFETY: `live` has the size and alignment that the instruction needs.
         unsafe { asm!("fxsave64 [{}]", in(reg) &raw mut live) };
-        self.float = FloatState {
-            xmm: self.float.xmm,
-            ..live
-        };
+        self.float = FloatState { xmm: self.float.xmm, ..live };
     }
 
     /// The reverse of [`Self::suspend`].
@@ -173,15 +166,7 @@ impl Registers {
 
     /// A system call's arguments. Its number is in rax, where its result goes too.
     pub fn arguments(&self) -> [u64; 6] {
-        let General {
-            rdi,
-            rsi,
-            rdx,
-            r10,
-            r8,
-            r9,
-            ..
-        } = self.general;
+        let General { rdi, rsi, rdx, r10, r8, r9, .. } = self.general;
         [rdi, rsi, rdx, r10, r8, r9]
     }
 
@@ -199,42 +184,14 @@ impl Registers {
 
 impl fmt::Display for Registers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let General {
-            rax,
-            rbx,
-            rcx,
-            rdx,
-            rsi,
-            rdi,
-            rbp,
-            ..
-        } = self.general;
-        let General {
-            r8,
-            r9,
-            r10,
-            r11,
-            r12,
-            r13,
-            r14,
-            r15,
-            ..
-        } = self.general;
-        let Self {
-            rip,
-            rsp,
-            rflags,
-            error,
-            ..
-        } = self;
+        let General { rax, rbx, rcx, rdx, rsi, rdi, rbp, .. } = self.general;
+        let General { r8, r9, r10, r11, r12, r13, r14, r15, .. } = self.general;
+        let Self { rip, rsp, rflags, error, .. } = self;
         writeln!(f, "rax {rax:016x}  rbx {rbx:016x}  rcx {rcx:016x}")?;
         writeln!(f, "rdx {rdx:016x}  rsi {rsi:016x}  rdi {rdi:016x}")?;
         writeln!(f, "r8  {r8:016x}  r9  {r9:016x}  r10 {r10:016x}")?;
         writeln!(f, "r11 {r11:016x}  r12 {r12:016x}  r13 {r13:016x}")?;
         writeln!(f, "r14 {r14:016x}  r15 {r15:016x}  rbp {rbp:016x}")?;
-        write!(
-            f,
-            "rip {rip:016x}  rsp {rsp:016x}  flags {rflags:x}  error {error:x}"
-        )
+        write!(f, "rip {rip:016x}  rsp {rsp:016x}  flags {rflags:x}  error {error:x}")
     }
 }

@@ -101,7 +101,5 @@ pub fn wait_for_interrupt() {
     // compiler allows for, as this block does not say `nostack`.
     unsafe { core::arch::asm!("sti", "hlt", "cli") };
     let arrived = switch::ARRIVED.swap(0, Relaxed) >> FIRST_IRQ;
-    (0..16)
-        .filter(|irq| arrived & (1 << irq) != 0)
-        .for_each(drivers::interrupt);
+    (0..16).filter(|irq| arrived & (1 << irq) != 0).for_each(drivers::interrupt);
 }

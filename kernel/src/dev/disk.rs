@@ -36,24 +36,14 @@ pub struct DiskId(usize);
 pub fn add(disk: Disk) -> DiskId {
     let mut drives = DRIVES.lock();
     let claims = Vec::new();
-    drives.push(Drive {
-        disk,
-        reads: (0, 0),
-        writes: (0, 0),
-        flushes: 0,
-        claims,
-        parts: None,
-    });
+    drives.push(Drive { disk, reads: (0, 0), writes: (0, 0), flushes: 0, claims, parts: None });
     DiskId(drives.len() - 1)
 }
 
 /// Every disk, then their parts. No disk is read until the iterator gets that far.
 pub fn parts() -> impl Iterator<Item = Part> {
     let disks = (0..DRIVES.lock().len()).map(DiskId);
-    disks
-        .clone()
-        .map(DiskId::whole)
-        .chain(disks.flat_map(DiskId::parts))
+    disks.clone().map(DiskId::whole).chain(disks.flat_map(DiskId::parts))
 }
 
 impl DiskId {
@@ -71,12 +61,7 @@ impl DiskId {
 
     pub fn part(self, index: u32, suffix: &str, place: Place) -> Part {
         let name = self.with(|drive| format!("{}{suffix}", drive.disk.name));
-        Part {
-            name,
-            minor: self.0 as u32 * MINORS + index,
-            disk: self,
-            place,
-        }
+        Part { name, minor: self.0 as u32 * MINORS + index, disk: self, place }
     }
 
     /// The volumes that `fsmod` can find, and the primary partitions that hold none yet.
@@ -97,9 +82,8 @@ impl DiskId {
             }
         }
         let numbered = (1..MINORS).zip(places);
-        let parts: Vec<_> = numbered
-            .map(|(index, (name, at))| self.part(index, &name, at))
-            .collect();
+        let parts: Vec<_> =
+            numbered.map(|(index, (name, at))| self.part(index, &name, at)).collect();
         self.with(|drive| drive.parts.insert(parts).clone())
     }
 }
@@ -111,20 +95,14 @@ impl BlockDevice for DiskId {
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> core::result::Result<(), DeviceError> {
         self.with(|drive| {
-            drive.reads = (
-                drive.reads.0 + 1,
-                drive.reads.1 + buffer.len() as u64 / SECTOR,
-            );
+            drive.reads = (drive.reads.0 + 1, drive.reads.1 + buffer.len() as u64 / SECTOR);
             drive.disk.device.read(first, buffer)
         })
     }
 
     fn write(&mut self, first: Sector, data: &[u8]) -> core::result::Result<(), DeviceError> {
         self.with(|drive| {
-            drive.writes = (
-                drive.writes.0 + 1,
-                drive.writes.1 + data.len() as u64 / SECTOR,
-            );
+            drive.writes = (drive.writes.0 + 1, drive.writes.1 + data.len() as u64 / SECTOR);
             drive.disk.device.write(first, data)
         })
     }
@@ -169,13 +147,7 @@ impl Part {
             return Ok((self.clone(), fsmod::probe(&mut self.open(), format)?.bytes));
         }
         let found = locate::volumes(&mut { self.disk }, format, Scan::Fallback)?.swap_remove(0);
-        Ok((
-            Self {
-                place: found.place,
-                ..self.clone()
-            },
-            found.info?.bytes,
-        ))
+        Ok((Self { place: found.place, ..self.clone() }, found.info?.bytes))
     }
 
     /// Turns bytes of this part into bytes of its disk.
@@ -260,43 +232,23 @@ pub struct Claim(DiskId, Range<u64>);
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        self.0
-            .with(|drive| drive.claims.retain(|claim| *claim != self.1));
+        self.0.with(|drive| drive.claims.retain(|claim| *claim != self.1));
     }
 }
 
 pub fn describe_drives(out: &mut dyn Write) -> fmt::Result {
-    DRIVES
-        .lock()
-        .iter()
-        .try_for_each(|drive| writeln!(out, "{}", describe(&drive.disk)))
+    DRIVES.lock().iter().try_for_each(|drive| writeln!(out, "{}", describe(&drive.disk)))
 }
 
 pub fn describe(disk: &Disk) -> String {
     let protection = if disk.read_only { ", read-only" } else { "" };
-    format!(
-        "{}: {}, {} sectors{protection}",
-        disk.name,
-        disk.identity,
-        disk.device.sectors()
-    )
+    format!("{}: {}, {} sectors{protection}", disk.name, disk.identity, disk.device.sectors())
 }
 
 pub fn describe_counters(out: &mut dyn Write) -> fmt::Result {
-    writeln!(
-        out,
-        "disk       reads    sectors     writes    sectors    flushes"
-    )?;
-    DRIVES.lock().iter().try_for_each(
-        |Drive {
-             disk,
-             reads,
-             writes,
-             flushes,
-             ..
-         }| {
-            write!(out, "{:5} {:10} {:10} ", disk.name, reads.0, reads.1)?;
-            writeln!(out, "{:10} {:10} {flushes:10}", writes.0, writes.1)
-        },
-    )
+    writeln!(out, "disk       reads    sectors     writes    sectors    flushes")?;
+    DRIVES.lock().iter().try_for_each(|Drive { disk, reads, writes, flushes, .. }| {
+        write!(out, "{:5} {:10} {:10} ", disk.name, reads.0, reads.1)?;
+        writeln!(out, "{:10} {:10} {flushes:10}", writes.0, writes.1)
+    })
 }

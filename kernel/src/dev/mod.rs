@@ -50,9 +50,7 @@ impl Device {
     pub fn open(file: &Status, flags: u32) -> Result<Self> {
         if file.kind == Kind::CharDevice {
             let DeviceNumber { major, minor } = file.device;
-            let row = CHARACTER_DEVICES
-                .iter()
-                .find(|row| (row.1, row.2) == (major, minor));
+            let row = CHARACTER_DEVICES.iter().find(|row| (row.1, row.2) == (major, minor));
             return Ok(row.ok_or(ENXIO)?.4.clone());
         }
         require(file.device.major == DISK_MAJOR, ENXIO)?;
@@ -119,9 +117,7 @@ const FIRST_DISK: u32 = 256;
 
 impl Synthetic for DevFs {
     fn entries<'a>(&self, _: &'a Kernel, _: Ino) -> Entries<'a> {
-        let devices = (FIRST_DEVICE..)
-            .zip(CHARACTER_DEVICES)
-            .map(|(ino, row)| (ino, row.0.into()));
+        let devices = (FIRST_DEVICE..).zip(CHARACTER_DEVICES).map(|(ino, row)| (ino, row.0.into()));
         let disks = disk::parts().map(|part| (FIRST_DISK + part.minor, part.name));
         Box::new(devices.chain(disks).map(|(ino, name)| (Ino(ino), name)))
     }
@@ -135,9 +131,6 @@ impl Synthetic for DevFs {
                 (Kind::CharDevice, major, minor, mode)
             }
         };
-        Status {
-            device: DeviceNumber { major, minor },
-            ..Status::new(kind, mode)
-        }
+        Status { device: DeviceNumber { major, minor }, ..Status::new(kind, mode) }
     }
 }

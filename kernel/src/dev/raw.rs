@@ -67,10 +67,7 @@ unsafe fn transfer(from: *const u8, to: *mut u8, length: usize, physical: u64) {
         let (from, to) = (from.cast::<Word<T>>(), to.cast::<Word<T>>());
         for index in 0..length / size_of::<T>() {
             // SAFETY: the caller's promise.
-            unsafe {
-                to.add(index)
-                    .write_volatile(from.add(index).read_volatile())
-            };
+            unsafe { to.add(index).write_volatile(from.add(index).read_volatile()) };
         }
     }
     // SAFETY: the caller's promise.

@@ -60,19 +60,12 @@ pub fn patience() -> Option<Duration> {
 
 /// Stops a background job that tries to read, so that it cannot steal the shell's input.
 pub fn check_reader(kernel: &mut Kernel) -> Result {
-    let Terminal {
-        session,
-        foreground,
-        ..
-    } = *TERMINAL.lock();
+    let Terminal { session, foreground, .. } = *TERMINAL.lock();
     let (reader, group) = (&kernel.current, kernel.current.group);
     if reader.session != session || group == foreground {
         return Ok(());
     }
-    require(
-        !reader.signals.is_deaf_to(SIGTTIN) && !kernel.is_orphaned(group),
-        EIO,
-    )?;
+    require(!reader.signals.is_deaf_to(SIGTTIN) && !kernel.is_orphaned(group), EIO)?;
     kernel.signal_group(group, SIGTTIN);
     Err(Blocked(Event::TERMINAL))
 }

@@ -54,9 +54,7 @@ struct Table {
 
 impl Table {
     fn map(address: u64, length: usize) -> Option<Self> {
-        let start = PhysAddr::try_new(address)
-            .ok()
-            .filter(|start| !start.is_null())?;
+        let start = PhysAddr::try_new(address).ok().filter(|start| !start.is_null())?;
         // SAFETY: the range is now mapped for ever, and the firmware's tables never change.
         let bytes = unsafe {
             core::slice::from_raw_parts(memory::map_physical(start, length).as_ptr(), length)
@@ -66,9 +64,7 @@ impl Table {
 
     fn at(address: u64) -> Option<Self> {
         let length = Self::map(address, HEADER_LENGTH)?.number(LENGTH) as usize;
-        (HEADER_LENGTH..=LONGEST_TABLE)
-            .contains(&length)
-            .then(|| Self::map(address, length))?
+        (HEADER_LENGTH..=LONGEST_TABLE).contains(&length).then(|| Self::map(address, length))?
     }
 
     /// A field, or 0 if this table is too old to have it.
@@ -87,9 +83,7 @@ impl Table {
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {
-    bytes
-        .iter()
-        .rfold(0, |high, &byte| high << 8 | u64::from(byte))
+    bytes.iter().rfold(0, |high, &byte| high << 8 | u64::from(byte))
 }
 
 fn tables() -> Option<Vec<Table>> {
@@ -97,13 +91,9 @@ fn tables() -> Option<Vec<Table>> {
     let wide = rsdp.number(RSDP_REVISION) >= 2 && rsdp.number(RSDP_ROOT_64) != 0;
     let field = if wide { RSDP_ROOT_64 } else { RSDP_ROOT_32 };
     let root = Table::at(rsdp.number(field.clone()))?;
-    let addresses = root.bytes[HEADER_LENGTH..]
-        .chunks_exact(field.len())
-        .map(little_endian);
+    let addresses = root.bytes[HEADER_LENGTH..].chunks_exact(field.len()).map(little_endian);
     let listed = addresses.take(MOST_TABLES).filter_map(Table::at);
-    let all = listed
-        .flat_map(|table| [Some(table), table.dsdt()])
-        .flatten();
+    let all = listed.flat_map(|table| [Some(table), table.dsdt()]).flatten();
     Some([root].into_iter().chain(all).collect())
 }
 
@@ -117,16 +107,8 @@ pub fn describe(out: &mut dyn fmt::Write) -> fmt::Result {
             [SIGNATURE, MAKER, MODEL].map(|field| text(bytes[field].iter().copied()));
         let sum = bytes.iter().fold(0u8, |sum, &byte| sum.wrapping_add(byte));
         let verdict = if sum == 0 { "" } else { ", bad checksum" };
-        write!(
-            out,
-            "{signature} at {address:#010x}, {} bytes, ",
-            bytes.len()
-        )?;
-        writeln!(
-            out,
-            "revision {}, {maker} {model}{verdict}",
-            table.number(REVISION)
-        )?;
+        write!(out, "{signature} at {address:#010x}, {} bytes, ", bytes.len())?;
+        writeln!(out, "revision {}, {maker} {model}{verdict}", table.number(REVISION))?;
     }
     Ok(())
 }
@@ -144,10 +126,7 @@ pub(super) fn soft_off() -> Option<SoftOff> {
     let codes = sleep_codes(fixed.dsdt()?.bytes)?;
     let ports = CONTROL_PORTS.map(|field| fixed.number(field) as u16);
     Some(SoftOff {
-        enable: (
-            fixed.number(SMI_PORT) as u16,
-            fixed.number(ENABLE_COMMAND) as u8,
-        ),
+        enable: (fixed.number(SMI_PORT) as u16, fixed.number(ENABLE_COMMAND) as u8),
         controls: [(ports[0], codes[0]), (ports[1], codes[1])],
     })
 }
@@ -155,9 +134,7 @@ pub(super) fn soft_off() -> Option<SoftOff> {
 /// Finds `Name(_S5_, Package() {a, b, ...})`. It is nearly always constant, so no interpreter is needed.
 fn sleep_codes(code: &[u8]) -> Option<[u8; 2]> {
     let opening = [b'_', b'S', b'5', b'_', PACKAGE];
-    let start = code
-        .windows(opening.len())
-        .position(|bytes| bytes == opening)?;
+    let start = code.windows(opening.len()).position(|bytes| bytes == opening)?;
     let mut rest = code[start + opening.len()..].iter().copied();
     // The package's length says in its top bits how many more bytes it has. An element count follows.
     let more = rest.next()? >> 6;

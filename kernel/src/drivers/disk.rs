@@ -36,13 +36,7 @@ pub struct Description {
 
 impl Disk {
     pub(super) fn new(driver: impl BlockDevice + Send + 'static, description: Description) -> Self {
-        let Description {
-            name,
-            mut model,
-            serial,
-            read_only,
-            largest_request,
-        } = description;
+        let Description { name, mut model, serial, read_only, largest_request } = description;
         let image = host::Image::with_serial(&serial);
         let read_only = read_only || image.is_some_and(|image| !image.writable);
         if !serial.is_empty() {
@@ -103,12 +97,8 @@ impl Guarded {
         bytes: usize,
     ) -> Result<impl Iterator<Item = Sector> + use<>, DeviceError> {
         let end = first.0.checked_add((bytes / SECTOR_SIZE) as u64);
-        let end = end
-            .filter(|&end| end <= self.sectors())
-            .ok_or(DeviceError::PastEnd)?;
-        Ok((first.0..end)
-            .step_by(self.largest_request / SECTOR_SIZE)
-            .map(Sector))
+        let end = end.filter(|&end| end <= self.sectors()).ok_or(DeviceError::PastEnd)?;
+        Ok((first.0..end).step_by(self.largest_request / SECTOR_SIZE).map(Sector))
     }
 
     fn attempt(

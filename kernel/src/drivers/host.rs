@@ -136,9 +136,6 @@ pub(super) struct Image {
 impl Image {
     pub fn with_serial(serial: &str) -> Option<Self> {
         let (number, mode) = serial.strip_prefix("image-")?.split_once('-')?;
-        Some(Self {
-            number: number.parse().ok()?,
-            writable: mode == "rw",
-        })
+        Some(Self { number: number.parse().ok()?, writable: mode == "rw" })
     }
 }

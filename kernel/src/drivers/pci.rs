@@ -152,11 +152,7 @@ impl Function {
             let base = low as u16 & !0x3;
             return (base != 0).then_some(Bar::Ports(base));
         }
-        let high = if is_wide(low) {
-            self.raw_bar(index + 1)?
-        } else {
-            0
-        };
+        let high = if is_wide(low) { self.raw_bar(index + 1)? } else { 0 };
         let base = PhysAddr::try_new(u64::from(high) << 32 | u64::from(low & !0xf)).ok()?;
         (!base.is_null()).then_some(Bar::Memory(base))
     }
@@ -196,13 +192,7 @@ pub fn scan() -> Vec<Function> {
 }
 
 fn functions_of(bus: u8, device: u8) -> impl Iterator<Item = Function> {
-    let at = move |function| {
-        Function::at(Address {
-            bus,
-            device,
-            function,
-        })
-    };
+    let at = move |function| Function::at(Address { bus, device, function });
     let first = at(0);
     let many = first.is_some_and(|first| first.header & MANY_FUNCTIONS != 0);
     let count = if many { FUNCTIONS_PER_DEVICE } else { 1 };
@@ -211,31 +201,16 @@ fn functions_of(bus: u8, device: u8) -> impl Iterator<Item = Function> {
 
 /// Lets the bridges pass on the transfers of the devices behind them.
 pub(super) fn open_bridges(functions: &[Function]) {
-    let bridges = functions
-        .iter()
-        .filter(|function| function.bus_behind().is_some());
+    let bridges = functions.iter().filter(|function| function.bus_behind().is_some());
     bridges.for_each(Function::enable);
 }
 
 /// Writes a line for each function, as `lspci` shows them.
 pub fn describe(out: &mut dyn fmt::Write) -> fmt::Result {
     for function in scan() {
-        let Function {
-            address,
-            vendor,
-            device,
-            class,
-            interface,
-            ..
-        } = function;
+        let Function { address, vendor, device, class, interface, .. } = function;
         write!(out, "{address} {vendor:04x}:{device:04x} ")?;
-        write!(
-            out,
-            "{:02x}{:02x}{interface:02x} {}",
-            class.0,
-            class.1,
-            class_name(class)
-        )?;
+        write!(out, "{:02x}{:02x}{interface:02x} {}", class.0, class.1, class_name(class))?;
         if let Some(bus) = function.bus_behind() {
             write!(out, " to bus {bus:02x}")?;
         }

@@ -31,12 +31,7 @@ pub fn off() -> ! {
     fail()
 }
 
-fn enter(
-    &acpi::SoftOff {
-        enable: (smi_port, command),
-        controls,
-    }: &acpi::SoftOff,
-) {
+fn enter(&acpi::SoftOff { enable: (smi_port, command), controls }: &acpi::SoftOff) {
     let enabled = || MACHINE.read::<u16>(controls[0].0) & ACPI_ENABLED != 0;
     if smi_port != 0 && !enabled() {
         MACHINE.write(smi_port, command);
@@ -44,10 +39,7 @@ fn enter(
     }
     for (port, code) in controls.into_iter().filter(|&(port, _)| port != 0) {
         let kept = MACHINE.read::<u16>(port) & !SLEEP_CODE;
-        MACHINE.write(
-            port,
-            kept | u16::from(code) << SLEEP_CODE_SHIFT & SLEEP_CODE | SLEEP_NOW,
-        );
+        MACHINE.write(port, kept | u16::from(code) << SLEEP_CODE_SHIFT & SLEEP_CODE | SLEEP_NOW);
     }
 }
 
@@ -58,10 +50,7 @@ pub fn reboot() -> ! {
         MACHINE.write(port, value);
         clock::delay(PATIENCE);
     }
-    let no_handlers = DescriptorTablePointer {
-        limit: 0,
-        base: VirtAddr::zero(),
-    };
+    let no_handlers = DescriptorTablePointer { limit: 0, base: VirtAddr::zero() };
     // SAFETY: an exception with no handler becomes a triple fault, which resets the processor.
     unsafe { tables::lidt(&no_handlers) };
     interrupts::int3();

@@ -22,20 +22,11 @@ impl Descriptors {
     }
 
     pub fn get(&self, number: i32) -> Result<Rc<File>> {
-        Ok(self
-            .0
-            .get(number as usize)
-            .and_then(Option::as_ref)
-            .ok_or(EBADF)?
-            .file
-            .clone())
+        Ok(self.0.get(number as usize).and_then(Option::as_ref).ok_or(EBADF)?.file.clone())
     }
 
     pub fn get_mut(&mut self, number: i32) -> Result<&mut Descriptor> {
-        self.0
-            .get_mut(number as usize)
-            .and_then(Option::as_mut)
-            .ok_or(EBADF)
+        self.0.get_mut(number as usize).and_then(Option::as_mut).ok_or(EBADF)
     }
 
     /// The lowest unused number that is at least `from`.
@@ -49,19 +40,12 @@ impl Descriptors {
         let index = number as usize;
         require(index < MAX_DESCRIPTORS, EBADF)?;
         self.0.resize(self.0.len().max(index + 1), None);
-        self.0[index] = Some(Descriptor {
-            file,
-            close_on_exec,
-        });
+        self.0[index] = Some(Descriptor { file, close_on_exec });
         Ok(number)
     }
 
     pub fn close(&mut self, number: i32) -> Result {
-        self.0
-            .get_mut(number as usize)
-            .and_then(Option::take)
-            .map(drop)
-            .ok_or(EBADF)
+        self.0.get_mut(number as usize).and_then(Option::take).map(drop).ok_or(EBADF)
     }
 
     pub fn close_on_exec(&mut self) {

@@ -37,12 +37,7 @@ impl File {
         require(OPEN_FILES.load(Relaxed) < MAX_OPEN_FILES, ENFILE)?;
         OPEN_FILES.fetch_add(1, Relaxed);
         let flags = Cell::new(flags & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_SYNC));
-        Ok(Rc::new(Self {
-            object,
-            node,
-            flags,
-            offset: Cell::new(0),
-        }))
+        Ok(Rc::new(Self { object, node, flags, offset: Cell::new(0) }))
     }
 
     pub fn node(&self) -> Result<&Node> {
@@ -67,10 +62,7 @@ impl File {
 
     pub fn is_seekable(&self) -> bool {
         !self.is_terminal()
-            && !matches!(
-                self.object,
-                Object::Pipe(_) | Object::Device(Device::Runner)
-            )
+            && !matches!(self.object, Object::Pipe(_) | Object::Device(Device::Runner))
     }
 
     pub fn status(&self) -> Result<Status> {
@@ -130,11 +122,7 @@ impl File {
     /// Writes at the file's own offset, and moves that on.
     pub fn write(&self, data: &[u8]) -> Result<usize> {
         require(self.is_writable(), EBADF)?;
-        let offset = if self.has(O_APPEND) {
-            self.size()?
-        } else {
-            self.offset.get()
-        };
+        let offset = if self.has(O_APPEND) { self.size()? } else { self.offset.get() };
         let count = self.write_at(offset, data)?;
         self.offset.set(offset + count as u64);
         Ok(count)

@@ -82,15 +82,11 @@ impl Mount {
     }
 
     pub fn root(self: &Rc<Self>) -> Node {
-        Node {
-            mount: self.clone(),
-            ino: self.root,
-        }
+        Node { mount: self.clone(), ino: self.root }
     }
 
     pub fn sync(&self) -> Result {
-        self.volume()
-            .map_or(Ok(()), |mut volume| Ok(volume.sync()?))
+        self.volume().map_or(Ok(()), |mut volume| Ok(volume.sync()?))
     }
 
     /// A volume that becomes read-only is marked closed on its disk, so that fsck can look at it.
@@ -122,8 +118,7 @@ impl Mount {
     }
 
     fn close(&self) -> Result {
-        self.volume()
-            .map_or(Ok(()), |mut volume| Ok(volume.close()?))
+        self.volume().map_or(Ok(()), |mut volume| Ok(volume.close()?))
     }
 }
 
@@ -147,11 +142,7 @@ impl Mounts {
     #[inline]
     pub fn cross(&self, mut node: Node) -> Node {
         for mount in &self.table {
-            if mount
-                .covers
-                .as_ref()
-                .is_some_and(|covered| covered.id() == node.id())
-            {
+            if mount.covers.as_ref().is_some_and(|covered| covered.id() == node.id()) {
                 node = mount.root();
             }
         }
@@ -168,12 +159,9 @@ impl Mounts {
         options.clock = Arc::new(|| clock::now().as_secs() as i64);
         // The root leaves more, since other mounts may follow.
         let quarters = if self.table.is_empty() { 2 } else { 3 };
-        options.cache_bytes = (self.spare_cache() / 4 * quarters)
-            .min(bytes as usize)
-            .max(SMALLEST_CACHE);
-        options.inode_slots = options
-            .inode_slots
-            .max(options.cache_bytes / CACHE_BYTES_PER_INODE);
+        options.cache_bytes =
+            (self.spare_cache() / 4 * quarters).min(bytes as usize).max(SMALLEST_CACHE);
+        options.inode_slots = options.inode_slots.max(options.cache_bytes / CACHE_BYTES_PER_INODE);
         // Read-ahead and write-back make longer requests than any one call could.
         options.bypass_bytes = usize::MAX;
         let mut volume = match part.disk.is_read_only() {
@@ -211,14 +199,8 @@ impl Mounts {
         on: Option<(&Node, Vec<u8>)>,
         flags: u32,
     ) -> Result<&Rc<Mount>> {
-        require(
-            self.table.len() < MAX_MOUNTS,
-            ENOMEM.because("the mount table is full"),
-        )?;
-        let covers = on
-            .as_ref()
-            .map(|(directory, _)| directory.hold())
-            .transpose()?;
+        require(self.table.len() < MAX_MOUNTS, ENOMEM.because("the mount table is full"))?;
+        let covers = on.as_ref().map(|(directory, _)| directory.hold()).transpose()?;
         let path = on.map_or(b"/".into(), |(_, path)| path);
         let root = match &backend {
             Backend::Disk(disk) => disk.volume.borrow().root(),
@@ -226,23 +208,12 @@ impl Mounts {
         };
         self.last_id += 1;
         let (id, flags) = (self.last_id, Cell::new(flags));
-        Ok(self.table.push_mut(Rc::new(Mount {
-            id,
-            source,
-            path,
-            covers,
-            root,
-            backend,
-            flags,
-        })))
+        Ok(self.table.push_mut(Rc::new(Mount { id, source, path, covers, root, backend, flags })))
     }
 
     /// Unmounts the mount whose root this is, unless anything else refers to it.
     pub fn remove(&mut self, root: Node) -> Result {
-        require(
-            root.ino == root.mount.root,
-            EINVAL.because("nothing is mounted there"),
-        )?;
+        require(root.ino == root.mount.root, EINVAL.because("nothing is mounted there"))?;
         let references_in_table_and_root = 2;
         let idle = Rc::strong_count(&root.mount) == references_in_table_and_root;
         require(idle && root.mount.covers.is_some(), EBUSY)?;
@@ -256,10 +227,7 @@ impl Mounts {
         for (mount, disk) in self.disks() {
             let Err(error) = mount.sync() else { continue };
             if !disk.failed.replace(true) {
-                log!(
-                    "{}: cannot write changes back: {error}",
-                    Escaped(&mount.path)
-                );
+                log!("{}: cannot write changes back: {error}", Escaped(&mount.path));
             }
             result = Err(error);
         }
@@ -291,14 +259,7 @@ fn repair(volume: &mut Volume<'_>, name: &str) {
                 log::line(index < FINDINGS_SHOWN, format_args!("{name}: {finding}"));
             }
             let done = report.verdict() != Verdict::FaultsLeft;
-            log!(
-                "{name}: {}",
-                if done {
-                    "repaired"
-                } else {
-                    "some faults are left"
-                }
-            );
+            log!("{name}: {}", if done { "repaired" } else { "some faults are left" });
         }
         Err(error) => log!("{name}: the repair failed: {error}"),
     }

@@ -22,10 +22,7 @@ pub struct Path {
 
 impl Path {
     pub fn new(text: &[u8]) -> Self {
-        Self {
-            start: AT_FDCWD,
-            text: text.into(),
-        }
+        Self { start: AT_FDCWD, text: text.into() }
     }
 
     pub fn at(self, start: i32) -> Self {
@@ -47,11 +44,7 @@ impl Kernel {
     /// The node that a path names.
     pub fn namei(&self, path: Path, follow: Follow) -> Result<(Node, Status)> {
         // A final slash asks for what a link leads to.
-        let follow = if path.text.ends_with(b"/") {
-            Follow::Yes
-        } else {
-            follow
-        };
+        let follow = if path.text.ends_with(b"/") { Follow::Yes } else { follow };
         self.resolve(path, follow)?.found.ok_or(ENOENT)
     }
 
@@ -76,10 +69,7 @@ impl Kernel {
                     directory_status = directory.status()?;
                 }
             } else if last {
-                require(
-                    name.end == text.len() || status.kind == Kind::Directory,
-                    ENOTDIR,
-                )?;
+                require(name.end == text.len() || status.kind == Kind::Directory, ENOTDIR)?;
                 break Some((node, status));
             } else {
                 (directory, directory_status) = (node, status);
@@ -88,13 +78,7 @@ impl Kernel {
         let slash = name.end < text.len();
         text.truncate(name.end);
         text.drain(..name.start);
-        Ok(Target {
-            directory,
-            directory_status,
-            name: text,
-            found,
-            slash,
-        })
+        Ok(Target { directory, directory_status, name: text, found, slash })
     }
 
     fn start_of(&self, path: &Path) -> Result<Node> {
@@ -159,20 +143,13 @@ impl Kernel {
     /// Checks that the caller may add and remove names in the target's directory.
     pub fn check_names(&self, target: &Target) -> Result {
         target.directory.mount.volume_to_change()?;
-        self.current
-            .credentials
-            .check(&target.directory_status, W_OK | X_OK)
+        self.current.credentials.check(&target.directory_status, W_OK | X_OK)
     }
 }
 
 /// The directory that a mount's root hides, or else the node itself.
 fn uncover(mut node: &Node) -> &Node {
-    while let Some(covered) = node
-        .mount
-        .covers
-        .as_ref()
-        .filter(|_| node.ino == node.mount.root)
-    {
+    while let Some(covered) = node.mount.covers.as_ref().filter(|_| node.ino == node.mount.root) {
         node = covered;
     }
     node
@@ -180,15 +157,6 @@ fn uncover(mut node: &Node) -> &Node {
 
 /// Where the first name after `from` lies. It is empty in a path of slashes alone.
 fn next_component(path: &[u8], from: usize) -> Range<usize> {
-    let start = from
-        + path[from..]
-            .iter()
-            .take_while(|&&byte| byte == b'/')
-            .count();
-    start
-        ..start
-            + path[start..]
-                .iter()
-                .take_while(|&&byte| byte != b'/')
-                .count()
+    let start = from + path[from..].iter().take_while(|&&byte| byte == b'/').count();
+    start..start + path[start..].iter().take_while(|&&byte| byte != b'/').count()
 }

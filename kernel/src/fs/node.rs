@@ -27,51 +27,15 @@ impl Status {
     pub fn new(kind: Kind, permissions: u16) -> Self {
         let [atime, mtime, ctime] = [crate::drivers::clock::now().as_secs() as i64; 3];
         let device = DeviceNumber::default();
-        Self {
-            kind,
-            permissions,
-            links: 1,
-            uid: 0,
-            gid: 0,
-            size: 0,
-            device,
-            atime,
-            mtime,
-            ctime,
-        }
+        Self { kind, permissions, links: 1, uid: 0, gid: 0, size: 0, device, atime, mtime, ctime }
     }
 }
 
 impl From<fsmod::Stat> for Status {
     fn from(stat: fsmod::Stat) -> Self {
-        let fsmod::Stat {
-            kind,
-            permissions,
-            links,
-            uid,
-            gid,
-            size,
-            device,
-            ..
-        } = stat;
-        let fsmod::Stat {
-            atime,
-            mtime,
-            ctime,
-            ..
-        } = stat;
-        Self {
-            kind,
-            permissions,
-            links,
-            uid,
-            gid,
-            size,
-            device,
-            atime,
-            mtime,
-            ctime,
-        }
+        let fsmod::Stat { kind, permissions, links, uid, gid, size, device, .. } = stat;
+        let fsmod::Stat { atime, mtime, ctime, .. } = stat;
+        Self { kind, permissions, links, uid, gid, size, device, atime, mtime, ctime }
     }
 }
 
@@ -116,10 +80,7 @@ impl Node {
 
     /// Another inode of the same mount.
     pub fn sibling(&self, ino: Ino) -> Self {
-        Self {
-            mount: self.mount.clone(),
-            ino,
-        }
+        Self { mount: self.mount.clone(), ino }
     }
 
     pub fn hold(&self) -> Result<Held> {
@@ -144,10 +105,7 @@ impl Node {
             Backend::Disk(disk) => disk.volume.borrow_mut().lookup(self.ino, name)?,
             Backend::Synthetic(made_up) => {
                 let mut entries = made_up.all_entries(kernel, self.ino);
-                entries
-                    .find(|(_, other)| other.as_bytes() == name)
-                    .ok_or(ENOENT)?
-                    .0
+                entries.find(|(_, other)| other.as_bytes() == name).ok_or(ENOENT)?.0
             }
         }))
     }
@@ -188,10 +146,7 @@ impl Node {
 
     pub fn write(&self, offset: u64, data: &[u8]) -> Result<usize> {
         text::forget(self.id());
-        Ok(self
-            .mount
-            .volume_to_change()?
-            .write(self.ino, offset, data)?)
+        Ok(self.mount.volume_to_change()?.write(self.ino, offset, data)?)
     }
 
     pub fn truncate(&self, size: u64) -> Result {
@@ -213,11 +168,7 @@ impl Deref for Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        if let Ok(Err(error)) = self
-            .mount
-            .volume()
-            .map(|mut volume| volume.release(self.ino))
-        {
+        if let Ok(Err(error)) = self.mount.volume().map(|mut volume| volume.release(self.ino)) {
             crate::note!("{}: {error}", self.mount.source);
         }
     }

@@ -13,11 +13,7 @@ const SET_ID: u16 = (S_ISUID | S_ISGID) as u16;
 impl Kernel {
     pub fn open(&self, path: Path, flags: u32, mode: u32) -> Result<Rc<File>> {
         let exclusive = flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL;
-        let follow = if exclusive || flags & O_NOFOLLOW != 0 {
-            Follow::No
-        } else {
-            Follow::Yes
-        };
+        let follow = if exclusive || flags & O_NOFOLLOW != 0 { Follow::No } else { Follow::Yes };
         let target = self.resolve(path, follow)?;
         let Some((node, status)) = &target.found else {
             require(flags & O_CREAT != 0, ENOENT)?;
@@ -71,13 +67,8 @@ impl Kernel {
     pub fn drop_set_id(&self, node: &Node, status: &Status) -> Result {
         if status.permissions & SET_ID != 0 && !self.current.credentials.is_root() {
             let permissions = Some(status.permissions & !SET_ID);
-            let change = Attributes {
-                permissions,
-                ..Attributes::default()
-            };
-            node.mount
-                .volume_to_change()?
-                .set_attributes(node.ino, &change)?;
+            let change = Attributes { permissions, ..Attributes::default() };
+            node.mount.volume_to_change()?.set_attributes(node.ino, &change)?;
         }
         Ok(())
     }
@@ -103,13 +94,8 @@ impl Kernel {
     }
 
     pub fn create(&self, target: &Target, node: NewNode) -> Result<Node> {
-        let Target {
-            directory, name, ..
-        } = target;
-        let ino = directory
-            .mount
-            .volume_to_change()?
-            .create(directory.ino, name, &node)?;
+        let Target { directory, name, .. } = target;
+        let ino = directory.mount.volume_to_change()?.create(directory.ino, name, &node)?;
         let node = directory.sibling(ino);
         text::forget(node.id());
         Ok(node)

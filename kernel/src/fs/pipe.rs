@@ -41,10 +41,7 @@ impl PipeEnd {
     pub fn named(node: NodeId, flags: u32) -> Result<Self> {
         let mut named = NAMED.lock();
         named.retain(|(_, pipe)| pipe.strong_count() > 0);
-        let open = named
-            .iter()
-            .find(|(id, _)| *id == node)
-            .and_then(|(_, pipe)| pipe.upgrade());
+        let open = named.iter().find(|(id, _)| *id == node).and_then(|(_, pipe)| pipe.upgrade());
         let pipe = open.unwrap_or_else(|| {
             let pipe = Rc::default();
             named.push((node, Rc::downgrade(&pipe)));
@@ -63,11 +60,7 @@ impl PipeEnd {
         pipe.writers += usize::from(writes);
         pipe.met = pipe.readers > 0 && pipe.writers > 0;
         drop(pipe);
-        Self {
-            pipe: shared,
-            reads,
-            writes,
-        }
+        Self { pipe: shared, reads, writes }
     }
 
     pub fn has_met_other_end(&self) -> bool {
@@ -80,10 +73,7 @@ impl PipeEnd {
 
     pub fn read(&self, buffer: &mut [u8]) -> Result<usize> {
         let mut pipe = self.pipe.borrow_mut();
-        require(
-            pipe.queue.len() > 0 || pipe.writers == 0,
-            Blocked(Event::PIPE),
-        )?;
+        require(pipe.queue.len() > 0 || pipe.writers == 0, Blocked(Event::PIPE))?;
         wakeup(Event::PIPE);
         Ok(pipe.queue.pop(buffer))
     }
@@ -103,17 +93,10 @@ impl PipeEnd {
         let conditions = [
             (POLLIN, self.reads && pipe.queue.len() > 0),
             (POLLHUP, self.reads && pipe.writers == 0 && pipe.met),
-            (
-                POLLOUT,
-                self.writes && CAPACITY - pipe.queue.len() >= ATOMIC,
-            ),
+            (POLLOUT, self.writes && CAPACITY - pipe.queue.len() >= ATOMIC),
             (POLLERR, self.writes && pipe.readers == 0),
         ];
-        conditions
-            .into_iter()
-            .filter(|&(_, holds)| holds)
-            .map(|(bit, _)| bit)
-            .sum()
+        conditions.into_iter().filter(|&(_, holds)| holds).map(|(bit, _)| bit).sum()
     }
 }
 

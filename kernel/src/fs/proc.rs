@@ -50,14 +50,10 @@ impl Synthetic for ProcFs {
             let names = PROCESS_REPORTS.iter().map(|report| report.0);
             return Box::new((LINK..).zip(["exe"].into_iter().chain(names)).map(named));
         }
-        let names = ["self"]
-            .into_iter()
-            .chain(REPORTS.iter().map(|report| report.0));
+        let names = ["self"].into_iter().chain(REPORTS.iter().map(|report| report.0));
         let mut pids: Vec<_> = kernel.processes().map(|process| process.pid).collect();
         pids.sort_unstable();
-        let processes = pids
-            .into_iter()
-            .map(|pid| (inode(pid, DIRECTORY), pid.to_string()));
+        let processes = pids.into_iter().map(|pid| (inode(pid, DIRECTORY), pid.to_string()));
         Box::new((LINK..).zip(names).map(named).chain(processes))
     }
 
@@ -74,16 +70,9 @@ impl Synthetic for ProcFs {
         let (pid @ 1.., _) = split(ino) else {
             return Ok(kernel.current.pid.to_string().into_bytes());
         };
-        let program = inspect(kernel, pid, false)?
-            .program
-            .as_ref()
-            .ok_or(ENOENT)?;
+        let program = inspect(kernel, pid, false)?.program.as_ref().ok_or(ENOENT)?;
         let directory = kernel.path_of(&program.directory)?;
-        Ok([
-            directory.strip_suffix(b"/").unwrap_or(&directory),
-            &program.file_name,
-        ]
-        .join(&b'/'))
+        Ok([directory.strip_suffix(b"/").unwrap_or(&directory), &program.file_name].join(&b'/'))
     }
 }
 
@@ -91,10 +80,7 @@ fn inspect(kernel: &Kernel, pid: Pid, public: bool) -> Result<&Process> {
     let (process, reader) = (kernel.process(pid)?, &kernel.current);
     let user = process.credentials.user;
     let own = [user.real, user.effective, user.saved] == [reader.credentials.user.effective; 3];
-    require(
-        public || own || pid == reader.pid || reader.credentials.is_root(),
-        EACCES,
-    )?;
+    require(public || own || pid == reader.pid || reader.credentials.is_root(), EACCES)?;
     Ok(process)
 }
 
@@ -112,10 +98,7 @@ pub fn read(kernel: &Kernel, ino: Ino) -> Result<Pages> {
 }
 
 fn command_line(process: &Process, out: &mut dyn Write) -> fmt::Result {
-    let line = process
-        .program
-        .as_ref()
-        .map_or(&[][..], |program| &program.command_line);
+    let line = process.program.as_ref().map_or(&[][..], |program| &program.command_line);
     out.write_str(&String::from_utf8_lossy(line))
 }
 
@@ -128,18 +111,9 @@ fn last_error(process: &Process, out: &mut dyn Write) -> fmt::Result {
 
 fn maps(process: &Process, out: &mut dyn Write) -> fmt::Result {
     let heap = &process.memory.heap;
-    for Region {
-        range,
-        access,
-        shared,
-    } in process.memory.regions()
-    {
+    for Region { range, access, shared } in process.memory.regions() {
         write!(out, "{:08x}-{:08x} ", range.start, range.end)?;
-        for (bit, letter) in [
-            (Access::READ, 'r'),
-            (Access::WRITE, 'w'),
-            (Access::EXECUTE, 'x'),
-        ] {
+        for (bit, letter) in [(Access::READ, 'r'), (Access::WRITE, 'w'), (Access::EXECUTE, 'x')] {
             out.write_char(if access.contains(bit) { letter } else { '-' })?;
         }
         write!(out, "{} 00000000 00:00 0 ", if *shared { 's' } else { 'p' })?;
@@ -167,21 +141,11 @@ fn state(process: &Process) -> &'static str {
 
 /// The fields of proc(5), up to the resident size. Times are in hundredths of a second.
 fn stat(process: &Process, out: &mut dyn Write) -> fmt::Result {
-    let Process {
-        pid,
-        parent,
-        group,
-        session,
-        memory,
-        ..
-    } = process;
+    let Process { pid, parent, group, session, memory, .. } = process;
     let times = [process.cpu_time, process.children_time, process.started];
     let [own, children, started] = times.map(|time: Duration| time.as_millis() / 10);
     let (name, state) = (process.name(), &state(process)[..1]);
-    write!(
-        out,
-        "{pid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 "
-    )?;
+    write!(out, "{pid} ({name}) {state} {parent} {group} {session} 0 -1 0 0 0 0 0 ")?;
     write!(out, "{own} 0 {children} 0 20 0 1 0 {started} ")?;
     writeln!(
         out,
@@ -192,33 +156,13 @@ fn stat(process: &Process, out: &mut dyn Write) -> fmt::Result {
 }
 
 fn status(process: &Process, out: &mut dyn Write) -> fmt::Result {
-    let Process {
-        pid,
-        parent,
-        credentials,
-        memory,
-        signals,
-        ..
-    } = process;
+    let Process { pid, parent, credentials, memory, signals, .. } = process;
     writeln!(out, "Name:\t{}\nState:\t{}", process.name(), state(process))?;
     writeln!(out, "Pid:\t{pid}\nPPid:\t{parent}")?;
     for (name, ids) in [("Uid", credentials.user), ("Gid", credentials.group)] {
-        writeln!(
-            out,
-            "{name}:\t{0}\t{1}\t{2}\t{1}",
-            ids.real, ids.effective, ids.saved
-        )?;
+        writeln!(out, "{name}:\t{0}\t{1}\t{2}\t{1}", ids.real, ids.effective, ids.saved)?;
     }
-    writeln!(
-        out,
-        "VmSize:\t{} kB",
-        memory.mapped_bytes(Access::empty()) >> 10
-    )?;
+    writeln!(out, "VmSize:\t{} kB", memory.mapped_bytes(Access::empty()) >> 10)?;
     writeln!(out, "VmRSS:\t{} kB", memory.resident_bytes() >> 10)?;
-    writeln!(
-        out,
-        "SigPnd:\t{:016x}\nSigBlk:\t{:016x}",
-        signals.pending(),
-        signals.blocked
-    )
+    writeln!(out, "SigPnd:\t{:016x}\nSigBlk:\t{:016x}", signals.pending(), signals.blocked)
 }

@@ -16,9 +16,7 @@ type Report = fn(&Kernel, &mut dyn Write) -> Result;
 pub const REPORTS: &[(&str, u16, Report)] = &[
     ("acpi", 0o400, |_, out| acpi::describe(out)),
     ("buffers", 0o444, buffers),
-    ("cmdline", 0o444, |_, out| {
-        writeln!(out, "{}", Handoff::command_line())
-    }),
+    ("cmdline", 0o444, |_, out| writeln!(out, "{}", Handoff::command_line())),
     ("disks", 0o444, |_, out| disk::describe_counters(out)),
     ("drives", 0o444, |_, out| disk::describe_drives(out)),
     ("files", 0o400, files),
@@ -47,21 +45,10 @@ fn buffers(kernel: &Kernel, out: &mut dyn Write) -> Result {
         let volume = disk.volume.borrow();
         let (path, counters) = (Escaped(&mount.path), volume.counters());
         let dirty = volume.buffers().filter(|buffer| buffer.dirty).count();
-        write!(
-            out,
-            "{path}: {} buffers, {dirty} dirty, ",
-            volume.buffers().count()
-        )?;
+        write!(out, "{path}: {} buffers, {dirty} dirty, ", volume.buffers().count())?;
         write!(out, "at most {} KiB; ", disk.cache_bytes >> 10)?;
-        writeln!(
-            out,
-            "{} hits, {} misses",
-            counters.buffer_hits, counters.buffer_misses
-        )?;
-        let mut buffers: Vec<_> = volume
-            .buffers()
-            .map(|one| (one.block.0, one.dirty))
-            .collect();
+        writeln!(out, "{} hits, {} misses", counters.buffer_hits, counters.buffer_misses)?;
+        let mut buffers: Vec<_> = volume.buffers().map(|one| (one.block.0, one.dirty)).collect();
         buffers.sort_unstable();
         let mut buffers = buffers.into_iter().peekable();
         for _ in 0..MAX_ROWS {
@@ -90,26 +77,12 @@ fn inodes(kernel: &Kernel, out: &mut dyn Write) -> Result {
         let Ok(volume) = mount.volume() else { continue };
         let (path, counters) = (Escaped(&mount.path), volume.counters());
         write!(out, "{path}: {} inodes; ", volume.inodes().count())?;
-        writeln!(
-            out,
-            "{} hits, {} misses",
-            counters.inode_hits, counters.inode_misses
-        )?;
+        writeln!(out, "{} hits, {} misses", counters.inode_hits, counters.inode_misses)?;
         writeln!(out, "     inode holds links mode       size  kind")?;
         for inode in volume.inodes() {
-            let fsmod::Stat {
-                ino,
-                links,
-                permissions,
-                size,
-                kind,
-                ..
-            } = inode.stat;
+            let fsmod::Stat { ino, links, permissions, size, kind, .. } = inode.stat;
             let holds = inode.holds;
-            writeln!(
-                out,
-                "{ino:10} {holds:5} {links:5} {permissions:04o} {size:10}  {kind}"
-            )?;
+            writeln!(out, "{ino:10} {holds:5} {links:5} {permissions:04o} {size:10}  {kind}")?;
         }
     }
     Ok(())
@@ -117,26 +90,12 @@ fn inodes(kernel: &Kernel, out: &mut dyn Write) -> Result {
 
 fn mounts(kernel: &Kernel, out: &mut dyn Write) -> Result {
     for mount in kernel.mounts.iter() {
-        let format = mount
-            .volume()
-            .map_or(&*mount.source, |volume| volume.info().format.name());
+        let format = mount.volume().map_or(&*mount.source, |volume| volume.info().format.name());
         let path = alloc::format!("{}", Escaped(&mount.path)).replace(' ', "\\040");
         let mode = if mount.is_read_only() { "ro" } else { "rw" };
-        let set_id = if mount.honours_set_id() {
-            ""
-        } else {
-            ",nosuid"
-        };
-        let devices = if mount.honours_devices() {
-            ""
-        } else {
-            ",nodev"
-        };
-        writeln!(
-            out,
-            "{} {path} {format} {mode}{set_id}{devices} 0 0",
-            mount.source
-        )?;
+        let set_id = if mount.honours_set_id() { "" } else { ",nosuid" };
+        let devices = if mount.honours_devices() { "" } else { ",nodev" };
+        writeln!(out, "{} {path} {format} {mode}{set_id}{devices} 0 0", mount.source)?;
     }
     Ok(())
 }
@@ -146,12 +105,7 @@ fn superblocks(kernel: &Kernel, out: &mut dyn Write) -> Result {
         let Ok(mut volume) = mount.volume() else {
             continue;
         };
-        let fsmod::Info {
-            format,
-            byte_order,
-            block_size,
-            ..
-        } = volume.info();
+        let fsmod::Info { format, byte_order, block_size, .. } = volume.info();
         write!(out, "{} on {}: ", mount.source, Escaped(&mount.path))?;
         writeln!(out, "{format}, {byte_order}, {block_size}-byte blocks")?;
         match volume.explain_superblock() {
@@ -180,12 +134,7 @@ pub fn files_of(process: &Process, out: &mut dyn Write) -> Result {
             (Object::Device(device), _) => writeln!(out, "device {device}")?,
             (_, Ok(node)) => {
                 let path = Escaped(&node.mount.path);
-                writeln!(
-                    out,
-                    "inode {} of {path}, offset {}",
-                    node.ino,
-                    file.offset.get()
-                )?
+                writeln!(out, "inode {} of {path}, offset {}", node.ino, file.offset.get())?
             }
             (_, Err(_)) => writeln!(out)?,
         }
@@ -203,27 +152,15 @@ fn memory_use(_: &Kernel, out: &mut dyn Write) -> Result {
         ("HeapTotal:", heap as u64),
         ("HeapUsed:", heap_used as u64),
     ];
-    rows.iter()
-        .try_for_each(|(name, bytes)| writeln!(out, "{name:12}{:10} kB", bytes >> 10))
+    rows.iter().try_for_each(|(name, bytes)| writeln!(out, "{name:12}{:10} kB", bytes >> 10))
 }
 
 fn firmware_map(_: &Kernel, out: &mut dyn Write) -> Result {
-    const KINDS: [&str; 6] = [
-        "unknown",
-        "usable",
-        "reserved",
-        "ACPI tables",
-        "ACPI storage",
-        "faulty",
-    ];
+    const KINDS: [&str; 6] =
+        ["unknown", "usable", "reserved", "ACPI tables", "ACPI storage", "faulty"];
     Handoff::firmware_map().iter().try_for_each(|region| {
         let last = region.start.wrapping_add(region.length).wrapping_sub(1);
         let kind = KINDS.get(region.kind as usize).unwrap_or(&KINDS[0]);
-        writeln!(
-            out,
-            "{:016x}-{last:016x} {:10} KiB  {kind}",
-            region.start,
-            region.length >> 10
-        )
+        writeln!(out, "{:016x}-{last:016x} {:10} KiB  {kind}", region.start, region.length >> 10)
     })
 }

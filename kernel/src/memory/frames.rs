@@ -35,13 +35,8 @@ pub fn init(untouched: Vec<Range<u64>>) {
     let end = untouched.iter().map(|range| range.end).max().unwrap_or(0);
     let bytes = untouched.iter().map(|range| range.end - range.start).sum();
     let owners = Box::leak(Box::new_uninit_slice((end / PAGE_SIZE) as usize));
-    *POOL.lock() = Pool {
-        untouched,
-        first_free: None,
-        owners,
-        free_bytes: bytes,
-        total_bytes: bytes,
-    };
+    *POOL.lock() =
+        Pool { untouched, first_free: None, owners, free_bytes: bytes, total_bytes: bytes };
 }
 
 pub fn free_bytes() -> u64 {
@@ -147,11 +142,7 @@ impl Drop for Frame {
         if *pool.owners(self) == 0 {
             let next = pool.first_free.replace(self.0);
             // SAFETY: we were the last owner.
-            unsafe {
-                virtual_address(self.0)
-                    .as_mut_ptr::<Option<PhysAddr>>()
-                    .write(next)
-            };
+            unsafe { virtual_address(self.0).as_mut_ptr::<Option<PhysAddr>>().write(next) };
             pool.free_bytes += PAGE_SIZE;
         }
     }

@@ -48,26 +48,16 @@ static HEAP: TalcLock<spin::mutex::SpinMutex<()>, Manual> = TalcLock::new(Manual
 
 /// Takes over the usable memory. It touches none, so its size costs no time.
 pub fn init(map: &[MemoryRegion]) {
-    let usable = map
-        .iter()
-        .filter(|region| region.kind == MemoryRegionKind::Usable)
-        .map(|region| {
+    let usable =
+        map.iter().filter(|region| region.kind == MemoryRegionKind::Usable).map(|region| {
             align_up(region.start, PAGE_SIZE).max(MANAGED.start)
                 ..align_down(region.end, PAGE_SIZE).min(MANAGED.end)
         });
     let length = |range: &Range<u64>| range.end.saturating_sub(range.start);
     let total: u64 = usable.clone().map(|range| length(&range)).sum();
-    let low = usable
-        .clone()
-        .map(|range| range.start..range.end.min(DMA_END));
-    let largest = low
-        .max_by_key(length)
-        .expect("the memory map shows no usable memory");
-    let share = if total < 100 << 20 {
-        total / 3
-    } else {
-        total / 2
-    };
+    let low = usable.clone().map(|range| range.start..range.end.min(DMA_END));
+    let largest = low.max_by_key(length).expect("the memory map shows no usable memory");
+    let share = if total < 100 << 20 { total / 3 } else { total / 2 };
     let size = align_down(share.min(MAX_HEAP).min(length(&largest)), PAGE_SIZE);
     let base = virtual_address(PhysAddr::new(largest.start));
     // SAFETY: the loader calls this memory usable, and the frames below leave it out.
@@ -97,10 +87,7 @@ pub fn dma_page() -> Option<PhysAddr> {
 /// The heap's size, and how much of it is in use, in bytes.
 pub fn heap_usage() -> (usize, usize) {
     let heap = HEAP.lock();
-    (
-        heap.counters().claimed_bytes,
-        heap.counters().allocated_bytes,
-    )
+    (heap.counters().claimed_bytes, heap.counters().allocated_bytes)
 }
 
 /// The whole pages that hold these bytes.

@@ -20,9 +20,7 @@ const TOP_LEVEL: u32 = 3;
 const ENTRIES: usize = 512;
 const LOWER_HALF: Range<u64> = 0..1 << 47;
 /// An upper entry allows everything, and leaves the decision to the last level.
-const BRANCH: Flags = Flags::PRESENT
-    .union(Flags::WRITABLE)
-    .union(Flags::USER_ACCESSIBLE);
+const BRANCH: Flags = Flags::PRESENT.union(Flags::WRITABLE).union(Flags::USER_ACCESSIBLE);
 
 /// The loader's tree, used when no process's is.
 static KERNEL_ROOT: AtomicU64 = AtomicU64::new(0);
@@ -77,12 +75,7 @@ where
         let (entry, end) = (&mut table(at)[index(start, level)], start + span(level));
         if !entry.is_unused() {
             if level > 0 {
-                walk(
-                    entry.addr(),
-                    level - 1,
-                    start.max(range.start)..end.min(range.end),
-                    visit,
-                );
+                walk(entry.addr(), level - 1, start.max(range.start)..end.min(range.end), visit);
             }
             visit(level, start, entry);
         }
@@ -194,11 +187,7 @@ impl PageTree {
     pub fn private_bytes(&self) -> u64 {
         let mut bytes = PAGE_SIZE;
         walk(self.root, TOP_LEVEL, LOWER_HALF, &mut |_, _, entry| {
-            bytes += if frame_of(entry).is_shared() {
-                0
-            } else {
-                PAGE_SIZE
-            };
+            bytes += if frame_of(entry).is_shared() { 0 } else { PAGE_SIZE };
         });
         bytes
     }

@@ -32,12 +32,7 @@ impl RootCopy {
             unsafe { core::slice::from_raw_parts_mut(start, note.root_copy.length as usize) };
         let mut slots = BTreeMap::new();
         slots.extend(copied.iter().map(|sector| sector.number as u32).zip(0..));
-        Self {
-            sectors: note.root.length,
-            slots,
-            copied,
-            added: Vec::new(),
-        }
+        Self { sectors: note.root.length, slots, copied, added: Vec::new() }
     }
 
     /// A free list lies all over the disk, too slow to fetch through the BIOS.
@@ -53,9 +48,7 @@ impl RootCopy {
     /// The numbers of the sectors in a request. A partition's fit in 32 bits.
     fn numbers(&self, first: Sector, bytes: usize) -> Result<core::ops::Range<u32>, DeviceError> {
         let end = first.0.checked_add((bytes / SECTOR_SIZE) as u64);
-        let end = end
-            .filter(|&end| end <= self.sectors)
-            .ok_or(DeviceError::PastEnd)?;
+        let end = end.filter(|&end| end <= self.sectors).ok_or(DeviceError::PastEnd)?;
         Ok(first.0 as u32..end as u32)
     }
 
@@ -87,10 +80,7 @@ impl BlockDevice for RootCopy {
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
-        for (number, bytes) in self
-            .numbers(first, buffer.len())?
-            .zip(buffer.as_chunks_mut().0)
-        {
+        for (number, bytes) in self.numbers(first, buffer.len())?.zip(buffer.as_chunks_mut().0) {
             *bytes = self.find(number).map_or(ZEROS, |kept| *kept);
         }
         Ok(())

@@ -60,20 +60,12 @@ pub struct AddressSpace {
 
 impl AddressSpace {
     pub fn new() -> Result<Self> {
-        Ok(Self {
-            tree: PageTree::new()?,
-            regions: Vec::new(),
-            heap: 0..0,
-        })
+        Ok(Self { tree: PageTree::new()?, regions: Vec::new(), heap: 0..0 })
     }
 
     pub fn fork(&mut self) -> Result<Self> {
         let tree = self.tree.share()?;
-        Ok(Self {
-            tree,
-            regions: self.regions.clone(),
-            heap: self.heap.clone(),
-        })
+        Ok(Self { tree, regions: self.regions.clone(), heap: self.heap.clone() })
     }
 
     #[inline(always)]
@@ -95,13 +87,8 @@ impl AddressSpace {
 
     /// The sum of the regions that allow this access.
     pub fn mapped_bytes(&self, access: Access) -> u64 {
-        let regions = self
-            .regions
-            .iter()
-            .filter(|region| region.access.contains(access));
-        regions
-            .map(|region| region.range.end - region.range.start)
-            .sum()
+        let regions = self.regions.iter().filter(|region| region.access.contains(access));
+        regions.map(|region| region.range.end - region.range.start).sum()
     }
 
     pub fn is_vacant(&self, range: &Range<u64>) -> bool {
@@ -128,24 +115,16 @@ impl AddressSpace {
         let owed = self.mapped_bytes(Access::WRITE).saturating_sub(settled);
         let page_tables = bytes / 256;
         let needed = bytes.saturating_add(owed + page_tables + RESERVE);
-        require(
-            needed <= free_bytes() || needed <= free_bytes() + text::idle_bytes(),
-            ENOMEM,
-        )
+        require(needed <= free_bytes() || needed <= free_bytes() + text::idle_bytes(), ENOMEM)
     }
 
     /// Adds a region of zeros, in place of whatever was there.
     pub fn map(&mut self, region: Region) -> Result {
         let range = region.range.clone();
-        require(
-            PROGRAM_SPACE.start <= range.start && range.end <= USER_END,
-            ENOMEM,
-        )?;
+        require(PROGRAM_SPACE.start <= range.start && range.end <= USER_END, ENOMEM)?;
         require(self.regions.len() < MAX_REGIONS, ENOMEM)?;
         self.unmap(range.clone())?;
-        let place = self
-            .regions
-            .partition_point(|other| other.range.start < range.start);
+        let place = self.regions.partition_point(|other| other.range.start < range.start);
         self.regions.insert(place, region);
         self.merge();
         Ok(())
@@ -161,10 +140,7 @@ impl AddressSpace {
     pub fn protect(&mut self, range: Range<u64>, access: Access) -> Result {
         let inside = self.isolate(&range)?;
         let regions = &mut self.regions[inside];
-        let covered: u64 = regions
-            .iter()
-            .map(|part| part.range.end - part.range.start)
-            .sum();
+        let covered: u64 = regions.iter().map(|part| part.range.end - part.range.start).sum();
         let whole = covered == range.end - range.start;
         if whole {
             regions.iter_mut().for_each(|region| region.access = access);
@@ -181,16 +157,10 @@ impl AddressSpace {
 
     /// Makes an access possible, if a region allows it.
     pub fn fault(&mut self, address: u64, wanted: Access) -> Result {
-        let found = self
-            .regions
-            .iter()
-            .find(|region| region.range.contains(&address));
+        let found = self.regions.iter().find(|region| region.range.contains(&address));
         let Region { access, shared, .. } = *found.ok_or(EFAULT)?;
         // The processor cannot forbid reading a page that it may write or run.
-        require(
-            access.contains(wanted) || (wanted == Access::READ && !access.is_empty()),
-            EFAULT,
-        )?;
+        require(access.contains(wanted) || (wanted == Access::READ && !access.is_empty()), EFAULT)?;
         let page = address - address % PAGE_SIZE;
         let frame = match self.tree.get(page) {
             None => Frame::zeroed()?,
@@ -206,18 +176,14 @@ impl AddressSpace {
     fn isolate(&mut self, range: &Range<u64>) -> Result<Range<usize>> {
         let splits = |region: &Region, at: u64| region.range.start < at && at < region.range.end;
         let cuts = |region| splits(region, range.start) || splits(region, range.end);
-        require(
-            self.regions.len() < MAX_REGIONS || !self.regions.iter().any(cuts),
-            ENOMEM,
-        )?;
+        require(self.regions.len() < MAX_REGIONS || !self.regions.iter().any(cuts), ENOMEM)?;
         let [first, end] = [range.start, range.end].map(|at| {
             if let Some(place) = self.regions.iter().position(|region| splits(region, at)) {
                 self.regions.insert(place, self.regions[place].clone());
                 self.regions[place].range.end = at;
                 self.regions[place + 1].range.start = at;
             }
-            self.regions
-                .partition_point(|region| region.range.start < at)
+            self.regions.partition_point(|region| region.range.start < at)
         });
         Ok(first..end)
     }

@@ -32,9 +32,7 @@ macro_rules! plain {
     )*};
 }
 
-plain!(
-    u8, i32, u32, i64, u64, pollfd, stat, statfs, termios, timespec, timeval, winsize
-);
+plain!(u8, i32, u32, i64, u64, pollfd, stat, statfs, termios, timespec, timeval, winsize);
 // SAFETY: an array adds no gaps.
 unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
 
@@ -59,11 +57,8 @@ impl<T> Pointer<T> {
 
 impl AddressSpace {
     fn reach(&mut self, start: Pointer, length: usize, access: Access) -> Result<*mut u8> {
-        let end = start
-            .0
-            .checked_add(length as u64)
-            .filter(|&end| end <= USER_END)
-            .ok_or(EFAULT)?;
+        let end =
+            start.0.checked_add(length as u64).filter(|&end| end <= USER_END).ok_or(EFAULT)?;
         if length == 0 {
             return Ok(core::ptr::dangling_mut());
         }
@@ -71,11 +66,7 @@ impl AddressSpace {
         needed.set(Flags::WRITABLE, access == Access::WRITE);
         self.activate();
         for page in pages_around(&(start.0..end)).step_by(PAGE_SIZE as usize) {
-            if !self
-                .tree
-                .get(page)
-                .is_some_and(|(_, flags)| flags.contains(needed))
-            {
+            if !self.tree.get(page).is_some_and(|(_, flags)| flags.contains(needed)) {
                 self.fault(page, access)?;
             }
         }

@@ -23,9 +23,8 @@ impl Ids {
     pub fn set(&mut self, wanted: [u32; 3], root: bool) -> Result {
         let own = [self.real, self.effective, self.saved, UNCHANGED];
         require(root || wanted.iter().all(|id| own.contains(id)), EPERM)?;
-        for (id, new) in [&mut self.real, &mut self.effective, &mut self.saved]
-            .into_iter()
-            .zip(wanted)
+        for (id, new) in
+            [&mut self.real, &mut self.effective, &mut self.saved].into_iter().zip(wanted)
         {
             if new != UNCHANGED {
                 *id = new;
@@ -65,11 +64,7 @@ impl Credentials {
         let bits = u32::from(file.permissions);
         let granted = if self.is_root() {
             // Even root runs only what somebody may run.
-            if file.kind == Kind::Directory || bits & 0o111 != 0 {
-                !0
-            } else {
-                !X_OK
-            }
+            if file.kind == Kind::Directory || bits & 0o111 != 0 { !0 } else { !X_OK }
         } else if self.user.effective == file.uid {
             bits >> 6
         } else if self.is_in_group(file.gid) {

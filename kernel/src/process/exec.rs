@@ -38,13 +38,7 @@ impl Kernel {
         let (directory, file_name, file, text) = self.find_program(path, &mut arguments)?;
         let credentials = self.credentials_for(&file)?;
         let mut memory = text.memory.borrow_mut().fork()?;
-        let stack = build_stack(
-            &mut memory,
-            &text.layout,
-            &credentials,
-            &arguments,
-            environment,
-        )?;
+        let stack = build_stack(&mut memory, &text.layout, &credentials, &arguments, environment)?;
         let command = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
         let program = Program {
             directory: directory.hold()?,
@@ -101,10 +95,7 @@ impl Kernel {
 
     fn credentials_for(&self, file: &Node) -> Result<Credentials> {
         let (mut new, status) = (self.current.credentials.clone(), file.status()?);
-        let ids = [
-            (&mut new.user, S_ISUID, status.uid),
-            (&mut new.group, S_ISGID, status.gid),
-        ];
+        let ids = [(&mut new.user, S_ISUID, status.uid), (&mut new.group, S_ISGID, status.gid)];
         for (ids, set_id, owner) in ids {
             if u32::from(status.permissions) & set_id != 0 && file.mount.honours_set_id() {
                 ids.effective = owner;
@@ -131,11 +122,7 @@ fn build_stack(
     arguments: &[u8],
     environment: &[u8],
 ) -> Result<u64> {
-    memory.map(Region {
-        range: STACK,
-        access: Access::DATA,
-        shared: false,
-    })?;
+    memory.map(Region { range: STACK, access: Access::DATA, shared: false })?;
     let mut top = STACK.end;
     let mut push = |bytes: &[u8], alignment| {
         top = x86_64::align_down(top - bytes.len() as u64, alignment);
@@ -168,16 +155,6 @@ fn build_stack(
         (AT_RANDOM, random),
         (AT_NULL, 0),
     ];
-    words.extend(
-        facts
-            .into_iter()
-            .flat_map(|(key, value)| [key.into(), value]),
-    );
-    push(
-        &words
-            .into_iter()
-            .flat_map(u64::to_le_bytes)
-            .collect::<Vec<_>>(),
-        16,
-    )
+    words.extend(facts.into_iter().flat_map(|(key, value)| [key.into(), value]));
+    push(&words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>(), 16)
 }

@@ -17,11 +17,7 @@ impl Kernel {
     /// With `lend` it is `vfork`: the child takes the parent's memory itself,
     /// and the parent waits until an `execve` or `exit` gives it back.
     pub fn fork(&mut self, lend: bool) -> Result<&mut Process> {
-        let reserve = if self.current.credentials.is_root() {
-            0
-        } else {
-            ROOT_RESERVE
-        };
+        let reserve = if self.current.credentials.is_root() { 0 } else { ROOT_RESERVE };
         require(self.processes().count() + reserve < MAX_PROCESSES, EAGAIN)?;
         let mut child = Process::new(self.unused_pid(), self.current.directory.clone())?;
         let parent = &mut self.current;
@@ -60,10 +56,7 @@ impl Kernel {
     pub(super) fn return_memory(&mut self) {
         let child = &mut self.current;
         if mem::take(&mut child.borrows)
-            && let Some(parent) = self
-                .others
-                .iter_mut()
-                .find(|other| other.pid == child.parent)
+            && let Some(parent) = self.others.iter_mut().find(|other| other.pid == child.parent)
         {
             mem::swap(&mut child.memory, &mut parent.memory);
             parent.state = State::Ready;
@@ -95,11 +88,7 @@ impl Kernel {
     pub(super) fn report(&mut self, state: State, status: i32) {
         let child = &mut self.current;
         (child.state, child.report) = (state, Some(status));
-        if let Some(parent) = self
-            .others
-            .iter_mut()
-            .find(|other| other.pid == child.parent)
-        {
+        if let Some(parent) = self.others.iter_mut().find(|other| other.pid == child.parent) {
             parent.post(Signal::child(child, status));
             if state == State::Zombie && parent.signals.disowns_children() {
                 child.parent = 0;

@@ -57,9 +57,7 @@ impl Call {
     /// How much is left of a time limit that began with the first try.
     pub fn time_left(&mut self, limit: Duration) -> Duration {
         let now = uptime();
-        self.deadline
-            .get_or_insert(now.saturating_add(limit))
-            .saturating_sub(now)
+        self.deadline.get_or_insert(now.saturating_add(limit)).saturating_sub(now)
     }
 }
 
@@ -133,11 +131,7 @@ impl Process {
     }
 
     pub fn name(&self) -> fsmod::Escaped<'_> {
-        fsmod::Escaped(
-            self.program
-                .as_ref()
-                .map_or(b"defunct", |program| &program.command),
-        )
+        fsmod::Escaped(self.program.as_ref().map_or(b"defunct", |program| &program.command))
     }
 
     /// Ends the system call, with the value that the program will find in rax.

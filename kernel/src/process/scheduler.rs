@@ -72,27 +72,19 @@ impl Kernel {
     }
 
     pub fn processes(&self) -> impl Iterator<Item = &Process> {
-        iter::once(&self.current)
-            .chain(&self.others)
-            .map(Box::as_ref)
+        iter::once(&self.current).chain(&self.others).map(Box::as_ref)
     }
 
     pub fn processes_mut(&mut self) -> impl Iterator<Item = &mut Process> {
-        iter::once(&mut self.current)
-            .chain(&mut self.others)
-            .map(Box::as_mut)
+        iter::once(&mut self.current).chain(&mut self.others).map(Box::as_mut)
     }
 
     pub fn process(&self, pid: Pid) -> Result<&Process> {
-        self.processes()
-            .find(|process| process.pid == pid)
-            .ok_or(ESRCH)
+        self.processes().find(|process| process.pid == pid).ok_or(ESRCH)
     }
 
     pub fn process_mut(&mut self, pid: Pid) -> Result<&mut Process> {
-        self.processes_mut()
-            .find(|process| process.pid == pid)
-            .ok_or(ESRCH)
+        self.processes_mut().find(|process| process.pid == pid).ok_or(ESRCH)
     }
 
     /// Runs programs until one asks for the end.
@@ -142,18 +134,9 @@ impl Kernel {
         let process = &mut self.current;
         let registers = &process.context.registers;
         let (name, fault, rip) = (process.name(), registers.exception_name(), registers.rip);
-        note!(
-            "{name} (process {}): {fault} at {address:#x}, rip {rip:#x}",
-            process.pid
-        );
-        let mapped = process
-            .memory
-            .regions()
-            .iter()
-            .any(|one| one.range.contains(&address));
-        process
-            .signals
-            .force(Signal::fault(signal, address, mapped));
+        note!("{name} (process {}): {fault} at {address:#x}, rip {rip:#x}", process.pid);
+        let mapped = process.memory.regions().iter().any(|one| one.range.contains(&address));
+        process.signals.force(Signal::fault(signal, address, mapped));
     }
 
     /// A page was promised, and there is none. The faulting instruction will be tried again.
@@ -164,11 +147,7 @@ impl Kernel {
         match self.processes_mut().filter(can_die).max_by_key(size) {
             Some(victim) if victim.signals.pending() & bit(SIGKILL) != 0 => self.turn_over = true,
             Some(victim) => {
-                log!(
-                    "out of memory: killing {} (process {})",
-                    victim.name(),
-                    victim.pid
-                );
+                log!("out of memory: killing {} (process {})", victim.name(), victim.pid);
                 victim.post(Signal::new(SIGKILL));
                 self.turn_over = true;
             }
@@ -187,10 +166,7 @@ impl Kernel {
                     process.state = State::Ready;
                 }
             }
-            let place = self
-                .others
-                .iter()
-                .position(|other| other.state == State::Ready);
+            let place = self.others.iter().position(|other| other.state == State::Ready);
             if let Some(next) = place.and_then(|place| self.others.remove(place)) {
                 return self.switch_to(next);
             } else if self.current.state == State::Ready {
@@ -223,8 +199,7 @@ impl Kernel {
             self.signal_group(group, signal);
         }
         let now = uptime();
-        self.processes_mut()
-            .for_each(|process| process.check_timers(now));
+        self.processes_mut().for_each(|process| process.check_timers(now));
         if now >= self.last_write_back + WRITE_BACK_INTERVAL {
             let _reported = self.mounts.sync();
             self.last_write_back = uptime();

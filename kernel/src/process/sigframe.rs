@@ -61,13 +61,8 @@ impl Process {
         self.context.float = FloatState::INITIAL;
         self.context.resume();
 
-        let itself = if action.has(SA_NODEFER) {
-            0
-        } else {
-            bit(signal.number)
-        };
-        self.signals
-            .set_blocked(self.signals.blocked | action.mask | itself);
+        let itself = if action.has(SA_NODEFER) { 0 } else { bit(signal.number) };
+        self.signals.set_blocked(self.signals.blocked | action.mask | itself);
         if action.has(SA_RESETHAND) {
             self.signals.set_action(signal.number, Action::zeroed());
         }
@@ -94,11 +89,7 @@ impl Process {
         let (registers, spare) = (&self.context.registers, &self.signals.spare_stack);
         let move_over =
             action.has(SA_ONSTACK) && !spare.is_empty() && !spare.contains(&registers.rsp);
-        let top = if move_over {
-            spare.end
-        } else {
-            registers.rsp.wrapping_sub(RED_ZONE)
-        };
+        let top = if move_over { spare.end } else { registers.rsp.wrapping_sub(RED_ZONE) };
         let float = align_down(top.wrapping_sub(size_of::<FloatState>() as u64), 64);
         // A function expects its return address just below a multiple of 16.
         let frame =
@@ -109,20 +100,11 @@ impl Process {
             rip: registers.rip,
             rflags: registers.rflags,
             float,
-            blocked: self
-                .signals
-                .saved_blocked
-                .take()
-                .unwrap_or(self.signals.blocked),
+            blocked: self.signals.saved_blocked.take().unwrap_or(self.signals.blocked),
             ..Interrupted::zeroed()
         };
         let return_address = action.restorer;
-        let contents = SignalFrame {
-            return_address,
-            interrupted,
-            signal,
-            ..SignalFrame::zeroed()
-        };
+        let contents = SignalFrame { return_address, interrupted, signal, ..SignalFrame::zeroed() };
         self.memory.put(Pointer::new(float), self.context.float)?;
         self.memory.put(Pointer::new(frame), contents)?;
         Ok(frame)

@@ -52,33 +52,17 @@ plain!(Action, Signal);
 
 impl Signal {
     pub fn new(number: u32) -> Self {
-        Self {
-            number,
-            code: SI_KERNEL.into(),
-            ..Self::zeroed()
-        }
+        Self { number, code: SI_KERNEL.into(), ..Self::zeroed() }
     }
 
     pub fn sent(number: u32, sender: &Process) -> Self {
         let origin = u64::from(sender.credentials.user.real) << 32 | sender.pid as u64;
-        Self {
-            number,
-            origin,
-            ..Self::zeroed()
-        }
+        Self { number, origin, ..Self::zeroed() }
     }
 
     pub fn fault(number: u32, address: u64, mapped: bool) -> Self {
-        let code = if number == SIGSEGV && mapped {
-            SEGV_ACCERR
-        } else {
-            SEGV_MAPERR
-        };
-        Self {
-            code: code.into(),
-            origin: address,
-            ..Self::new(number)
-        }
+        let code = if number == SIGSEGV && mapped { SEGV_ACCERR } else { SEGV_MAPERR };
+        Self { code: code.into(), origin: address, ..Self::new(number) }
     }
 
     pub fn child(child: &Process, wait_status: i32) -> Self {
@@ -87,11 +71,7 @@ impl Signal {
             [STOPPED, signal, ..] => (CLD_STOPPED, signal),
             [signal, ..] => (CLD_KILLED, signal),
         };
-        Self {
-            code: code.into(),
-            status: status.into(),
-            ..Self::sent(SIGCHLD, child)
-        }
+        Self { code: code.into(), status: status.into(), ..Self::sent(SIGCHLD, child) }
     }
 }
 
@@ -125,19 +105,12 @@ impl Default for Signals {
 
 impl Signals {
     pub fn inherited(&self) -> Self {
-        Self {
-            pending: Vec::new(),
-            ..self.clone()
-        }
+        Self { pending: Vec::new(), ..self.clone() }
     }
 
     /// A new program has none of the old one's handlers.
     pub fn forget_handlers(&mut self) {
-        for action in self
-            .actions
-            .iter_mut()
-            .filter(|action| action.handler != IGNORE)
-        {
+        for action in self.actions.iter_mut().filter(|action| action.handler != IGNORE) {
             *action = Action::zeroed();
         }
         self.spare_stack = 0..0;
@@ -155,9 +128,7 @@ impl Signals {
     }
 
     pub fn pending(&self) -> u64 {
-        self.pending
-            .iter()
-            .fold(0, |set, signal| set | bit(signal.number))
+        self.pending.iter().fold(0, |set, signal| set | bit(signal.number))
     }
 
     pub fn is_due(&self) -> bool {
@@ -189,11 +160,7 @@ impl Signals {
     }
 
     fn next(&mut self) -> Option<Signal> {
-        let first = |set: u64| {
-            self.pending
-                .iter()
-                .position(|one| set & bit(one.number) != 0)
-        };
+        let first = |set: u64| self.pending.iter().position(|one| set & bit(one.number) != 0);
         let place = first(bit(SIGKILL)).or_else(|| first(!self.blocked))?;
         Some(self.pending.remove(place))
     }
@@ -224,9 +191,7 @@ impl Process {
 
 impl Kernel {
     pub fn signal_group(&mut self, group: Pid, number: u32) {
-        let members = self
-            .processes_mut()
-            .filter(|process| process.group == group);
+        let members = self.processes_mut().filter(|process| process.group == group);
         members.for_each(|member| member.post(Signal::new(number)));
     }
 
@@ -252,12 +217,9 @@ impl Kernel {
 
     /// Whether no shell is in a place to continue this job, were it stopped.
     pub fn is_orphaned(&self, group: Pid) -> bool {
-        !self
-            .processes()
-            .filter(|member| member.group == group)
-            .any(|member| {
-                let parent = self.process(member.parent);
-                parent.is_ok_and(|parent| parent.group != group && parent.session == member.session)
-            })
+        !self.processes().filter(|member| member.group == group).any(|member| {
+            let parent = self.process(member.parent);
+            parent.is_ok_and(|parent| parent.group != group && parent.session == member.session)
+        })
     }
 }

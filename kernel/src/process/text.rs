@@ -36,11 +36,7 @@ pub fn find(file: &Node) -> Option<Rc<Text>> {
 pub fn load(file: &Node, status: &Status, head: &[u8]) -> Result<Rc<Text>> {
     let layout = Layout::parse(head, status.size).map_err(|fault| ENOEXEC.because(fault))?;
     let memory = RefCell::new(read_segments(file, &layout.segments)?);
-    let text = Rc::new(Text {
-        file: file.id(),
-        layout,
-        memory,
-    });
+    let text = Rc::new(Text { file: file.id(), layout, memory });
     let mut table = TABLE.lock();
     table.push_front(text.clone());
     let bytes = |text: &Rc<Text>| text.memory.borrow().resident_bytes();
@@ -58,11 +54,7 @@ fn read_segments(file: &Node, segments: &[Segment]) -> Result<AddressSpace> {
         let range = pages_around(&segment.memory);
         memory.afford(range.end - range.start)?;
         memory.heap = memory.heap.end.max(range.end)..memory.heap.end.max(range.end);
-        memory.map(Region {
-            range,
-            access: Access::DATA,
-            shared: false,
-        })?;
+        memory.map(Region { range, access: Access::DATA, shared: false })?;
     }
     for segment in segments {
         let length = (segment.file.end - segment.file.start) as usize;
@@ -90,9 +82,5 @@ pub fn forget_all() {
 
 /// The memory that only this table uses, which is as good as free.
 pub fn idle_bytes() -> u64 {
-    TABLE
-        .lock()
-        .iter()
-        .map(|text| text.memory.borrow().private_bytes())
-        .sum()
+    TABLE.lock().iter().map(|text| text.memory.borrow().private_bytes()).sum()
 }

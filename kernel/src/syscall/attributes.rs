@@ -25,10 +25,7 @@ pub fn find(kernel: &Kernel, path: Path, flags: u32) -> Result<(Node, Status)> {
 
 /// Linux packs a device number as 12 high bits of the minor, 12 of the major, and the minor's low 8.
 pub fn split_device(packed: u32) -> DeviceNumber {
-    DeviceNumber {
-        major: packed >> 8 & 0xfff,
-        minor: packed & 0xff | packed >> 20 << 8,
-    }
+    DeviceNumber { major: packed >> 8 & 0xfff, minor: packed & 0xff | packed >> 20 << 8 }
 }
 
 fn pack_device(DeviceNumber { major, minor }: DeviceNumber) -> u32 {
@@ -81,29 +78,16 @@ pub fn access(kernel: &mut Kernel, path: Path, wanted: u32, flags: u32) -> Resul
 }
 
 fn change(node: &Node, change: Attributes) -> Result {
-    Ok(node
-        .mount
-        .volume_to_change()?
-        .set_attributes(node.ino, &change)?)
+    Ok(node.mount.volume_to_change()?.set_attributes(node.ino, &change)?)
 }
 
 pub fn change_mode(kernel: &mut Kernel, path: Path, mode: u32, flags: u32) -> Result {
     let (node, status) = find(kernel, path, flags)?;
     let caller = &kernel.current.credentials;
     require(caller.owns(&status), EPERM)?;
-    let allowed = if caller.is_root() || caller.is_in_group(status.gid) {
-        !0
-    } else {
-        !S_ISGID
-    };
+    let allowed = if caller.is_root() || caller.is_in_group(status.gid) { !0 } else { !S_ISGID };
     let permissions = Some((mode & allowed & !S_IFMT) as u16);
-    change(
-        &node,
-        Attributes {
-            permissions,
-            ..Attributes::default()
-        },
-    )
+    change(&node, Attributes { permissions, ..Attributes::default() })
 }
 
 pub fn change_owner(kernel: &mut Kernel, path: Path, uid: u32, gid: u32, flags: u32) -> Result {
@@ -112,21 +96,10 @@ pub fn change_owner(kernel: &mut Kernel, path: Path, uid: u32, gid: u32, flags: 
     let [uid, gid] = [uid, gid].map(|id| (id != UNCHANGED).then_some(id));
     let keeps_owner = uid.is_none_or(|uid| uid == status.uid);
     let own_group = gid.is_none_or(|gid| gid == status.gid || caller.is_in_group(gid));
-    require(
-        caller.is_root() || (caller.owns(&status) && keeps_owner && own_group),
-        EPERM,
-    )?;
+    require(caller.is_root() || (caller.owns(&status) && keeps_owner && own_group), EPERM)?;
     let permissions =
         (status.kind == Kind::File).then_some(status.permissions & !(S_ISUID | S_ISGID) as u16);
-    change(
-        &node,
-        Attributes {
-            permissions,
-            uid,
-            gid,
-            ..Attributes::default()
-        },
-    )
+    change(&node, Attributes { permissions, uid, gid, ..Attributes::default() })
 }
 
 /// `utimensat`. With no path it means the descriptor, and with no times, now.
@@ -137,16 +110,9 @@ pub fn change_times(
     times: Option<Pointer<[timespec; 2]>>,
     flags: u32,
 ) -> Result {
-    let now = timespec {
-        tv_sec: 0,
-        tv_nsec: UTIME_NOW.into(),
-    };
+    let now = timespec { tv_sec: 0, tv_nsec: UTIME_NOW.into() };
     let times = times.map_or(Ok([now; 2]), |place| kernel.current.memory.get(place))?;
-    let flags = if path.is_none() {
-        flags | AT_EMPTY_PATH
-    } else {
-        flags
-    };
+    let flags = if path.is_none() { flags | AT_EMPTY_PATH } else { flags };
     let (node, status) = find(kernel, path.unwrap_or(Path::new(b"")).at(fd), flags)?;
     let caller = &kernel.current.credentials;
     if !caller.owns(&status) {
@@ -159,14 +125,7 @@ pub fn change_times(
         Ok(..1_000_000_000) => Ok(Some(time.tv_sec)),
         _ => Err(EINVAL),
     });
-    change(
-        &node,
-        Attributes {
-            atime: atime?,
-            mtime: mtime?,
-            ..Attributes::default()
-        },
-    )
+    change(&node, Attributes { atime: atime?, mtime: mtime?, ..Attributes::default() })
 }
 
 pub fn truncate(kernel: &mut Kernel, path: Path, size: i64) -> Result {
@@ -180,9 +139,6 @@ pub fn truncate(kernel: &mut Kernel, path: Path, size: i64) -> Result {
 
 pub fn truncate_open(kernel: &mut Kernel, fd: i32, size: i64) -> Result {
     let file = kernel.current.files.get(fd)?;
-    require(
-        matches!(file.object, Object::Stored) && file.is_writable() && size >= 0,
-        EINVAL,
-    )?;
+    require(matches!(file.object, Object::Stored) && file.is_writable() && size >= 0, EINVAL)?;
     file.node()?.truncate(size as u64)
 }

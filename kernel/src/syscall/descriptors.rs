@@ -29,10 +29,7 @@ pub fn pipe(kernel: &mut Kernel, place: Pointer<[i32; 2]>, flags: u32) -> Result
     let first = process.files.vacancy(0)?;
     let fds = [first, process.files.vacancy(first as usize + 1)?];
     let [reader, writer] = PipeEnd::pair().map(Object::Pipe);
-    let files = [
-        File::new(reader, None, flags)?,
-        File::new(writer, None, flags | O_WRONLY)?,
-    ];
+    let files = [File::new(reader, None, flags)?, File::new(writer, None, flags | O_WRONLY)?];
     process.memory.put(place, fds)?;
     for (fd, file) in fds.into_iter().zip(files) {
         process.files.set(fd, file, flags & O_CLOEXEC != 0)?;
@@ -49,17 +46,10 @@ pub fn duplicate(kernel: &mut Kernel, fd: i32, lowest: usize, close_on_exec: boo
 
 /// `dup2`, or with flags `dup3`.
 pub fn duplicate_to(kernel: &mut Kernel, fd: i32, new: i32, flags: Option<u32>) -> Result<i32> {
-    require(
-        flags.is_none_or(|flags| fd != new && flags & !O_CLOEXEC == 0),
-        EINVAL,
-    )?;
+    require(flags.is_none_or(|flags| fd != new && flags & !O_CLOEXEC == 0), EINVAL)?;
     let files = &mut kernel.current.files;
     let file = files.get(fd)?;
-    if fd == new {
-        Ok(new)
-    } else {
-        files.set(new, file, flags == Some(O_CLOEXEC))
-    }
+    if fd == new { Ok(new) } else { files.set(new, file, flags == Some(O_CLOEXEC)) }
 }
 
 /// `fcntl`.
@@ -95,20 +85,12 @@ pub fn poll(
             Err(_) if entry.fd < 0 => 0,
             Err(_) => POLLNVAL,
         };
-        process.memory.put(
-            place,
-            pollfd {
-                revents: events as i16,
-                ..entry
-            },
-        )?;
+        process.memory.put(place, pollfd { revents: events as i16, ..entry })?;
         ready += usize::from(events != 0);
     }
     let limit = u64::try_from(milliseconds).map_or(Duration::MAX, Duration::from_millis);
     if ready == 0 && !process.call.time_left(limit).is_zero() {
-        return Err(Error::Blocked(
-            Event::PIPE | Event::TERMINAL | Event::SIGNAL,
-        ));
+        return Err(Error::Blocked(Event::PIPE | Event::TERMINAL | Event::SIGNAL));
     }
     Ok(ready)
 }

@@ -16,9 +16,7 @@ type Span = (Pointer, usize);
 pub fn spans(kernel: &mut Kernel, list: Pointer<[u64; 2]>, count: usize) -> Result<Vec<Span>> {
     require(count <= UIO_MAXIOV as usize, EINVAL)?;
     let pairs = (0..count).map(|index| kernel.current.memory.get(list.at(index)));
-    pairs
-        .map(|pair| pair.map(|[start, length]| (Pointer::new(start), length as usize)))
-        .collect()
+    pairs.map(|pair| pair.map(|[start, length]| (Pointer::new(start), length as usize))).collect()
 }
 
 /// The file, checked for a transfer. `position` is the offset that `pread` or `pwrite` gives.
@@ -77,11 +75,7 @@ pub fn write(kernel: &mut Kernel, fd: i32, spans: &[Span], position: Option<i64>
             if error == EPIPE {
                 process.post(Signal::new(SIGPIPE));
             }
-            Err(if let Error::Blocked(_) = error {
-                EAGAIN
-            } else {
-                error
-            })
+            Err(if let Error::Blocked(_) = error { EAGAIN } else { error })
         }
         _ => Ok(process.call.progress),
     }
@@ -113,10 +107,7 @@ pub fn seek(kernel: &mut Kernel, fd: i32, distance: i64, whence: u32) -> Result<
         SEEK_END => file.size()?,
         _ => return Err(EINVAL),
     };
-    let offset = (base as i64)
-        .checked_add(distance)
-        .filter(|&offset| offset >= 0)
-        .ok_or(EINVAL)?;
+    let offset = (base as i64).checked_add(distance).filter(|&offset| offset >= 0).ok_or(EINVAL)?;
     file.offset.set(offset as u64);
     Ok(offset)
 }
@@ -154,13 +145,8 @@ fn next_record(kernel: &Kernel, file: &File, cursor: &mut u64) -> Result<Option<
     let length = (offset_of!(linux_dirent64, d_name) + name.len() + 1).next_multiple_of(8);
     let numbers = [u64::from(ino.0), *cursor].map(u64::to_le_bytes);
     let kind = [DT_UNKNOWN as u8];
-    let mut record = [
-        numbers.as_flattened(),
-        &(length as u16).to_le_bytes(),
-        &kind,
-        &name,
-    ]
-    .concat();
+    let mut record =
+        [numbers.as_flattened(), &(length as u16).to_le_bytes(), &kind, &name].concat();
     record.resize(length, 0);
     Ok(Some(record))
 }

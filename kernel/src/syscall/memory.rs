@@ -9,10 +9,7 @@ use linux_raw_sys::general::*;
 
 fn pages(address: u64, length: u64) -> Result<Range<u64>> {
     require(address.is_multiple_of(PAGE_SIZE), EINVAL)?;
-    let end = address
-        .checked_add(length)
-        .filter(|&end| end <= USER_END)
-        .ok_or(ENOMEM)?;
+    let end = address.checked_add(length).filter(|&end| end <= USER_END).ok_or(ENOMEM)?;
     Ok(pages_around(&(address..end)))
 }
 
@@ -32,11 +29,7 @@ fn resize_heap(memory: &mut AddressSpace, end: u64) -> Result {
     }
     require(memory.is_vacant(&(old..new)), ENOMEM)?;
     memory.afford(new - old)?;
-    memory.map(Region {
-        range: old..new,
-        access: Access::DATA,
-        shared: false,
-    })
+    memory.map(Region { range: old..new, access: Access::DATA, shared: false })
 }
 
 /// `mmap`. A file's mapping is a copy, read at once, so it cannot be shared for writing.
@@ -53,9 +46,7 @@ pub fn map(
     let sharing = flags & MAP_TYPE;
     require(length > 0 && offset.is_multiple_of(PAGE_SIZE), EINVAL)?;
     require(sharing == MAP_SHARED || sharing == MAP_PRIVATE, EINVAL)?;
-    let file = (flags & MAP_ANONYMOUS == 0)
-        .then(|| kernel.current.files.get(fd))
-        .transpose()?;
+    let file = (flags & MAP_ANONYMOUS == 0).then(|| kernel.current.files.get(fd)).transpose()?;
     if let Some(file) = &file {
         require(file.is_readable(), EACCES)?;
         let is_copy = sharing == MAP_PRIVATE || !access.contains(Access::WRITE);
@@ -69,21 +60,13 @@ pub fn map(
     if access.contains(Access::WRITE) || shared || file.is_some() {
         memory.afford(size)?;
     }
-    memory.map(Region {
-        range: range.clone(),
-        access: Access::DATA,
-        shared,
-    })?;
+    memory.map(Region { range: range.clone(), access: Access::DATA, shared })?;
     // Shared pages must exist before a fork, or each side would make its own.
     let mut filled = Ok(());
     if shared || file.is_some() {
-        filled = memory
-            .bytes_mut(Pointer::new(range.start), size as usize)
-            .and_then(|bytes| {
-                file.map_or(Ok(()), |file| {
-                    file.node()?.read_fully(offset, bytes).map(drop)
-                })
-            });
+        filled = memory.bytes_mut(Pointer::new(range.start), size as usize).and_then(|bytes| {
+            file.map_or(Ok(()), |file| file.node()?.read_fully(offset, bytes).map(drop))
+        });
     }
     match filled.and_then(|()| memory.protect(range.clone(), access)) {
         Ok(()) => Ok(range.start),
@@ -96,25 +79,16 @@ fn place(memory: &AddressSpace, address: u64, length: u64, flags: u32) -> Result
         return memory.find_room(pages(0, length)?.end);
     }
     let range = pages(address, length)?;
-    require(
-        flags & MAP_FIXED_NOREPLACE == 0 || memory.is_vacant(&range),
-        EEXIST,
-    )?;
+    require(flags & MAP_FIXED_NOREPLACE == 0 || memory.is_vacant(&range), EEXIST)?;
     Ok(range)
 }
 
 pub fn protect(kernel: &mut Kernel, address: u64, length: u64, access: u32) -> Result {
     let access = Access::from_bits(access).ok_or(EINVAL)?;
-    kernel
-        .current
-        .memory
-        .protect(pages(address, length)?, access)
+    kernel.current.memory.protect(pages(address, length)?, access)
 }
 
 pub fn unmap(kernel: &mut Kernel, address: u64, length: u64) -> Result {
     require(length > 0, EINVAL)?;
-    kernel
-        .current
-        .memory
-        .unmap(pages(address, length).or(Err(EINVAL))?)
+    kernel.current.memory.unmap(pages(address, length).or(Err(EINVAL))?)
 }

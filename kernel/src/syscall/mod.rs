@@ -51,10 +51,7 @@ pub fn dispatch(kernel: &mut Kernel) -> Option<Event> {
 fn call_traced(kernel: &mut Kernel, number: u64, arguments: [u64; 6]) -> Result<u64> {
     let destination = kernel.current.trace.clone().expect("the process is traced");
     if !kernel.current.call.tried {
-        trace::line(
-            0,
-            format_args!("{}", describe(&mut kernel.current, number, arguments)),
-        );
+        trace::line(0, format_args!("{}", describe(&mut kernel.current, number, arguments)));
         trace::flush(&destination);
     }
     trace::switch(true, &kernel.mounts);
@@ -77,9 +74,7 @@ fn describe(process: &mut Process, number: u64, arguments: [u64; 6]) -> String {
         return format!("system call {number}");
     };
     let shown = names.iter().zip(arguments).map(|(&name, value)| {
-        let path = name
-            .ends_with("path")
-            .then(|| Path::decode(&mut process.memory, value));
+        let path = name.ends_with("path").then(|| Path::decode(&mut process.memory, value));
         match (name, path) {
             (_, Some(Ok(path))) => format!("\"{}\"", Escaped(&path.text)),
             ("mode", _) => format!("{value:#o}"),
@@ -142,18 +137,13 @@ impl<T> Argument for Pointer<T> {
 impl Argument for Path {
     fn decode(memory: &mut AddressSpace, register: u64) -> Result<Self> {
         let text = memory.string(Pointer::new(register), MAX_PATH)?;
-        Ok(Self {
-            text,
-            ..Self::new(b"")
-        })
+        Ok(Self { text, ..Self::new(b"") })
     }
 }
 
 /// A pointer that may be null.
 impl<T: Argument> Argument for Option<T> {
     fn decode(memory: &mut AddressSpace, register: u64) -> Result<Self> {
-        (register != 0)
-            .then(|| T::decode(memory, register))
-            .transpose()
+        (register != 0).then(|| T::decode(memory, register)).transpose()
     }
 }

@@ -10,33 +10,14 @@ use fsmod::{Follow, Kind};
 use linux_raw_sys::general::*;
 
 pub fn make_directory(kernel: &mut Kernel, path: Path, mode: u32) -> Result {
-    make(
-        kernel,
-        path,
-        Kind::Directory,
-        mode & !(S_ISUID | S_ISGID),
-        0,
-    )
+    make(kernel, path, Kind::Directory, mode & !(S_ISUID | S_ISGID), 0)
 }
 
 pub fn make_node(kernel: &mut Kernel, path: Path, mode: u32, device: u32) -> Result {
-    let kind = if mode & S_IFMT == 0 {
-        Kind::File
-    } else {
-        Kind::from_mode(mode).ok_or(EINVAL)?
-    };
+    let kind = if mode & S_IFMT == 0 { Kind::File } else { Kind::from_mode(mode).ok_or(EINVAL)? };
     require(!matches!(kind, Kind::Directory | Kind::Symlink), EINVAL)?;
-    require(
-        !kind.is_device() || kernel.current.credentials.is_root(),
-        EPERM,
-    )?;
-    make(
-        kernel,
-        path,
-        kind,
-        mode,
-        if kind.is_device() { device } else { 0 },
-    )
+    require(!kind.is_device() || kernel.current.credentials.is_root(), EPERM)?;
+    make(kernel, path, kind, mode, if kind.is_device() { device } else { 0 })
 }
 
 fn make(kernel: &Kernel, path: Path, kind: Kind, mode: u32, device: u32) -> Result {
@@ -51,13 +32,7 @@ pub fn symlink(kernel: &mut Kernel, contents: Path, path: Path) -> Result {
     let target = kernel.resolve(path, Follow::No)?;
     let owner = kernel.new_node(&target, Kind::Symlink, 0)?;
     let mut volume = target.directory.mount.volume_to_change()?;
-    volume.symlink(
-        target.directory.ino,
-        &target.name,
-        &contents.text,
-        owner.uid,
-        owner.gid,
-    )?;
+    volume.symlink(target.directory.ino, &target.name, &contents.text, owner.uid, owner.gid)?;
     Ok(())
 }
 
@@ -68,10 +43,7 @@ pub fn link(kernel: &mut Kernel, path: Path, new_path: Path, flags: u32) -> Resu
     kernel.new_node(&target, Kind::File, 0)?;
     require(node.mount.id == target.directory.mount.id, EXDEV)?;
     require(status.kind != Kind::Directory, EPERM)?;
-    Ok(node
-        .mount
-        .volume_to_change()?
-        .link(node.ino, target.directory.ino, &target.name)?)
+    Ok(node.mount.volume_to_change()?.link(node.ino, target.directory.ino, &target.name)?)
 }
 
 /// Checks that the caller may take this name away, and gives its node.
@@ -79,10 +51,7 @@ fn removable<'a>(kernel: &Kernel, target: &'a Target) -> Result<&'a (Node, Statu
     let found @ (node, status) = target.found.as_ref().ok_or(ENOENT)?;
     require(node.mount.id == target.directory.mount.id, EBUSY)?;
     kernel.check_names(target)?;
-    kernel
-        .current
-        .credentials
-        .check_sticky(&target.directory_status, status)?;
+    kernel.current.credentials.check_sticky(&target.directory_status, status)?;
     Ok(found)
 }
 
@@ -98,10 +67,7 @@ pub fn unlink(kernel: &mut Kernel, path: Path, flags: u32) -> Result {
 
 pub fn rename(kernel: &mut Kernel, path: Path, new_path: Path, flags: u32) -> Result {
     require(flags & !RENAME_NOREPLACE == 0, EINVAL)?;
-    let (from, to) = (
-        kernel.resolve(path, Follow::No)?,
-        kernel.resolve(new_path, Follow::No)?,
-    );
+    let (from, to) = (kernel.resolve(path, Follow::No)?, kernel.resolve(new_path, Follow::No)?);
     require(from.directory.mount.id == to.directory.mount.id, EXDEV)?;
     let (_, status) = removable(kernel, &from)?;
     if to.found.is_some() {
@@ -124,10 +90,7 @@ pub fn read_link(kernel: &mut Kernel, path: Path, buffer: Pointer, size: i32) ->
     let (node, status) = kernel.namei(path, Follow::No)?;
     require(status.kind == Kind::Symlink, EINVAL)?;
     let contents = node.read_link(kernel)?;
-    kernel
-        .current
-        .memory
-        .put_bytes(buffer, &contents[..contents.len().min(size as usize)])
+    kernel.current.memory.put_bytes(buffer, &contents[..contents.len().min(size as usize)])
 }
 
 pub fn change_directory(kernel: &mut Kernel, path: Path, flags: u32) -> Result {

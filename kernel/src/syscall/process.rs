@@ -52,11 +52,7 @@ pub fn execute(
     let memory = &mut kernel.current.memory;
     let (arguments, environment) = (gather(memory, arguments)?, gather(memory, environment)?);
     // Programs rely on having a name, if only an empty one.
-    let arguments = if arguments.is_empty() {
-        vec![0]
-    } else {
-        arguments
-    };
+    let arguments = if arguments.is_empty() { vec![0] } else { arguments };
     kernel.exec(&path.text, arguments, &environment)
 }
 
@@ -95,29 +91,15 @@ pub fn wait(
     flags: u32,
     usage: Option<Pointer<Usage>>,
 ) -> Result<Pid> {
-    require(
-        flags & !(WNOHANG | WUNTRACED | WCONTINUED | __WALL) == 0,
-        EINVAL,
-    )?;
-    let Kernel {
-        current: parent,
-        others,
-        ..
-    } = kernel;
+    require(flags & !(WNOHANG | WUNTRACED | WCONTINUED | __WALL) == 0, EINVAL)?;
+    let Kernel { current: parent, others, .. } = kernel;
     let wanted = |child: &Process| child.parent == parent.pid && selects(pid, parent.group, child);
     require(others.iter().any(|child| wanted(child)), ECHILD)?;
     let has_news = |child: &Process| {
         child.report.is_some() && (child.state == State::Zombie || flags & WUNTRACED != 0)
     };
-    let Some(place) = others
-        .iter()
-        .position(|child| wanted(child) && has_news(child))
-    else {
-        return if flags & WNOHANG != 0 {
-            Ok(0)
-        } else {
-            Err(Error::Blocked(Event::CHILD))
-        };
+    let Some(place) = others.iter().position(|child| wanted(child) && has_news(child)) else {
+        return if flags & WNOHANG != 0 { Ok(0) } else { Err(Error::Blocked(Event::CHILD)) };
     };
     let child = &mut others[place];
     let (pid, time) = (child.pid, child.cpu_time + child.children_time);
@@ -143,14 +125,8 @@ pub fn find(kernel: &mut Kernel, pid: Pid) -> Result<&mut Process> {
 
 pub fn set_group(kernel: &mut Kernel, pid: Pid, group: Pid) -> Result {
     require(group >= 0, EINVAL)?;
-    let Process {
-        pid: caller,
-        session,
-        ..
-    } = *kernel.current;
-    let exists = kernel
-        .processes()
-        .any(|other| (other.group, other.session) == (group, session));
+    let Process { pid: caller, session, .. } = *kernel.current;
+    let exists = kernel.processes().any(|other| (other.group, other.session) == (group, session));
     let process = find(kernel, pid)?;
     require(process.pid == caller || process.parent == caller, ESRCH)?;
     let group = if group == 0 { process.pid } else { group };
@@ -184,11 +160,7 @@ pub fn set_ids(kernel: &mut Kernel, which: Which, ids: [u32; 3]) -> Result {
 /// For root this is for good. Others change only the effective id.
 pub fn set_id(kernel: &mut Kernel, which: Which, id: u32) -> Result {
     require(id != UNCHANGED, EINVAL)?;
-    let others = if kernel.current.credentials.is_root() {
-        id
-    } else {
-        UNCHANGED
-    };
+    let others = if kernel.current.credentials.is_root() { id } else { UNCHANGED };
     set_ids(kernel, which, [others, id, others])
 }
 
@@ -202,11 +174,7 @@ pub fn set_two_ids(kernel: &mut Kernel, which: Which, real: u32, effective: u32)
 }
 
 pub fn groups(kernel: &mut Kernel, room: u32, list: Pointer<u32>) -> Result<usize> {
-    let Process {
-        credentials,
-        memory,
-        ..
-    } = &mut *kernel.current;
+    let Process { credentials, memory, .. } = &mut *kernel.current;
     if room > 0 {
         require(room as usize >= credentials.more_groups.len(), EINVAL)?;
         for (index, &gid) in credentials.more_groups.iter().enumerate() {
@@ -217,16 +185,11 @@ pub fn groups(kernel: &mut Kernel, room: u32, list: Pointer<u32>) -> Result<usiz
 }
 
 pub fn set_groups(kernel: &mut Kernel, count: usize, list: Pointer<u32>) -> Result {
-    let Process {
-        credentials,
-        memory,
-        ..
-    } = &mut *kernel.current;
+    let Process { credentials, memory, .. } = &mut *kernel.current;
     credentials.require_root()?;
     require(count <= MAX_GROUPS, EINVAL)?;
-    credentials.more_groups = (0..count)
-        .map(|at| memory.get(list.at(at)))
-        .collect::<Result<_>>()?;
+    credentials.more_groups =
+        (0..count).map(|at| memory.get(list.at(at))).collect::<Result<_>>()?;
     Ok(())
 }
 
@@ -259,10 +222,7 @@ pub fn control(kernel: &mut Kernel, option: u32, on: u64) -> Result {
 pub fn set_thread_pointer(kernel: &mut Kernel, option: u32, address: u64) -> Result {
     require(option == ARCH_SET_FS, EINVAL)?;
     require(address < USER_END, EPERM)?;
-    kernel
-        .current
-        .context
-        .set_thread_pointer(VirtAddr::new(address));
+    kernel.current.context.set_thread_pointer(VirtAddr::new(address));
     Ok(())
 }
 

@@ -16,17 +16,9 @@ fn check_set_size(size: usize) -> Result {
 pub fn kill(kernel: &mut Kernel, pid: Pid, number: u32) -> Result {
     require(number <= LAST_SIGNAL, EINVAL)?;
     let signal = Signal::sent(number, &kernel.current);
-    let Process {
-        pid: sender,
-        group,
-        ref credentials,
-        ..
-    } = *kernel.current;
+    let Process { pid: sender, group, ref credentials, .. } = *kernel.current;
     let (credentials, mut result) = (credentials.clone(), Err(ESRCH));
-    for process in kernel
-        .processes_mut()
-        .filter(|process| selects(pid, group, process))
-    {
+    for process in kernel.processes_mut().filter(|process| selects(pid, group, process)) {
         if pid == -1 && [INIT, sender].contains(&process.pid) {
             continue;
         }
@@ -55,9 +47,7 @@ pub fn action(
 ) -> Result {
     check_set_size(size)?;
     require((1..=LAST_SIGNAL).contains(&number), EINVAL)?;
-    let Process {
-        signals, memory, ..
-    } = &mut *kernel.current;
+    let Process { signals, memory, .. } = &mut *kernel.current;
     let before = signals.actions[number as usize];
     if let Some(new) = new {
         require(bit(number) & UNSTOPPABLE == 0, EINVAL)?;
@@ -70,9 +60,7 @@ type Set = Option<Pointer<u64>>;
 
 pub fn mask(kernel: &mut Kernel, how: u32, new: Set, old: Set, size: usize) -> Result {
     check_set_size(size)?;
-    let Process {
-        signals, memory, ..
-    } = &mut *kernel.current;
+    let Process { signals, memory, .. } = &mut *kernel.current;
     let before = signals.blocked;
     if let Some(set) = new.map(|place| memory.get(place)).transpose()? {
         signals.set_blocked(match how {
@@ -92,12 +80,7 @@ pub fn pause(_: &mut Kernel) -> Result {
 /// `pause`, with other signals blocked for as long as it lasts.
 pub fn suspend(kernel: &mut Kernel, set: Pointer<u64>, size: usize) -> Result {
     check_set_size(size)?;
-    let Process {
-        signals,
-        memory,
-        call,
-        ..
-    } = &mut *kernel.current;
+    let Process { signals, memory, call, .. } = &mut *kernel.current;
     if !call.tried {
         let set = memory.get(set)?;
         signals.saved_blocked = Some(signals.blocked);
@@ -109,9 +92,7 @@ pub fn suspend(kernel: &mut Kernel, set: Pointer<u64>, size: usize) -> Result {
 /// A program that has wrecked its saved registers has nowhere to go on.
 pub fn leave_handler(kernel: &mut Kernel) -> Result<u64> {
     let process = &mut kernel.current;
-    process
-        .leave_handler()
-        .inspect_err(|_| process.signals.force(Signal::new(SIGSEGV)))
+    process.leave_handler().inspect_err(|_| process.signals.force(Signal::new(SIGSEGV)))
 }
 
 /// `stack_t`: start, flags and size.
@@ -119,12 +100,7 @@ type Stack = Option<Pointer<[u64; 3]>>;
 
 /// `sigaltstack`.
 pub fn spare_stack(kernel: &mut Kernel, new: Stack, old: Stack) -> Result {
-    let Process {
-        signals,
-        memory,
-        context,
-        ..
-    } = &mut *kernel.current;
+    let Process { signals, memory, context, .. } = &mut *kernel.current;
     let before = signals.spare_stack.clone();
     let in_use = before.contains(&context.registers.rsp);
     if let Some([start, flags, size]) = new.map(|place| memory.get(place)).transpose()? {
@@ -136,10 +112,6 @@ pub fn spare_stack(kernel: &mut Kernel, new: Stack, old: Stack) -> Result {
             _ => return Err(EINVAL),
         };
     }
-    let flags = if before.is_empty() {
-        SS_DISABLE
-    } else {
-        u32::from(in_use) * SS_ONSTACK
-    };
+    let flags = if before.is_empty() { SS_DISABLE } else { u32::from(in_use) * SS_ONSTACK };
     memory.put(old, [before.start, flags.into(), before.end - before.start])
 }

@@ -36,33 +36,20 @@ pub fn mount(
         return Err(ENOTBLK);
     };
     let path = kernel.path_of(&directory)?;
-    let volume = kernel
-        .mounts
-        .open_volume(&part, parse_options(format, flags, words)?)?;
-    kernel.mounts.add(
-        volume,
-        format!("/dev/{}", part.name),
-        Some((&directory, path)),
-        flags,
-    )?;
+    let volume = kernel.mounts.open_volume(&part, parse_options(format, flags, words)?)?;
+    kernel.mounts.add(volume, format!("/dev/{}", part.name), Some((&directory, path)), flags)?;
     Ok(())
 }
 
 fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Result<MountOptions> {
     let text =
         |path: Option<Path>| path.map(|path| String::from_utf8_lossy(&path.text).into_owned());
-    let mut options = MountOptions {
-        flags,
-        ..MountOptions::default()
-    };
+    let mut options = MountOptions { flags, ..MountOptions::default() };
     if let Some(name) = text(format).filter(|name| !name.is_empty() && name != "auto") {
         options.format = Some(name.parse().map_err(|error| ENODEV.because(error))?);
     }
     for word in text(words).unwrap_or_default().split_terminator(',') {
-        require(
-            word == "mode-1000-links",
-            EINVAL.because(format!("there is no option {word:?}")),
-        )?;
+        require(word == "mode-1000-links", EINVAL.because(format!("there is no option {word:?}")))?;
         options.mode_1000_links = true;
     }
     Ok(options)
@@ -71,10 +58,7 @@ fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Resul
 /// The path is where the volume is mounted, or its device.
 pub fn unmount(kernel: &mut Kernel, path: Path) -> Result {
     kernel.current.credentials.require_root()?;
-    let by_device = kernel
-        .mounts
-        .iter()
-        .find(|mount| mount.source.as_bytes() == path.text);
+    let by_device = kernel.mounts.iter().find(|mount| mount.source.as_bytes() == path.text);
     let root = match by_device.filter(|_| path.text.starts_with(b"/")) {
         Some(mount) => mount.root(),
         None => kernel.namei(path, Follow::Yes)?.0,
@@ -112,14 +96,7 @@ pub fn volume_status(
 
 /// `uname`: six names of 65 bytes each.
 pub fn names(kernel: &mut Kernel, place: Pointer<[[u8; 65]; 6]>) -> Result {
-    let names = [
-        "Blockzero",
-        "blockzero",
-        env!("CARGO_PKG_VERSION"),
-        "1",
-        "x86_64",
-        "(none)",
-    ];
+    let names = ["Blockzero", "blockzero", env!("CARGO_PKG_VERSION"), "1", "x86_64", "(none)"];
     let padded = |name: &str| core::array::from_fn(|at| *name.as_bytes().get(at).unwrap_or(&0));
     kernel.current.memory.put(place, names.map(padded))
 }
@@ -157,10 +134,7 @@ pub fn read_log(kernel: &mut Kernel, action: u32, buffer: Pointer, size: u32) ->
     const READ_ALL: u32 = 3;
     const SIZE: u32 = 10;
     match action {
-        READ_ALL => kernel
-            .current
-            .memory
-            .put_bytes(buffer, &log::tail(size as usize)),
+        READ_ALL => kernel.current.memory.put_bytes(buffer, &log::tail(size as usize)),
         SIZE => Ok(log::CAPACITY),
         _ => Err(EINVAL),
     }

@@ -31,13 +31,9 @@ pub fn control(kernel: &mut Kernel, fd: i32, request: u32, argument: Pointer) ->
 fn control_terminal(kernel: &mut Kernel, request: u32, argument: Pointer) -> Result {
     let (terminal, caller) = (&mut *TERMINAL.lock(), &mut kernel.current);
     match request {
-        TCGETS => caller
-            .memory
-            .put(argument.cast(), terminal.discipline.settings())?,
+        TCGETS => caller.memory.put(argument.cast(), terminal.discipline.settings())?,
         TCSETS | TCSETSW | TCSETSF => {
-            terminal
-                .discipline
-                .configure(caller.memory.get(argument.cast())?);
+            terminal.discipline.configure(caller.memory.get(argument.cast())?);
             if request == TCSETSF {
                 terminal.discipline.discard_input();
             }
@@ -48,34 +44,20 @@ fn control_terminal(kernel: &mut Kernel, request: u32, argument: Pointer) -> Res
         TCFLSH | TCSBRK => {}
         TIOCGWINSZ => {
             let (ws_row, ws_col) = console::size();
-            caller.memory.put(
-                argument.cast(),
-                winsize {
-                    ws_row,
-                    ws_col,
-                    ws_xpixel: 0,
-                    ws_ypixel: 0,
-                },
-            )?;
+            caller
+                .memory
+                .put(argument.cast(), winsize { ws_row, ws_col, ws_xpixel: 0, ws_ypixel: 0 })?;
         }
         TIOCSCTTY => {
             require(caller.pid == caller.session, EPERM)?;
-            require(
-                caller.session == terminal.session || caller.credentials.is_root(),
-                EPERM,
-            )?;
+            require(caller.session == terminal.session || caller.credentials.is_root(), EPERM)?;
             (terminal.session, terminal.foreground) = (caller.session, caller.group);
         }
         TIOCGPGRP | TIOCSPGRP if caller.session != terminal.session => return Err(ENOTTY),
         TIOCGPGRP => caller.memory.put(argument.cast(), terminal.foreground)?,
         TIOCSPGRP => {
             let job: (Pid, Pid) = (caller.memory.get(argument.cast())?, terminal.session);
-            require(
-                kernel
-                    .processes()
-                    .any(|member| (member.group, member.session) == job),
-                EPERM,
-            )?;
+            require(kernel.processes().any(|member| (member.group, member.session) == job), EPERM)?;
             terminal.foreground = job.0;
         }
         _ => return Err(ENOTTY),

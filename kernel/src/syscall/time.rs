@@ -11,24 +11,15 @@ use linux_raw_sys::general::*;
 pub type Usage = [timeval; 9];
 
 fn to_timespec(time: Duration) -> timespec {
-    timespec {
-        tv_sec: time.as_secs() as i64,
-        tv_nsec: time.subsec_nanos().into(),
-    }
+    timespec { tv_sec: time.as_secs() as i64, tv_nsec: time.subsec_nanos().into() }
 }
 
 fn to_timeval(time: Duration) -> timeval {
-    timeval {
-        tv_sec: time.as_secs() as i64,
-        tv_usec: time.subsec_micros().into(),
-    }
+    timeval { tv_sec: time.as_secs() as i64, tv_usec: time.subsec_micros().into() }
 }
 
 fn duration(seconds: i64, nanoseconds: i64) -> Result<Duration> {
-    require(
-        seconds >= 0 && (0..1_000_000_000).contains(&nanoseconds),
-        EINVAL,
-    )?;
+    require(seconds >= 0 && (0..1_000_000_000).contains(&nanoseconds), EINVAL)?;
     Ok(Duration::new(seconds as u64, nanoseconds as u32))
 }
 
@@ -69,11 +60,7 @@ pub fn sleep(
     let process = &mut kernel.current;
     let length = process.memory.get(length)?;
     let length = duration(length.tv_sec, length.tv_nsec)?;
-    let left = process.call.time_left(if relative {
-        length
-    } else {
-        length.saturating_sub(now)
-    });
+    let left = process.call.time_left(if relative { length } else { length.saturating_sub(now) });
     if relative && process.signals.is_due() {
         process.memory.put(remainder, to_timespec(left))?;
     }
@@ -82,14 +69,9 @@ pub fn sleep(
 
 /// Sets the alarm, where a delay of zero is none. Returns the old delay and interval.
 fn swap_alarm(kernel: &mut Kernel, delay: Duration, interval: Duration) -> [Duration; 2] {
-    let new = (!delay.is_zero()).then(|| Alarm {
-        due: uptime().saturating_add(delay),
-        interval,
-    });
+    let new = (!delay.is_zero()).then(|| Alarm { due: uptime().saturating_add(delay), interval });
     let old = core::mem::replace(&mut kernel.current.alarm, new);
-    old.map_or([Duration::ZERO; 2], |old| {
-        [old.due.saturating_sub(uptime()), old.interval]
-    })
+    old.map_or([Duration::ZERO; 2], |old| [old.due.saturating_sub(uptime()), old.interval])
 }
 
 pub fn alarm(kernel: &mut Kernel, seconds: u32) -> u64 {
@@ -109,10 +91,7 @@ pub fn set_timer(
     let [interval, delay] =
         times.map(|time| duration(time.tv_sec, time.tv_usec.saturating_mul(1000)));
     let [delay, interval] = swap_alarm(kernel, delay?, interval?);
-    kernel
-        .current
-        .memory
-        .put(old, [interval, delay].map(to_timeval))
+    kernel.current.memory.put(old, [interval, delay].map(to_timeval))
 }
 
 pub fn usage_of(time: Duration) -> Usage {
@@ -123,25 +102,12 @@ pub fn usage_of(time: Duration) -> Usage {
 
 pub fn usage(kernel: &mut Kernel, who: i32, place: Pointer<Usage>) -> Result {
     require(who == RUSAGE_SELF as i32 || who == RUSAGE_CHILDREN, EINVAL)?;
-    let time = if who == RUSAGE_CHILDREN {
-        kernel.current.children_time
-    } else {
-        kernel.charge()
-    };
+    let time = if who == RUSAGE_CHILDREN { kernel.current.children_time } else { kernel.charge() };
     kernel.current.memory.put(place, usage_of(time))
 }
 
 pub fn times(kernel: &mut Kernel, place: Option<Pointer<[u64; 4]>>) -> Result<u64> {
     let hundredths = |time: Duration| time.as_millis() as u64 / 10;
-    let times = [
-        hundredths(kernel.charge()),
-        0,
-        hundredths(kernel.current.children_time),
-        0,
-    ];
-    kernel
-        .current
-        .memory
-        .put(place, times)
-        .map(|()| hundredths(uptime()))
+    let times = [hundredths(kernel.charge()), 0, hundredths(kernel.current.children_time), 0];
+    kernel.current.memory.put(place, times).map(|()| hundredths(uptime()))
 }

@@ -39,9 +39,8 @@ pub fn measure(setup: &Setup) -> Result<()> {
     );
     for (name, controller) in [("virtio", Controller::Virtio), ("ATA", Controller::Ata)] {
         let disks = [&setup.boot_disk, &floor];
-        let times = in_turn(setup.runs * BOOTS_PER_RUN, &disks, |disk| {
-            boot(controller, disk, None)
-        })?;
+        let times =
+            in_turn(setup.runs * BOOTS_PER_RUN, &disks, |disk| boot(controller, disk, None))?;
         let (ours, least) = (times[0][0], times[1][0]);
         row(&[
             "Blockzero",
@@ -57,13 +56,6 @@ pub fn measure(setup: &Setup) -> Result<()> {
     })?;
     let (theirs, least) = (times[0][0], times[1][0]);
     let name = format!("Linux {}", linux.version);
-    row(&[
-        &name,
-        "virtio",
-        &duration(theirs),
-        &duration(least),
-        &figure(theirs / least),
-        "",
-    ]);
+    row(&[&name, "virtio", &duration(theirs), &duration(least), &figure(theirs / least), ""]);
     Ok(())
 }

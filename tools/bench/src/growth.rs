@@ -23,11 +23,7 @@ struct Shape {
     mebibytes: usize,
 }
 
-const SMALL: Shape = Shape {
-    files: 5000,
-    per_folder: 100,
-    mebibytes: 200,
-};
+const SMALL: Shape = Shape { files: 5000, per_folder: 100, mebibytes: 200 };
 
 pub fn measure(setup: &Setup) -> Result<()> {
     setup.install("/usr/bin/time", "time")?;
@@ -37,56 +33,33 @@ pub fn measure(setup: &Setup) -> Result<()> {
         &format!("Ten times the | `oldfs` | {columns}"),
     );
     let files = SCALES.map(|scale| SMALL.files * scale);
-    on_host(
-        setup,
-        "files, from 5,000",
-        files.map(|files| Shape { files, ..SMALL }),
-    )?;
+    on_host(setup, "files, from 5,000", files.map(|files| Shape { files, ..SMALL }))?;
     on_host(
         setup,
         "entries in one directory, from 5,000",
-        files.map(|files| Shape {
-            files,
-            per_folder: files,
-            ..SMALL
-        }),
+        files.map(|files| Shape { files, per_folder: files, ..SMALL }),
     )?;
     on_host(
         setup,
         "volume, from 200 MiB",
-        SCALES.map(|scale| Shape {
-            files: 100,
-            mebibytes: SMALL.mebibytes * scale,
-            ..SMALL
-        }),
+        SCALES.map(|scale| Shape { files: 100, mebibytes: SMALL.mebibytes * scale, ..SMALL }),
     )?;
-    table(
-        "Growth in the guest: time, as a multiple",
-        &format!("Ten times the | Work | {columns}"),
-    );
+    table("Growth in the guest: time, as a multiple", &format!("Ten times the | Work | {columns}"));
     in_guest(setup)
 }
 
 fn on_host(setup: &Setup, title: &str, shapes: [Shape; 2]) -> Result<()> {
     let trees = [setup.vacant("small")?, setup.vacant("large")?];
     for (tree, shape) in trees.iter().zip(shapes) {
-        tree::grow(
-            tree,
-            shape.files,
-            shape.per_folder,
-            shape.files * FILE_BYTES,
-        )?;
+        tree::grow(tree, shape.files, shape.per_folder, shape.files * FILE_BYTES)?;
     }
     let mut cells = HOST_WORK.map(|_| Vec::new());
     for format in FORMATS {
         let medians = in_turn(setup.runs, &[0, 1], |&size| {
             use_volume(setup, format, &trees[size], shapes[size])
         })?;
-        let growth: Vec<_> = medians[1]
-            .iter()
-            .zip(&medians[0])
-            .map(|(large, small)| large / small)
-            .collect();
+        let growth: Vec<_> =
+            medians[1].iter().zip(&medians[0]).map(|(large, small)| large / small).collect();
         for (cells, [seconds, memory]) in cells.iter_mut().zip(growth.as_chunks().0) {
             cells.push(format!("{}, {}", TARGET.mark(*seconds), figure(*memory)));
         }
@@ -109,27 +82,14 @@ fn use_volume(setup: &Setup, format: Format, tree: &Path, shape: Shape) -> Resul
         )?;
         Ok([seconds, fs::read_to_string(&peak)?.trim().parse()?])
     };
-    let work = [
-        mkfs,
-        command!(setup.oldfs, "fsck", image),
-        command!(setup.oldfs, "manifest", image),
-    ];
-    Ok(work
-        .into_iter()
-        .map(cost)
-        .collect::<Result<Vec<_>>>()?
-        .concat())
+    let work =
+        [mkfs, command!(setup.oldfs, "fsck", image), command!(setup.oldfs, "manifest", image)];
+    Ok(work.into_iter().map(cost).collect::<Result<Vec<_>>>()?.concat())
 }
 
 fn in_guest(setup: &Setup) -> Result<()> {
     // The first mount pays for QEMU's translation of the code, so the second is the one shown.
-    let steps = [
-        ("mount", "", None),
-        ("mount", "", None),
-        CREATE,
-        STAT,
-        DELETE,
-    ];
+    let steps = [("mount", "", None), ("mount", "", None), CREATE, STAT, DELETE];
     let entries = "entries in one directory, from 2,000";
     let titles = [
         ("volume, from 128 MiB", "mount"),

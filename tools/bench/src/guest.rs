@@ -54,11 +54,7 @@ const ON_VIRTIO: &[Step] = &[
     ("cold:4", "Cold read, 4 KiB a call", Some(3.0)),
     ("warm:4", "Warm read, 4 KiB a call", Some(1.0)),
 ];
-const ON_ATA: &[Step] = &[
-    (WRITE.0, WRITE.1, Some(1.0)),
-    REMOUNT,
-    (COLD.0, COLD.1, Some(1.0)),
-];
+const ON_ATA: &[Step] = &[(WRITE.0, WRITE.1, Some(1.0)), REMOUNT, (COLD.0, COLD.1, Some(1.0))];
 const ON_EVERY_FORMAT: &[Step] = &[WRITE, REMOUNT, COLD, WARM, CREATE, STAT, DELETE];
 
 #[derive(Clone, Copy)]
@@ -95,23 +91,11 @@ impl Job<'_> {
         output(mkfs.arg("--from").arg(&setup.guest_files))?;
         // Or the guest's first flush would wait for what mkfs wrote.
         std::fs::File::open(&image)?.sync_all()?;
-        let mut machine = Machine::start(
-            setup,
-            self.controller,
-            &[&setup.boot_disk, &image],
-            self.linux,
-        )?;
+        let mut machine =
+            Machine::start(setup, self.controller, &[&setup.boot_disk, &image], self.linux)?;
         machine.expect(&[PROMPT])?;
-        let kind = if self.linux.is_some() {
-            "minix"
-        } else {
-            "auto"
-        };
-        let names = steps
-            .iter()
-            .map(|step| step.0)
-            .collect::<Vec<_>>()
-            .join(" ");
+        let kind = if self.linux.is_some() { "minix" } else { "auto" };
+        let names = steps.iter().map(|step| step.0).collect::<Vec<_>>().join(" ");
         machine.type_line(&format!(
             "/bench {} {kind} {} {} {names}",
             self.device, self.file_mebibytes, self.files
@@ -141,87 +125,38 @@ impl Pause {
         };
         let requests = machine.requests()?;
         machine.type_line("")?;
-        Ok(Self {
-            step_cycles: step_cycles.parse()?,
-            cycle: cycle.parse()?,
-            instant,
-            requests,
-        })
+        Ok(Self { step_cycles: step_cycles.parse()?, cycle: cycle.parse()?, instant, requests })
     }
 }
 
 /// Cycles become seconds at the rate that the host's clock shows for the whole run.
 fn follow(machine: &mut Machine, steps: usize) -> Result<Vec<f64>> {
-    let pauses = (0..steps + 2)
-        .map(|_| Pause::next(machine))
-        .collect::<Result<Vec<_>>>()?;
+    let pauses = (0..steps + 2).map(|_| Pause::next(machine)).collect::<Result<Vec<_>>>()?;
     let (start, end) = (&pauses[0], &pauses[steps + 1]);
     let seconds_per_cycle = (end.instant - start.instant).as_secs_f64() / (end.cycle - start.cycle);
     let figures = |[before, after]: &[Pause; 2]| {
         let [reads, writes, flushes] =
             std::array::from_fn(|kind| after.requests[kind] - before.requests[kind]);
-        [
-            after.step_cycles * seconds_per_cycle,
-            reads,
-            writes,
-            flushes,
-        ]
+        [after.step_cycles * seconds_per_cycle, reads, writes, flushes]
     };
-    Ok(pauses
-        .array_windows()
-        .take(steps)
-        .flat_map(figures)
-        .collect())
+    Ok(pauses.array_windows().take(steps).flat_map(figures).collect())
 }
 
 /// The steps that have a row, each with the place of its figures.
 fn rows(steps: &[Step]) -> impl Iterator<Item = (Step, usize)> {
-    steps
-        .iter()
-        .copied()
-        .zip((0..).step_by(FIGURES))
-        .filter(|(step, _)| !step.1.is_empty())
+    steps.iter().copied().zip((0..).step_by(FIGURES)).filter(|(step, _)| !step.1.is_empty())
 }
 
 pub fn on_virtio(setup: &Setup) -> Result<()> {
     let linux = Linux::prepare(setup, VIRTIO_DRIVERS, USUAL.device)?;
-    against_linux(
-        setup,
-        "virtio",
-        [
-            USUAL,
-            Job {
-                linux: Some(&linux),
-                ..USUAL
-            },
-        ],
-        ON_VIRTIO,
-    )
+    against_linux(setup, "virtio", [USUAL, Job { linux: Some(&linux), ..USUAL }], ON_VIRTIO)
 }
 
 pub fn on_ata(setup: &Setup) -> Result<()> {
-    let (ours, device) = (
-        Job {
-            controller: Controller::Ata,
-            device: "/dev/hdb",
-            ..USUAL
-        },
-        "/dev/sdb",
-    );
+    let (ours, device) =
+        (Job { controller: Controller::Ata, device: "/dev/hdb", ..USUAL }, "/dev/sdb");
     let linux = Linux::prepare(setup, ATA_DRIVERS, device)?;
-    against_linux(
-        setup,
-        "ATA",
-        [
-            ours,
-            Job {
-                linux: Some(&linux),
-                device,
-                ..ours
-            },
-        ],
-        ON_ATA,
-    )
+    against_linux(setup, "ATA", [ours, Job { linux: Some(&linux), device, ..ours }], ON_ATA)
 }
 
 fn against_linux(setup: &Setup, disk: &str, jobs: [Job; 2], steps: &[Step]) -> Result<()> {
@@ -233,9 +168,8 @@ fn against_linux(setup: &Setup, disk: &str, jobs: [Job; 2], steps: &[Step]) -> R
     for ((_, title, target), place) in rows(steps) {
         let [ours, theirs] = [0, 1].map(|side| &medians[side][place..][..FIGURES]);
         let ratio = theirs[0] / ours[0];
-        let verdict = target.map_or(figure(ratio) + " |", |target| {
-            Target::AtLeast(target).judge(ratio)
-        });
+        let verdict =
+            target.map_or(figure(ratio) + " |", |target| Target::AtLeast(target).judge(ratio));
         let requests =
             |figures: &[f64]| format!("{:.0}, {:.0}, {:.0}", figures[1], figures[2], figures[3]);
         row(&[
@@ -251,22 +185,11 @@ fn against_linux(setup: &Setup, disk: &str, jobs: [Job; 2], steps: &[Step]) -> R
 }
 
 pub fn formats(setup: &Setup) -> Result<()> {
-    let others = Format::ALL
-        .iter()
-        .filter(|format| ![USUAL.format, Format::Ffs42].contains(format));
+    let others =
+        Format::ALL.iter().filter(|format| ![USUAL.format, Format::Ffs42].contains(format));
     let job = |&format| match format {
-        Format::V6 => Job {
-            format,
-            volume_mebibytes: 32,
-            file_mebibytes: 15,
-            ..USUAL
-        },
-        Format::Minix1 => Job {
-            format,
-            volume_mebibytes: 64,
-            file_mebibytes: 56,
-            ..USUAL
-        },
+        Format::V6 => Job { format, volume_mebibytes: 32, file_mebibytes: 15, ..USUAL },
+        Format::Minix1 => Job { format, volume_mebibytes: 64, file_mebibytes: 56, ..USUAL },
         _ => Job { format, ..USUAL },
     };
     let jobs: Vec<_> = [&USUAL.format].into_iter().chain(others).map(job).collect();
@@ -278,16 +201,10 @@ pub fn formats(setup: &Setup) -> Result<()> {
     for (job, figures) in jobs.iter().zip(&medians) {
         let cell = |((name, ..), place): (Step, usize)| {
             let is_long = [WRITE.0, COLD.0, WARM.0].contains(&name);
-            let scale = if is_long {
-                USUAL.file_mebibytes as f64 / job.file_mebibytes as f64
-            } else {
-                1.0
-            };
+            let scale =
+                if is_long { USUAL.file_mebibytes as f64 / job.file_mebibytes as f64 } else { 1.0 };
             let ratio = Target::AtMost(2.0).mark(figures[place] * scale / medians[0][place]);
-            format!(
-                "{ratio} ({:.0})",
-                figures[place..][1..FIGURES].iter().sum::<f64>()
-            )
+            format!("{ratio} ({:.0})", figures[place..][1..FIGURES].iter().sum::<f64>())
         };
         let cells: Vec<_> = rows(ON_EVERY_FORMAT).map(cell).collect();
         row(&[&format!("`{}`", job.format), &cells.join(" | ")]);

@@ -17,28 +17,20 @@ const INODES: usize = 25_000;
 const MAKEFS_OPTIONS: &str = "version=1,bsize=8192,fsize=1024,density=28000";
 
 pub fn measure(setup: &Setup) -> Result<()> {
-    for (program, package) in [
-        ("tsk_recover", "sleuthkit"),
-        ("makefs", "makefs"),
-        ("fsck.minix", "util-linux"),
-    ] {
+    for (program, package) in
+        [("tsk_recover", "sleuthkit"), ("makefs", "makefs"), ("fsck.minix", "util-linux")]
+    {
         setup.install(program, package)?;
     }
-    let (tree, image, copy) = (
-        setup.vacant("tree")?,
-        setup.vacant("host.img")?,
-        setup.vacant("copy")?,
-    );
+    let (tree, image, copy) =
+        (setup.vacant("tree")?, setup.vacant("host.img")?, setup.vacant("copy")?);
     tree::grow(&tree, FILES, FILES_PER_FOLDER, BYTES)?;
     let mkfs = |format| {
         let mut mkfs = setup.mkfs(format, &image, VOLUME_MEBIBYTES, INODES);
         mkfs.arg("--from").arg(&tree);
         mkfs
     };
-    table(
-        "On the host",
-        "Work | `oldfs` | Peer | Its time | Ours as a multiple | Target",
-    );
+    table("On the host", "Work | `oldfs` | Peer | Its time | Ours as a multiple | Target");
 
     // The image that makefs leaves is the one to read, so that neither reader is at home.
     let makefs = || {
@@ -59,11 +51,7 @@ pub fn measure(setup: &Setup) -> Result<()> {
 
     let get = || command!(setup.oldfs, "get", image, "/", copy);
     let recover = || command!("tsk_recover", "-a", image, copy);
-    let times = race(
-        setup,
-        &[&recover, &|| command!("cp", "-a", tree, copy), &get],
-        Some(&copy),
-    )?;
+    let times = race(setup, &[&recover, &|| command!("cp", "-a", tree, copy), &get], Some(&copy))?;
     output(&mut command!("diff", "-r", tree, copy))?;
     compare("`get`, FFS", times[2], "`tsk_recover`", times[0], 1.0);
     compare("`get`, FFS", times[2], "`cp -a`", times[1], 1.2);
@@ -71,18 +59,8 @@ pub fn measure(setup: &Setup) -> Result<()> {
     remove(&image)?;
     output(&mut mkfs("minix3"))?;
     let fsck = || command!(setup.oldfs, "fsck", image);
-    let times = race(
-        setup,
-        &[&fsck, &|| command!("fsck.minix", "-f", image)],
-        None,
-    )?;
-    compare(
-        "`fsck`, Minix 3",
-        times[0],
-        "`fsck.minix -f`",
-        times[1],
-        1.0,
-    );
+    let times = race(setup, &[&fsck, &|| command!("fsck.minix", "-f", image)], None)?;
+    compare("`fsck`, Minix 3", times[0], "`fsck.minix -f`", times[1], 1.0);
     [tree, image, copy].iter().try_for_each(|path| remove(path))
 }
 

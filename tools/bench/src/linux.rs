@@ -22,27 +22,20 @@ impl Linux {
     /// A Linux that loads these drivers and Minix's, and waits for `device`.
     pub fn prepare(setup: &Setup, drivers: &[&str], device: &str) -> Result<Self> {
         setup.install("cpio", "cpio")?;
-        let (package, busybox) = (
-            fetch(setup, "linux-image-amd64")?,
-            fetch(setup, "busybox-static")?,
-        );
+        let (package, busybox) =
+            (fetch(setup, "linux-image-amd64")?, fetch(setup, "busybox-static")?);
         let files = files_by_name(&package)?;
-        let kernel = files
-            .iter()
-            .find_map(|(name, path)| Some((name.strip_prefix("vmlinuz-")?, path)));
+        let kernel =
+            files.iter().find_map(|(name, path)| Some((name.strip_prefix("vmlinuz-")?, path)));
         let (version, kernel) = kernel.context("Debian's package holds no kernel")?;
 
         let root = setup.vacant("initramfs")?;
         for folder in ["bin", "dev", "mnt"] {
             fs::create_dir_all(root.join(folder))?;
         }
-        let busybox = files_by_name(&busybox)?
-            .into_values()
-            .find(|path| path.ends_with("bin/busybox"));
-        fs::copy(
-            busybox.context("Debian's package holds no busybox")?,
-            root.join("bin/busybox"),
-        )?;
+        let busybox =
+            files_by_name(&busybox)?.into_values().find(|path| path.ends_with("bin/busybox"));
+        fs::copy(busybox.context("Debian's package holds no busybox")?, root.join("bin/busybox"))?;
         fs::copy(setup.guest_files.join("bench"), root.join("bench"))?;
         let mut init = "#!/bin/busybox sh\n/bin/busybox mount -t devtmpfs dev /dev\n".to_string();
         for name in drivers.iter().chain(&["minix"]) {
@@ -57,11 +50,7 @@ impl Linux {
         let initramfs = setup.vacant("initramfs.cpio")?;
         let mut pack = command!("sh", "-c", "find . | cpio --quiet -o -H newc");
         output(pack.current_dir(&root).stdout(File::create(&initramfs)?))?;
-        Ok(Self {
-            version: version.into(),
-            kernel: kernel.clone(),
-            initramfs,
-        })
+        Ok(Self { version: version.into(), kernel: kernel.clone(), initramfs })
     }
 }
 
@@ -73,12 +62,8 @@ fn fetch(setup: &Setup, name: &str) -> Result<PathBuf> {
     }
     let hint = "the peer is fetched with Debian's apt, whose lists `apt-get update` makes";
     let needs = output(&mut command!("apt-cache", "depends", name)).context(hint)?;
-    let real = needs
-        .lines()
-        .find_map(|line| line.trim().strip_prefix("Depends: "));
-    let real = real
-        .filter(|real| real.starts_with("linux-image-"))
-        .unwrap_or(name);
+    let real = needs.lines().find_map(|line| line.trim().strip_prefix("Depends: "));
+    let real = real.filter(|real| real.starts_with("linux-image-")).unwrap_or(name);
     let download = tempfile::tempdir_in(&setup.cache)?;
     run(command!("apt-get", "download", real).current_dir(&download)).context(hint)?;
     run(command!("sh", "-c", "dpkg-deb -x ./*.deb unpacked").current_dir(&download))?;
@@ -88,19 +73,15 @@ fn fetch(setup: &Setup, name: &str) -> Result<PathBuf> {
 
 /// Every file in a tree. Of two with one name, the deeper is left out.
 fn files_by_name(top: &Path) -> Result<HashMap<String, PathBuf>> {
-    let (mut files, mut folders) = (
-        HashMap::new(),
-        std::collections::VecDeque::from([top.to_path_buf()]),
-    );
+    let (mut files, mut folders) =
+        (HashMap::new(), std::collections::VecDeque::from([top.to_path_buf()]));
     while let Some(folder) = folders.pop_front() {
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
             if entry.file_type()?.is_dir() {
                 folders.push_back(entry.path());
             } else {
-                files
-                    .entry(entry.file_name().to_string_lossy().into())
-                    .or_insert(entry.path());
+                files.entry(entry.file_name().to_string_lossy().into()).or_insert(entry.path());
             }
         }
     }
@@ -119,14 +100,10 @@ fn add_module(
         return Ok(());
     }
     let module = fs::read(
-        files
-            .get(&name)
-            .with_context(|| format!("this Linux has no {name}; Debian 12's has"))?,
+        files.get(&name).with_context(|| format!("this Linux has no {name}; Debian 12's has"))?,
     )?;
     fs::write(root.join(&name), &module)?;
-    let needs = module
-        .split(|&byte| byte == 0)
-        .find_map(|text| text.strip_prefix(b"depends="));
+    let needs = module.split(|&byte| byte == 0).find_map(|text| text.strip_prefix(b"depends="));
     for need in str::from_utf8(needs.unwrap_or_default())?.split_terminator(',') {
         add_module(need, files, root, init)?;
     }

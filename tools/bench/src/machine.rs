@@ -39,23 +39,8 @@ impl Machine {
         linux: Option<&Linux>,
     ) -> Result<Self> {
         let monitor = setup.vacant("monitor")?;
-        let mut qemu = command!(
-            QEMU,
-            "-accel",
-            "tcg",
-            "-m",
-            setup.memory,
-            "-display",
-            "none"
-        );
-        qemu.args([
-            "-nodefaults",
-            "-no-user-config",
-            "-no-reboot",
-            "-serial",
-            "stdio",
-            "-monitor",
-        ]);
+        let mut qemu = command!(QEMU, "-accel", "tcg", "-m", setup.memory, "-display", "none");
+        qemu.args(["-nodefaults", "-no-user-config", "-no-reboot", "-serial", "stdio", "-monitor"]);
         qemu.arg(format!("unix:{},server=on,wait=off", monitor.display()));
         for (number, disk) in disks.iter().enumerate() {
             let device = match controller {
@@ -63,32 +48,20 @@ impl Machine {
                 Controller::Ata => format!("ide-hd,bus=ide.0,unit={number}"),
             };
             let order = if number == 0 { ",bootindex=1" } else { "" };
-            qemu.arg("-drive").arg(format!(
-                "id=disk{number},if=none,format=raw,file={}",
-                disk.display()
-            ));
-            qemu.arg("-device")
-                .arg(format!("{device},drive=disk{number}{order}"));
+            qemu.arg("-drive")
+                .arg(format!("id=disk{number},if=none,format=raw,file={}", disk.display()));
+            qemu.arg("-device").arg(format!("{device},drive=disk{number}{order}"));
         }
         if let Some(linux) = linux {
-            qemu.arg("-kernel")
-                .arg(&linux.kernel)
-                .arg("-initrd")
-                .arg(&linux.initramfs);
+            qemu.arg("-kernel").arg(&linux.kernel).arg("-initrd").arg(&linux.initramfs);
             qemu.args(["-append", linux::COMMAND_LINE]);
         }
         let (ours, theirs) = UnixStream::pair()?;
         ours.set_read_timeout(Some(PATIENCE))?;
-        qemu.stdin(OwnedFd::from(theirs.try_clone()?))
-            .stdout(OwnedFd::from(theirs));
+        qemu.stdin(OwnedFd::from(theirs.try_clone()?)).stdout(OwnedFd::from(theirs));
         let started = Instant::now();
         let qemu = qemu.spawn().context("cannot start QEMU")?;
-        Ok(Self {
-            qemu,
-            serial: BufReader::new(ours),
-            monitor,
-            started,
-        })
+        Ok(Self { qemu, serial: BufReader::new(ours), monitor, started })
     }
 
     /// What the guest prints, up to and with the first of these texts.
@@ -110,9 +83,7 @@ impl Machine {
         let mut counts = [0.0; 3];
         for (count, name) in counts.iter_mut().zip(COUNTERS) {
             let text = line.split(' ').find_map(|word| word.strip_prefix(name));
-            *count = text
-                .with_context(|| format!("QEMU gave no {name}"))?
-                .parse()?;
+            *count = text.with_context(|| format!("QEMU gave no {name}"))?.parse()?;
         }
         Ok(counts)
     }

@@ -18,10 +18,7 @@ pub fn measure(setup: &Setup) -> Result<()> {
     copy_sources(&setup.checkout, &copy)?;
     fs::create_dir(&programs)?;
     let stamp = programs.join("started");
-    fs::write(
-        programs.join(QEMU),
-        format!("#!/bin/sh\ndate +%s.%N >'{}'\n", stamp.display()),
-    )?;
+    fs::write(programs.join(QEMU), format!("#!/bin/sh\ndate +%s.%N >'{}'\n", stamp.display()))?;
     fs::set_permissions(programs.join(QEMU), fs::Permissions::from_mode(0o755))?;
     let script = || {
         let mut script = command!(copy.join("qemu-run.sh"));
@@ -41,17 +38,11 @@ pub fn measure(setup: &Setup) -> Result<()> {
         remove(&stamp)?;
         let start = now()?;
         output(&mut script())?;
-        Ok(vec![
-            fs::read_to_string(&stamp)?.trim().parse::<f64>()? - start,
-        ])
+        Ok(vec![fs::read_to_string(&stamp)?.trim().parse::<f64>()? - start])
     })?;
-    table(
-        "From `./qemu-run.sh` to QEMU's start",
-        "After | Seconds | Target",
-    );
-    for ((title, most), seconds) in [("no change", 0.5), ("a new line in the kernel", 10.0)]
-        .into_iter()
-        .zip(medians.concat())
+    table("From `./qemu-run.sh` to QEMU's start", "After | Seconds | Target");
+    for ((title, most), seconds) in
+        [("no change", 0.5), ("a new line in the kernel", 10.0)].into_iter().zip(medians.concat())
     {
         row(&[title, &Target::AtMost(most).judge(seconds)]);
     }
@@ -80,9 +71,7 @@ fn copy_sources(checkout: &Path, copy: &Path) -> Result<()> {
 /// Adds a line to `main` that no compiler's cache has seen.
 fn edit(file: &Path) -> Result<()> {
     let mut text = fs::read_to_string(file)?;
-    let body = text
-        .find("\nfn main(")
-        .and_then(|start| Some(start + text[start..].find('{')? + 1));
+    let body = text.find("\nfn main(").and_then(|start| Some(start + text[start..].find('{')? + 1));
     text.insert_str(
         body.context("the kernel has no main")?,
         &format!("\n    log!(\"{}\");", now()?),

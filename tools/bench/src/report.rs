@@ -40,10 +40,8 @@ pub fn row(cells: &[&str]) {
 /// Seconds, in a unit that suits them.
 pub fn duration(seconds: f64) -> String {
     let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")];
-    let (scale, unit) = units
-        .into_iter()
-        .find(|&(scale, _)| seconds >= scale)
-        .unwrap_or((1e-9, "ns"));
+    let (scale, unit) =
+        units.into_iter().find(|&(scale, _)| seconds >= scale).unwrap_or((1e-9, "ns"));
     format!("{} {unit}", figure(seconds / scale))
 }
 
@@ -66,11 +64,7 @@ impl Target {
             Self::AtLeast(least) => value >= least,
             Self::AtMost(most) => value <= most,
         };
-        if is_met {
-            figure(value)
-        } else {
-            format!("**{}**", figure(value))
-        }
+        if is_met { figure(value) } else { format!("**{}**", figure(value)) }
     }
 
     /// Two cells: the figure and the target.
@@ -89,9 +83,7 @@ mod tests {
     #[test]
     fn contenders_take_turns_and_each_gets_its_own_median() {
         let mut figures = [9.0, 10.0, 1.0, 30.0, 2.0, 20.0].into_iter();
-        let medians = in_turn(3, &["ours", "theirs"], |_| {
-            Ok(figures.next().into_iter().collect())
-        });
+        let medians = in_turn(3, &["ours", "theirs"], |_| Ok(figures.next().into_iter().collect()));
         assert_eq!(medians.unwrap(), [[2.0], [20.0]]);
         assert_eq!(median(vec![4.0, 1.0]), 2.5);
     }

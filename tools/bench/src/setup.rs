@@ -35,14 +35,10 @@ pub struct Setup {
 
 impl Setup {
     pub fn new(runs: usize, memory: String) -> Result<Self> {
-        let checkout = Path::new(env!("CARGO_MANIFEST_DIR"))
-            .join("../..")
-            .canonicalize()?;
+        let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").canonicalize()?;
         let target = env::var_os("CARGO_TARGET_DIR")
             .map_or(Ok(checkout.join("target")), std::path::absolute)?;
-        let scratch = tempfile::Builder::new()
-            .prefix("blockzero-bench-")
-            .tempdir()?;
+        let scratch = tempfile::Builder::new().prefix("blockzero-bench-").tempdir()?;
         let setup = Self {
             runs,
             memory,
@@ -61,41 +57,19 @@ impl Setup {
 
     fn build(&self, target: &Path) -> Result<()> {
         for package in ["oldfs", "blockzero"] {
-            let mut cargo = command!(
-                "cargo",
-                "build",
-                "--release",
-                "-p",
-                package,
-                "--target-dir",
-                target
-            );
+            let mut cargo =
+                command!("cargo", "build", "--release", "-p", package, "--target-dir", target);
             run(cargo.current_dir(&self.checkout))?;
         }
         let (script, guest) = (self.checkout.join("bare/cargo.sh"), target.join("guest"));
-        let mut cargo = command!(
-            script,
-            "build",
-            "--release",
-            "-p",
-            "user",
-            "--example",
-            "bench"
-        );
+        let mut cargo = command!(script, "build", "--release", "-p", "user", "--example", "bench");
         run(cargo.env("GUEST_TARGET_DIR", &guest))?;
         let built = guest.join("x86_64-unknown-linux-gnu/release/examples/bench");
         fs::create_dir(&self.guest_files)?;
         fs::copy(built, self.guest_files.join("bench"))?;
         let blockzero = target.join("release/blockzero");
-        output(&mut command!(
-            blockzero,
-            "image",
-            "-o",
-            self.boot_disk,
-            "--add",
-            self.guest_files
-        ))
-        .map(drop)
+        output(&mut command!(blockzero, "image", "-o", self.boot_disk, "--add", self.guest_files))
+            .map(drop)
     }
 
     /// Installs a Debian package, unless the program is there.
@@ -114,17 +88,14 @@ impl Setup {
     /// The command that makes a volume.
     pub fn mkfs(&self, format: &str, image: &Path, mebibytes: usize, inodes: usize) -> Command {
         let (size, inodes) = (format!("{mebibytes}M"), inodes.to_string());
-        command!(
-            self.oldfs, "mkfs", "-t", format, image, "--size", size, "--inodes", inodes
-        )
+        command!(self.oldfs, "mkfs", "-t", format, image, "--size", size, "--inodes", inodes)
     }
 
     /// Prints what the figures depend on.
     pub fn describe(&self) -> Result<()> {
         let processors = fs::read_to_string("/proc/cpuinfo")?;
-        let model = processors
-            .lines()
-            .find_map(|line| line.strip_prefix("model name")?.split_once(": "));
+        let model =
+            processors.lines().find_map(|line| line.strip_prefix("model name")?.split_once(": "));
         let model = model.map_or("an unknown processor", |(_, model)| model);
         let qemu = output(&mut command!(crate::machine::QEMU, "--version"))?;
         let disk = output(&mut command!("df", "--output=fstype", self.scratch.path()))?;
@@ -150,10 +121,7 @@ pub fn search_path() -> String {
 
 /// How many programs wanted a processor, on average, in the last minute.
 pub fn load() -> Result<String> {
-    Ok(fs::read_to_string("/proc/loadavg")?
-        .split(' ')
-        .take(1)
-        .collect())
+    Ok(fs::read_to_string("/proc/loadavg")?.split(' ').take(1).collect())
 }
 
 /// Removes a file or a tree, if it is there.
@@ -170,11 +138,7 @@ pub fn remove(path: &Path) -> Result<()> {
 pub fn run(command: &mut Command) -> Result<()> {
     let status = command.stdout(io::stderr()).status();
     let status = status.with_context(|| format!("cannot run {:?}", command.get_program()))?;
-    ensure!(
-        status.success(),
-        "{:?} failed: {status}",
-        command.get_program()
-    );
+    ensure!(status.success(), "{:?} failed: {status}", command.get_program());
     Ok(())
 }
 
@@ -184,11 +148,7 @@ pub fn output(command: &mut Command) -> Result<String> {
     let outcome = outcome.with_context(|| format!("cannot run {:?}", command.get_program()))?;
     let [said, complaint] =
         [outcome.stdout, outcome.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-    ensure!(
-        outcome.status.success(),
-        "{command:?} failed: {}\n{said}{complaint}",
-        outcome.status
-    );
+    ensure!(outcome.status.success(), "{command:?} failed: {}\n{said}{complaint}", outcome.status);
     Ok(said)
 }
 

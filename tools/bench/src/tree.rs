@@ -23,14 +23,8 @@ pub fn grow(top: &Path, files: usize, per_folder: usize, bytes: usize) -> Result
             fs::create_dir_all(&folder)?;
         }
         let size = (bytes * share).div_ceil(100 * files);
-        let words: Vec<_> = noise
-            .by_ref()
-            .take(size.div_ceil(size_of::<u64>()))
-            .collect();
-        fs::write(
-            folder.join(format!("file{index}")),
-            &words.as_flattened()[..size],
-        )?;
+        let words: Vec<_> = noise.by_ref().take(size.div_ceil(size_of::<u64>())).collect();
+        fs::write(folder.join(format!("file{index}")), &words.as_flattened()[..size])?;
     }
     Ok(())
 }

@@ -74,11 +74,7 @@ impl Guest {
         let out = PathBuf::from(env::var_os("OUT_DIR").context("no OUT_DIR")?);
         // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. All profiles share one guest.
         let target = out.ancestors().nth(4).unwrap_or(&out).join("guest");
-        Ok(Self {
-            checkout: package.join("../..").canonicalize()?,
-            target,
-            out,
-        })
+        Ok(Self { checkout: package.join("../..").canonicalize()?, target, out })
     }
 
     /// Builds one package's binaries, and returns the folder that holds them.

@@ -24,11 +24,7 @@ pub fn strip(whole: &[u8]) -> Result<Vec<u8>> {
 
     let names = usize::from(elf.ehdr.e_shstrndx);
     let mut names_header = headers[names];
-    patch(
-        &mut names_header,
-        SECTION_OFFSET,
-        (small.len() as u64).to_le_bytes(),
-    );
+    patch(&mut names_header, SECTION_OFFSET, (small.len() as u64).to_le_bytes());
     small.extend(elf.section_data(&sections.get(names)?)?.0);
 
     let mut kept = vec![headers[0]];
@@ -43,11 +39,7 @@ pub fn strip(whole: &[u8]) -> Result<Vec<u8>> {
     small.resize(table, 0);
     small.extend(kept.as_flattened());
     let count = kept.len() as u16;
-    patch(
-        &mut small,
-        SECTION_TABLE_OFFSET,
-        (table as u64).to_le_bytes(),
-    );
+    patch(&mut small, SECTION_TABLE_OFFSET, (table as u64).to_le_bytes());
     patch(&mut small, SECTION_COUNT, count.to_le_bytes());
     patch(&mut small, NAMES_INDEX, (count - 1).to_le_bytes());
     Ok(small)

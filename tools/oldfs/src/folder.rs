@@ -30,10 +30,7 @@ const DIRECTORY: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 impl Folder {
     /// Starts at a path that the user gave, which may lead through symbolic links.
     pub fn open(path: &Path) -> Result<Self> {
-        Ok(Self {
-            here: rustix::fs::open(path, DIRECTORY, Mode::empty())?,
-            above: Vec::new(),
-        })
+        Ok(Self { here: rustix::fs::open(path, DIRECTORY, Mode::empty())?, above: Vec::new() })
     }
 
     pub fn enter(&mut self, name: &[u8]) -> Result<()> {

@@ -4,12 +4,7 @@ use anyhow::{Context, Result};
 use fsmod::SECTOR_SIZE;
 use std::fmt;
 
-const UNITS: [(&str, u64); 4] = [
-    ("T", 1 << 40),
-    ("G", 1 << 30),
-    ("M", 1 << 20),
-    ("K", 1 << 10),
-];
+const UNITS: [(&str, u64); 4] = [("T", 1 << 40), ("G", 1 << 30), ("M", 1 << 20), ("K", 1 << 10)];
 
 /// Reads a size such as `512`, `0x200`, `1440K`, `8M`, `1.5GiB` or `4872s` (sectors).
 /// The units are powers of 1024.

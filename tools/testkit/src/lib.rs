@@ -12,10 +12,7 @@ pub use tempfile::{TempDir, tempdir};
 /// The root of the checkout.
 pub fn checkout() -> &'static Path {
     let package = Path::new(env!("CARGO_MANIFEST_DIR"));
-    package
-        .ancestors()
-        .nth(2)
-        .expect("the package lies in tools/")
+    package.ancestors().nth(2).expect("the package lies in tools/")
 }
 
 /// A path inside `../shared`.
@@ -27,30 +24,16 @@ pub fn shared(path: &str) -> PathBuf {
 
 /// Runs a command that must succeed, and returns its standard output.
 pub fn output_of(command: &mut Command) -> Vec<u8> {
-    let Output {
-        status,
-        stdout,
-        stderr,
-    } = command
-        .output()
-        .unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    let Output { status, stdout, stderr } =
+        command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     let text = String::from_utf8_lossy;
-    assert!(
-        status.success(),
-        "{command:?}: {status}\n{}{}",
-        text(&stdout),
-        text(&stderr)
-    );
+    assert!(status.success(), "{command:?}: {status}\n{}{}", text(&stdout), text(&stderr));
     stdout
 }
 
 /// The bytes of a sample image, such as `made/v7-A.img`.
 pub fn image(name: &str) -> Vec<u8> {
-    output_of(
-        Command::new("xz")
-            .arg("-dc")
-            .arg(shared(&format!("images/{name}.xz"))),
-    )
+    output_of(Command::new("xz").arg("-dc").arg(shared(&format!("images/{name}.xz"))))
 }
 
 /// Unpacks a sample image into `folder`, and returns the copy's path.
@@ -82,9 +65,7 @@ pub fn assert_judged_clean(name: &str, image: &Path) {
         let output = judge(name).arg(image).output().expect("starting the judge");
         String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned()
     };
-    let verdict = (0..ATTEMPTS)
-        .map(ask)
-        .find(|verdict| !verdict.contains(MISSED_THE_DISK));
+    let verdict = (0..ATTEMPTS).map(ask).find(|verdict| !verdict.contains(MISSED_THE_DISK));
     let verdict = verdict.unwrap_or_else(|| panic!("{name} never found its disk"));
     assert!(verdict.ends_with("\nCLEAN\n"), "{name}: {verdict}");
 }
@@ -93,14 +74,7 @@ pub fn assert_judged_clean(name: &str, image: &Path) {
 pub fn linux_manifest(image: &Path, arguments: &[impl AsRef<OsStr>]) -> String {
     // The judge's first run fetches its kernel, and two such runs would collide.
     static FETCHED: std::sync::Once = std::sync::Once::new();
-    let run = || {
-        output_of(
-            judge("judge-linux")
-                .arg("manifest")
-                .arg(image)
-                .args(arguments),
-        )
-    };
+    let run = || output_of(judge("judge-linux").arg("manifest").arg(image).args(arguments));
     let mut first = None;
     FETCHED.call_once_force(|_| first = Some(run()));
     String::from_utf8_lossy(&first.unwrap_or_else(run)).into_owned()

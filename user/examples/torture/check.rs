@@ -106,10 +106,7 @@ pub fn sleep(milliseconds: u64) {
 }
 
 pub fn write_file(path: &[u8], contents: &[u8], mode: u32) {
-    File::create(path, abi::O_TRUNC)
-        .unwrap()
-        .write_all(contents)
-        .unwrap();
+    File::create(path, abi::O_TRUNC).unwrap().write_all(contents).unwrap();
     fs::chmod(path, mode).unwrap();
 }
 

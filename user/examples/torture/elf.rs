@@ -25,13 +25,11 @@ fn try_running(program: &[u8]) -> Ending {
     write_file(b"program", program, 0o755);
     let ending = check::confined(2000, || {
         let Err(errno) = process::execve(b"./program", &[b"program"], &[]);
-        process::exit(
-            if matches!(errno, Errno::ENOEXEC | Errno::ENOMEM | Errno::ELOOP) {
-                REFUSED.status()
-            } else {
-                1
-            },
-        );
+        process::exit(if matches!(errno, Errno::ENOEXEC | Errno::ENOMEM | Errno::ELOOP) {
+            REFUSED.status()
+        } else {
+            1
+        });
     });
     fs::unlink(b"program").unwrap();
     ending
@@ -50,11 +48,7 @@ pub fn run(seed: u64) {
         .find(|&start| good[start] == LOADABLE)
         .unwrap();
     for length in [0, 3, HEADER_BYTES - 1, table_end - 1, good.len() / 2] {
-        expect!(
-            try_running(&good[..length]),
-            REFUSED,
-            format!("cut to {length} bytes")
-        );
+        expect!(try_running(&good[..length]), REFUSED, format!("cut to {length} bytes"));
     }
     for (offset, bytes) in [
         (0, &b"\x7fELG"[..]),
@@ -69,13 +63,8 @@ pub fn run(seed: u64) {
             format!("{bytes:?} at {offset}")
         );
     }
-    let fields = [
-        SEGMENT_OFFSET,
-        SEGMENT_ADDRESS,
-        SEGMENT_FILE_BYTES,
-        SEGMENT_MEMORY_BYTES,
-    ]
-    .map(|field| segment + field);
+    let fields = [SEGMENT_OFFSET, SEGMENT_ADDRESS, SEGMENT_FILE_BYTES, SEGMENT_MEMORY_BYTES]
+        .map(|field| segment + field);
     for offset in fields.into_iter().chain([TABLE_OFFSET, ENTRY]) {
         for value in [USER_END, KERNEL_CODE, usize::MAX] {
             let ending = try_running(&patched(&good, offset, &value.to_le_bytes()));

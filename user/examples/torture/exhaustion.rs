@@ -20,10 +20,7 @@ pub fn forks(_seed: u64) {
         }
     });
     expect!(reader.read(&mut [0]), Ok(1), "a fork has failed");
-    expect!(
-        process::run(&[b"/bin/true"]).map(|child| child.ending),
-        Ok(PASSED)
-    );
+    expect!(process::run(&[b"/bin/true"]).map(|child| child.ending), Ok(PASSED));
     expect!(signal::kill(-bomb, abi::SIGKILL), Ok(()));
     expect!(check::wait(bomb), Killed(abi::SIGKILL));
     drop(writer);
@@ -31,9 +28,7 @@ pub fn forks(_seed: u64) {
 }
 
 fn touch(start: usize, bytes: usize) {
-    (start..start + bytes)
-        .step_by(PAGE)
-        .for_each(|page| poke(page, b"x"));
+    (start..start + bytes).step_by(PAGE).for_each(|page| poke(page, b"x"));
 }
 
 pub fn memory(_seed: u64) {
@@ -52,12 +47,8 @@ pub fn memory(_seed: u64) {
     };
     // Memory that was promised and not touched, or is shared after a fork, may not be there later.
     let by_promises = || {
-        let pieces: Vec<_> = (0..1000)
-            .map_while(|_| memory::map(8 * MEBIBYTE).ok())
-            .collect();
-        pieces
-            .into_iter()
-            .for_each(|start| touch(start as usize, 8 * MEBIBYTE));
+        let pieces: Vec<_> = (0..1000).map_while(|_| memory::map(8 * MEBIBYTE).ok()).collect();
+        pieces.into_iter().for_each(|start| touch(start as usize, 8 * MEBIBYTE));
     };
     let by_copies = || {
         let start = memory::map(4 * MEBIBYTE).unwrap() as usize;
@@ -72,22 +63,13 @@ pub fn memory(_seed: u64) {
         let places = (1..TOO_MANY).map(|index| (1 << 40) + index * 2 * MEBIBYTE);
         places
             .map_while(|place| {
-                call!(
-                    __NR_mmap,
-                    place,
-                    PAGE,
-                    abi::PROT_READ | abi::PROT_WRITE,
-                    flags,
-                    -1isize,
-                    0
-                )
-                .ok()
+                call!(__NR_mmap, place, PAGE, abi::PROT_READ | abi::PROT_WRITE, flags, -1isize, 0)
+                    .ok()
             })
             .for_each(|page| touch(page, PAGE));
     };
-    for (index, hog) in [by_mapping, by_break, by_promises, by_copies, by_scattering]
-        .into_iter()
-        .enumerate()
+    for (index, hog) in
+        [by_mapping, by_break, by_promises, by_copies, by_scattering].into_iter().enumerate()
     {
         expect!(
             check::confined(120_000, hog),
@@ -109,10 +91,7 @@ pub fn descriptors(_seed: u64) {
         expect!(File::duplicate(0, TOO_MANY as u32), Err(Errno::EBADF));
     });
     expect!(ending, PASSED);
-    expect!(
-        check::confined(120_000, || hoard(40)),
-        PASSED | Killed(abi::SIGKILL)
-    );
+    expect!(check::confined(120_000, || hoard(40)), PASSED | Killed(abi::SIGKILL));
 }
 
 /// A chain of processes, which all hold as many full pipes and open reports as they can.
@@ -120,9 +99,7 @@ fn hoard(generations: usize) {
     const FIRST_OWN: u32 = 3;
     let data = vec![1; 16 * PAGE];
     for _ in 0..generations {
-        (FIRST_OWN..)
-            .map_while(|descriptor| call!(__NR_close, descriptor).ok())
-            .count();
+        (FIRST_OWN..).map_while(|descriptor| call!(__NR_close, descriptor).ok()).count();
         until_refused(|_| {
             let report = File::open(b"/proc/inodes").inspect(|report| _ = report.read(&mut [0]))?;
             let mut ends = [0u32; 2];
@@ -139,11 +116,7 @@ fn hoard(generations: usize) {
 
 /// Fills the volume with blocks and then with inodes, and wants them all back.
 pub fn disk(_seed: u64) {
-    let free = || {
-        fs::statfs(b".")
-            .map(|volume| (volume.f_bfree, volume.f_ffree))
-            .unwrap()
-    };
+    let free = || fs::statfs(b".").map(|volume| (volume.f_bfree, volume.f_ffree)).unwrap();
     let before = free();
     fs::mkdir(b"full", 0o755).unwrap();
     let ending = in_child(|| {

@@ -44,32 +44,10 @@ fn privileged_instructions() {
 fn strange_states() {
     // The kernel's own data segment, and then no stack at all, on the way into a call.
     dies!(SIGSEGV, "mov eax, 0x10", "mov ss, eax");
-    dies!(
-        SIGSEGV | SIGBUS,
-        "mov rsp, 1",
-        "shl rsp, 62",
-        "mov eax, 39",
-        "syscall",
-        "push rax"
-    );
+    dies!(SIGSEGV | SIGBUS, "mov rsp, 1", "shl rsp, 62", "mov eax, 39", "syscall", "push rax");
     // Single-stepping into a call, and a call with the direction and nested-task flags set.
-    dies!(
-        SIGTRAP,
-        "mov eax, 39",
-        "pushfq",
-        "or qword ptr [rsp], 0x100",
-        "popfq",
-        "syscall"
-    );
-    dies!(
-        SIGILL,
-        "mov eax, 24",
-        "pushfq",
-        "or qword ptr [rsp], 0x4400",
-        "popfq",
-        "syscall",
-        "ud2"
-    );
+    dies!(SIGTRAP, "mov eax, 39", "pushfq", "or qword ptr [rsp], 0x100", "popfq", "syscall");
+    dies!(SIGILL, "mov eax, 24", "pushfq", "or qword ptr [rsp], 0x4400", "popfq", "syscall", "ud2");
     // A return from a signal handler that was never called.
     dies!(SIGSEGV, "xor esp, esp", "mov eax, 15", "syscall");
 }
@@ -89,44 +67,24 @@ fn forbidden_memory() {
     }
     for address in [USER_END, KERNEL_CODE, KERNEL_WINDOW] {
         let flags = abi::MAP_FIXED | abi::MAP_PRIVATE | abi::MAP_ANONYMOUS;
-        expect!(
-            call!(__NR_mmap, address, PAGE, abi::PROT_READ, flags, -1isize, 0),
-            Err(_)
-        );
+        expect!(call!(__NR_mmap, address, PAGE, abi::PROT_READ, flags, -1isize, 0), Err(_));
         expect!(call!(__NR_mprotect, address, PAGE, abi::PROT_READ), Err(_));
     }
-    expect!(
-        as_nobody(|| poke(run as *const () as usize, b"x")),
-        Killed(SIGSEGV)
-    );
+    expect!(as_nobody(|| poke(run as *const () as usize, b"x")), Killed(SIGSEGV));
     let data = [RETURN_INSTRUCTION];
-    expect!(
-        as_nobody(|| jump(black_box(&data).as_ptr() as usize)),
-        Killed(SIGSEGV)
-    );
+    expect!(as_nobody(|| jump(black_box(&data).as_ptr() as usize)), Killed(SIGSEGV));
 }
 
 fn recurse(depth: usize) -> usize {
     let frame = black_box([depth; 64]);
-    if black_box(true) {
-        recurse(depth + 1) + black_box(frame)[0]
-    } else {
-        0
-    }
+    if black_box(true) { recurse(depth + 1) + black_box(frame)[0] } else { 0 }
 }
 
 fn bad_handlers() {
     for handler in [KERNEL_CODE, 1 << 62, PAGE] {
         let ending = as_nobody(|| {
             let action = [handler, abi::SA_RESTORER as usize, handler, 0];
-            call!(
-                __NR_rt_sigaction,
-                abi::SIGUSR1,
-                action.as_ptr(),
-                0,
-                size_of::<u64>()
-            )
-            .unwrap();
+            call!(__NR_rt_sigaction, abi::SIGUSR1, action.as_ptr(), 0, size_of::<u64>()).unwrap();
             let _ = signal::kill(process::pid(), abi::SIGUSR1);
         });
         expect!(ending, Killed(SIGSEGV));

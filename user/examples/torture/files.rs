@@ -68,15 +68,9 @@ fn opening() {
     expect!(open(b"a", O_DIRECTORY), Err(Errno::ENOTDIR));
     expect!(open(b".", O_WRONLY), Err(Errno::EISDIR));
     expect!(open(&[b'n'; 300], O_CREAT), Err(Errno::ENAMETOOLONG));
-    expect!(
-        open(b".", O_RDONLY).unwrap().read(&mut [0]),
-        Err(Errno::EISDIR)
-    );
+    expect!(open(b".", O_RDONLY).unwrap().read(&mut [0]), Err(Errno::EISDIR));
     expect!(open(b"a", O_RDONLY).unwrap().write(b"x"), Err(Errno::EBADF));
-    expect!(
-        open(b"a", O_WRONLY).unwrap().read(&mut [0]),
-        Err(Errno::EBADF)
-    );
+    expect!(open(b"a", O_WRONLY).unwrap().read(&mut [0]), Err(Errno::EBADF));
     expect!(fs::stat(b"a").unwrap().permissions(), 0o644);
 }
 
@@ -101,21 +95,14 @@ fn renames() {
     expect!(fs::rename(b"b", b"d"), Err(Errno::EISDIR));
     expect!(fs::rename(b"d", b"b"), Err(Errno::ENOTDIR));
     expect!(fs::rename(b"d", b"d/e/f"), Err(Errno::EINVAL));
-    expect!(
-        fs::rename(b"empty", b"d"),
-        Err(Errno::ENOTEMPTY | Errno::EEXIST)
-    );
+    expect!(fs::rename(b"empty", b"d"), Err(Errno::ENOTEMPTY | Errno::EEXIST));
     expect!(fs::rename(b"d/e", b"empty"), Ok(()));
     expect!(fs::stat(b"empty/..").unwrap().identity(), parent if parent == fs::stat(b".").unwrap().identity());
 }
 
 fn directories() {
-    let mut names: Vec<_> = (0..300)
-        .map(|number| format!("f{number}").into_bytes())
-        .collect();
-    names
-        .iter()
-        .for_each(|name| write_file(&path::join(b"d", name), b"", 0o644));
+    let mut names: Vec<_> = (0..300).map(|number| format!("f{number}").into_bytes()).collect();
+    names.iter().for_each(|name| write_file(&path::join(b"d", name), b"", 0o644));
     text::sort(&mut names);
     expect!(fs::list(b"d").unwrap() == names, true);
     expect!(fs::mkdir(b"d", 0o755), Err(Errno::EEXIST));

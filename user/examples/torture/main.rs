@@ -32,11 +32,8 @@ Run tests in DIRECTORY, which is made and then removed.
 /// A part's name, and its code, which is given the seed.
 type Part = (&'static str, fn(u64));
 
-const ORDINARY: &[Part] = &[
-    ("files", files::run),
-    ("processes", processes::run),
-    ("permissions", permissions::run),
-];
+const ORDINARY: &[Part] =
+    &[("files", files::run), ("processes", processes::run), ("permissions", permissions::run)];
 
 const HOSTILE: &[Part] = &[
     ("pointers", pointers::run),
@@ -58,10 +55,9 @@ fn main() -> Result {
         let find = |parts: &[Part]| parts.iter().find(|part| part.0.as_bytes() == name).copied();
         match (find(ORDINARY), find(HOSTILE)) {
             (None, None) => return Err(Error::usage()),
-            (_, Some(_)) if !on_blockzero => fail!(
-                "{}: this part runs only on Blockzero's kernel",
-                Escaped(name)
-            ),
+            (_, Some(_)) if !on_blockzero => {
+                fail!("{}: this part runs only on Blockzero's kernel", Escaped(name))
+            }
             (Some(part), _) | (_, Some(part)) => {
                 _ = report(run(part, operands[0], seed).about(name))
             }

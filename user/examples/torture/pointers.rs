@@ -84,17 +84,12 @@ pub fn run(_seed: u64) {
     write_file(b"file", b"#!/bin/true\n".repeat(100).as_slice(), 0o755);
     let file = check::open(b"file", O_RDWR).unwrap();
     File::open(b".").unwrap().move_to(DIRECTORY).unwrap();
-    File::open(b"/dev/console")
-        .unwrap()
-        .move_to(TERMINAL)
-        .unwrap();
+    File::open(b"/dev/console").unwrap().move_to(TERMINAL).unwrap();
     process::set_identity(0, 0, &[1, 2]).unwrap();
     let bad = bad_pointers();
     for &(number, arguments) in CALLS {
-        for (place, &argument) in arguments
-            .iter()
-            .enumerate()
-            .filter(|(_, kind)| matches!(kind, Name | In | Out))
+        for (place, &argument) in
+            arguments.iter().enumerate().filter(|(_, kind)| matches!(kind, Name | In | Out))
         {
             for &(what, pointer, _) in bad.iter().filter(|bad| argument == Out || !bad.2) {
                 let outcome = attempt(number, arguments, &file, (place, pointer));
@@ -139,16 +134,8 @@ fn attempt(
 fn pointers_behind_pointers(file: &File, bad: &[(&str, usize, bool)]) {
     for &(what, pointer, _) in bad.iter().filter(|bad| !bad.2) {
         let (span, list) = ([pointer, PAGE], [pointer, 0]);
-        expect!(
-            call!(__NR_readv, file.0, span.as_ptr(), 1),
-            Err(Errno::EFAULT) | Ok(1..=3),
-            what
-        );
-        expect!(
-            call!(__NR_writev, file.0, span.as_ptr(), 1),
-            Err(Errno::EFAULT) | Ok(1..=3),
-            what
-        );
+        expect!(call!(__NR_readv, file.0, span.as_ptr(), 1), Err(Errno::EFAULT) | Ok(1..=3), what);
+        expect!(call!(__NR_writev, file.0, span.as_ptr(), 1), Err(Errno::EFAULT) | Ok(1..=3), what);
         expect!(
             call!(__NR_execve, c"/bin/false".as_ptr(), list.as_ptr(), 0),
             Err(Errno::EFAULT),
@@ -166,15 +153,10 @@ fn pointers_behind_pointers(file: &File, bad: &[(&str, usize, bool)]) {
 /// every register. Any answer will do, and so will death, as long as the kernel lives.
 fn every_number(bad: &[(&str, usize, bool)]) {
     let is_there = |number: &u32| !crate::random::ENDS_THE_TEST.contains(number);
-    for numbers in (0..CALL_NUMBERS)
-        .filter(is_there)
-        .collect::<Vec<_>>()
-        .chunks(10)
-    {
+    for numbers in (0..CALL_NUMBERS).filter(is_there).collect::<Vec<_>>().chunks(10) {
         check::confined(5000, || {
             for &number in numbers {
-                bad.iter()
-                    .for_each(|&(_, pointer, _)| _ = check::raw(number, &[pointer; 6]));
+                bad.iter().for_each(|&(_, pointer, _)| _ = check::raw(number, &[pointer; 6]));
             }
         });
     }

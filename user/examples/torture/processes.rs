@@ -21,10 +21,7 @@ fn forking() {
     expect!(*value, 1);
     expect!(in_child(|| exit(42)), Exited(42));
     let parent = process::pid() as usize;
-    expect!(
-        in_child(|| expect!(call!(__NR_getppid), Ok(pid) if pid == parent)),
-        PASSED
-    );
+    expect!(in_child(|| expect!(call!(__NR_getppid), Ok(pid) if pid == parent)), PASSED);
     expect!(process::wait(-1, 0).map(drop), Err(Errno::ECHILD));
     let file = File::create(b"shared", 0).unwrap();
     in_child(|| file.write_all(b"abc").unwrap());
@@ -44,9 +41,7 @@ fn executing() {
 
 fn pipes() {
     const MORE_THAN_A_PIPE_HOLDS: usize = 300_000;
-    let data: Vec<u8> = (0..MORE_THAN_A_PIPE_HOLDS)
-        .map(|index| (index % 251) as u8)
-        .collect();
+    let data: Vec<u8> = (0..MORE_THAN_A_PIPE_HOLDS).map(|index| (index % 251) as u8).collect();
     let (reader, writer) = File::pipe().unwrap();
     let child = spawn(|| expect!(writer.write(&data), Ok(MORE_THAN_A_PIPE_HOLDS)));
     drop(writer);
@@ -63,14 +58,7 @@ fn pipes() {
 fn signals() {
     let (me, only_usr1) = (process::pid(), 1u64 << (abi::SIGUSR1 - 1));
     let mask = |how: u32| {
-        call!(
-            __NR_rt_sigprocmask,
-            how,
-            &raw const only_usr1,
-            0,
-            size_of::<u64>()
-        )
-        .unwrap()
+        call!(__NR_rt_sigprocmask, how, &raw const only_usr1, 0, size_of::<u64>()).unwrap()
     };
     signal::set(abi::SIGUSR1, Action::Note).unwrap();
     mask(abi::SIG_BLOCK);
@@ -78,10 +66,7 @@ fn signals() {
     expect!(signal::take(abi::SIGUSR1), false);
     mask(abi::SIG_UNBLOCK);
     expect!(signal::take(abi::SIGUSR1), true);
-    expect!(
-        signal::set(abi::SIGKILL, Action::Ignore),
-        Err(Errno::EINVAL)
-    );
+    expect!(signal::set(abi::SIGKILL, Action::Ignore), Err(Errno::EINVAL));
     expect!(signal::kill(me, 1000), Err(Errno::EINVAL));
 
     let (reader, _writer) = File::pipe().unwrap();
@@ -105,10 +90,7 @@ fn preemption() {
     let started = system::uptime();
     check::sleep(50);
     expect!((system::uptime() - started).as_millis(), 50..);
-    expect!(
-        process::wait(spinner, abi::WNOHANG).map(drop),
-        Err(Errno::EAGAIN)
-    );
+    expect!(process::wait(spinner, abi::WNOHANG).map(drop), Err(Errno::EAGAIN));
     signal::kill(spinner, abi::SIGKILL).unwrap();
     expect!(wait(spinner), Killed(abi::SIGKILL));
 }
@@ -119,10 +101,7 @@ fn memory() {
     poke(start, b"a");
     expect!(in_child(|| poke(start, b"b")), PASSED);
     expect!(peek(start), b'a');
-    expect!(
-        in_child(|| _ = peek(start + 2 * PAGE)),
-        Killed(abi::SIGSEGV)
-    );
+    expect!(in_child(|| _ = peek(start + 2 * PAGE)), Killed(abi::SIGSEGV));
     expect!(
         File::open(b"script").and_then(|file| call!(__NR_read, file.0, start + 2 * PAGE, 1)),
         Err(Errno::EFAULT)

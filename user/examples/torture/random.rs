@@ -13,15 +13,8 @@ const CALLS_A_ROUND: usize = 1000;
 const ARENA_PAGES: usize = 4;
 
 /// Calls that, working as they should, end the caller, put it to sleep for good or make two of it.
-pub const ENDS_THE_TEST: &[u32] = &[
-    __NR_exit,
-    __NR_exit_group,
-    __NR_rt_sigreturn,
-    __NR_pause,
-    __NR_fork,
-    __NR_vfork,
-    __NR_clone,
-];
+pub const ENDS_THE_TEST: &[u32] =
+    &[__NR_exit, __NR_exit_group, __NR_rt_sigreturn, __NR_pause, __NR_fork, __NR_vfork, __NR_clone];
 /// These often do the same, so most rounds go without them.
 const RISKY: &[u32] = &[
     __NR_rt_sigsuspend,
@@ -57,9 +50,7 @@ pub fn run(seed: u64) {
     let mut finished = 0;
     for round in 0..ROUNDS {
         let directory = format!("{round}").into_bytes();
-        fs::mkdir(&directory, 0)
-            .and_then(|()| fs::chmod(&directory, fs::ALL_PERMISSIONS))
-            .unwrap();
+        fs::mkdir(&directory, 0).and_then(|()| fs::chmod(&directory, fs::ALL_PERMISSIONS)).unwrap();
         let risky = round % 3 == 0;
         let ending = check::confined(if risky { 200 } else { 10_000 }, || {
             fs::chdir(&directory).unwrap();
@@ -81,15 +72,8 @@ fn calls(mut random: Random, risky: bool) {
     let numbers: Vec<u32> = (0..CALL_NUMBERS).filter(wanted).filter(exists).collect();
     prepare();
     for _ in 0..CALLS_A_ROUND {
-        let value = if random.below(2) == 0 {
-            argument(&mut random, arena)
-        } else {
-            0
-        };
-        poke(
-            arena + random.below(32) * size_of::<usize>(),
-            &value.to_ne_bytes(),
-        );
+        let value = if random.below(2) == 0 { argument(&mut random, arena) } else { 0 };
+        poke(arena + random.below(32) * size_of::<usize>(), &value.to_ne_bytes());
         let registers: [usize; 6] = core::array::from_fn(|_| argument(&mut random, arena));
         let _ = check::raw(random.choose(&numbers), &registers);
     }

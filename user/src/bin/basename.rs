@@ -5,10 +5,7 @@
 
 use user::prelude::*;
 
-program!(
-    main,
-    "basename PATH [SUFFIX]\nPrint a path's last component, without the suffix."
-);
+program!(main, "basename PATH [SUFFIX]\nPrint a path's last component, without the suffix.");
 
 fn main() -> Result {
     let (name, suffix): (_, &[u8]) = match Options::parse("+")?.operands[..] {
@@ -16,10 +13,6 @@ fn main() -> Result {
         [path, suffix] => (path::base(path), suffix),
         _ => return Err(Error::usage()),
     };
-    output::line(
-        name.strip_suffix(suffix)
-            .filter(|stem| !stem.is_empty())
-            .unwrap_or(name),
-    );
+    output::line(name.strip_suffix(suffix).filter(|stem| !stem.is_empty()).unwrap_or(name));
     Ok(())
 }

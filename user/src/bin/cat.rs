@@ -6,10 +6,7 @@
 use user::prelude::*;
 use user::sys::STDOUT;
 
-program!(
-    main,
-    "cat [-n] [FILE...]\nPrint files, one after another.\n  -n  number the lines"
-);
+program!(main, "cat [-n] [FILE...]\nPrint files, one after another.\n  -n  number the lines");
 
 fn main() -> Result {
     let options = Options::parse("n|number u")?;

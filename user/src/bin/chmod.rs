@@ -27,11 +27,7 @@ fn main() -> Result {
     let umask = process::umask();
     apply(mode, 0, false, umask)?;
     let change = |path: &[u8], stat: &Stat| {
-        fs::chmod(
-            path,
-            apply(mode, stat.permissions(), stat.is_directory(), umask)?,
-        )
-        .about(path)
+        fs::chmod(path, apply(mode, stat.permissions(), stat.is_directory(), umask)?).about(path)
     };
     for path in paths {
         if recursive {
@@ -44,11 +40,7 @@ fn main() -> Result {
                 Ok(true)
             });
         } else {
-            report(
-                fs::stat(path)
-                    .about(path)
-                    .and_then(|stat| change(path, &stat)),
-            );
+            report(fs::stat(path).about(path).and_then(|stat| change(path, &stat)));
         }
     }
     Ok(())
@@ -61,9 +53,7 @@ fn apply(mode: &[u8], old: u32, is_directory: bool, umask: u32) -> Result<u32> {
     }
     let new = text::split(mode, b',')
         .into_iter()
-        .try_fold(old, |bits, clause| {
-            apply_clause(clause, bits, is_directory, umask)
-        });
+        .try_fold(old, |bits, clause| apply_clause(clause, bits, is_directory, umask));
     new.ok_or_else(|| text::invalid(mode, "a mode such as 644 or u+x"))
 }
 
@@ -78,18 +68,13 @@ fn apply_clause(clause: &[u8], mut bits: u32, is_directory: bool, umask: u32) ->
         b'a' => Some(EVERYONE),
         _ => None,
     };
-    let named = who
-        .iter()
-        .try_fold(0, |mask, &letter| Some(mask | class(letter)?))?;
-    let (cleared, mask) = if named == 0 {
-        (EVERYONE, EVERYONE & !umask)
-    } else {
-        (named, named)
-    };
+    let named = who.iter().try_fold(0, |mask, &letter| Some(mask | class(letter)?))?;
+    let (cleared, mask) = if named == 0 { (EVERYONE, EVERYONE & !umask) } else { (named, named) };
     for action in actions.chunk_by(|_, next| !is_operator(next)) {
-        let wanted = action[1..].iter().try_fold(0, |wanted, &letter| {
-            Some(wanted | right(letter, bits, is_directory)?)
-        })? & mask;
+        let wanted = action[1..]
+            .iter()
+            .try_fold(0, |wanted, &letter| Some(wanted | right(letter, bits, is_directory)?))?
+            & mask;
         bits = match action[0] {
             b'+' => bits | wanted,
             b'-' => bits & !wanted,

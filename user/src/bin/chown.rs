@@ -19,16 +19,9 @@ fn main() -> Result {
     let operands = options.at_least(2)?;
     let (owner, group) = text::split_once(operands[0], b':').unwrap_or((operands[0], b""));
     let id = |accounts: Accounts, name: &[u8]| {
-        if name.is_empty() {
-            Ok(UNCHANGED)
-        } else {
-            accounts.id(name)
-        }
+        if name.is_empty() { Ok(UNCHANGED) } else { accounts.id(name) }
     };
-    let (uid, gid) = (
-        id(Accounts::users(), owner)?,
-        id(Accounts::groups(), group)?,
-    );
+    let (uid, gid) = (id(Accounts::users(), owner)?, id(Accounts::groups(), group)?);
     for path in &operands[1..] {
         if options.has("R") {
             path::walk(path, &mut |file: &Visit<'_>| {
@@ -37,12 +30,7 @@ fn main() -> Result {
             });
         } else {
             report(
-                if options.has("h") {
-                    fs::lchown
-                } else {
-                    fs::chown
-                }(path, uid, gid)
-                .about(path),
+                if options.has("h") { fs::lchown } else { fs::chown }(path, uid, gid).about(path),
             );
         }
     }

@@ -44,9 +44,5 @@ fn copy_file(source: &[u8], destination: &[u8], preserve: bool) -> Result {
         fail!("{}: Is a directory; -r copies it", Escaped(source));
     }
     copy::contents(source, &stat, destination)?;
-    if preserve {
-        copy::attributes(&stat, destination)
-    } else {
-        Ok(())
-    }
+    if preserve { copy::attributes(&stat, destination) } else { Ok(()) }
 }

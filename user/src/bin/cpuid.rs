@@ -44,28 +44,17 @@ fn main() -> Result {
 }
 
 fn characters(registers: &[u32]) -> String {
-    let bytes: Vec<u8> = registers
-        .iter()
-        .flat_map(|register| register.to_le_bytes())
-        .collect();
+    let bytes: Vec<u8> = registers.iter().flat_map(|register| register.to_le_bytes()).collect();
     Escaped(text::before_nul(&bytes).trim_ascii()).to_string()
 }
 
 fn describe() {
-    let (vendor, features, highest) = (
-        __cpuid(VENDOR),
-        __cpuid(FEATURES),
-        __cpuid(HIGHEST_EXTENDED).eax,
-    );
-    println!(
-        "vendor     {}",
-        characters(&[vendor.ebx, vendor.edx, vendor.ecx])
-    );
+    let (vendor, features, highest) =
+        (__cpuid(VENDOR), __cpuid(FEATURES), __cpuid(HIGHEST_EXTENDED).eax);
+    println!("vendor     {}", characters(&[vendor.ebx, vendor.edx, vendor.ecx]));
     if highest >= *BRAND.end() {
-        let brand: Vec<u32> = BRAND
-            .map(__cpuid)
-            .flat_map(|part| [part.eax, part.ebx, part.ecx, part.edx])
-            .collect();
+        let brand: Vec<u32> =
+            BRAND.map(__cpuid).flat_map(|part| [part.eax, part.ebx, part.ecx, part.edx]).collect();
         println!("name       {}", characters(&brand));
     }
     println!("signature  {:#010x}", features.eax);

@@ -13,14 +13,8 @@ program!(
 
 fn main() -> Result {
     let options = Options::parse("c|b= f= d=")?;
-    let list = options
-        .value("c")
-        .or(options.value("f"))
-        .ok_or_else(Error::usage)?;
-    let ranges = text::split(list, b',')
-        .into_iter()
-        .map(range)
-        .collect::<Result<Vec<_>>>()?;
+    let list = options.value("c").or(options.value("f")).ok_or_else(Error::usage)?;
+    let ranges = text::split(list, b',').into_iter().map(range).collect::<Result<Vec<_>>>()?;
     let &[separator] = options.value("d").unwrap_or(b"\t") else {
         return Err(Error::usage());
     };
@@ -42,11 +36,7 @@ fn main() -> Result {
 fn range(text: &[u8]) -> Result<RangeInclusive<usize>> {
     let (first, last) = text::split_once(text, b'-').unwrap_or((text, text));
     let number = |text: &[u8], otherwise| {
-        if text.is_empty() {
-            Ok(otherwise)
-        } else {
-            text::number(text)
-        }
+        if text.is_empty() { Ok(otherwise) } else { text::number(text) }
     };
     Ok(number(first, 1)?..=number(last, usize::MAX)?)
 }

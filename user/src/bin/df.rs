@@ -20,19 +20,11 @@ fn main() -> Result {
         () if options.has("h") => ["Size", "Used", "Avail", "Use%"],
         () => ["1K-blocks", "Used", "Available", "Use%"],
     };
-    let mut rows = vec![row(
-        b"Filesystem",
-        b"Type",
-        headings.map(String::from),
-        b"Mounted on",
-        &options,
-    )];
+    let mut rows =
+        vec![row(b"Filesystem", b"Type", headings.map(String::from), b"Mounted on", &options)];
     let chosen: Vec<_> = match &options.operands[..] {
         [] => mounts.iter().collect(),
-        paths => paths
-            .iter()
-            .filter_map(|path| report(mount_holding(path, &mounts)))
-            .collect(),
+        paths => paths.iter().filter_map(|path| report(mount_holding(path, &mounts))).collect(),
     };
     for mount in chosen {
         // /dev and /proc have no blocks, and are shown only when asked for.
@@ -48,9 +40,7 @@ fn main() -> Result {
             ));
         }
     }
-    text::align(&rows)
-        .iter()
-        .for_each(|line| println!("{}", line.trim_end()));
+    text::align(&rows).iter().for_each(|line| println!("{}", line.trim_end()));
     Ok(())
 }
 
@@ -73,11 +63,7 @@ fn figures(volume: &abi::statfs, options: &Options) -> [String; 4] {
     };
     let [total, free, available] = counts.map(|count| count as u64);
     let used = total.saturating_sub(free);
-    let unit = if volume.f_frsize > 0 {
-        volume.f_frsize
-    } else {
-        volume.f_bsize
-    } as u64;
+    let unit = if volume.f_frsize > 0 { volume.f_frsize } else { volume.f_bsize } as u64;
     let show = |count: u64| match () {
         () if options.has("i") => count.to_string(),
         () if options.has("h") => text::human_size(count * unit),

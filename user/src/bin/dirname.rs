@@ -5,15 +5,9 @@
 
 use user::prelude::*;
 
-program!(
-    main,
-    "dirname PATH...\nPrint the directory that holds each path."
-);
+program!(main, "dirname PATH...\nPrint the directory that holds each path.");
 
 fn main() -> Result {
-    Options::parse("")?
-        .at_least(1)?
-        .iter()
-        .for_each(|path| output::line(path::parent(path)));
+    Options::parse("")?.at_least(1)?.iter().for_each(|path| output::line(path::parent(path)));
     Ok(())
 }

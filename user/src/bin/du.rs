@@ -21,11 +21,7 @@ struct Counter<'a> {
 
 fn main() -> Result {
     let options = Options::parse("a h k s")?;
-    let mut counter = Counter {
-        options: &options,
-        sums: Vec::new(),
-        counted: BTreeMap::new(),
-    };
+    let mut counter = Counter { options: &options, sums: Vec::new(), counted: BTreeMap::new() };
     for path in options.operands_or_dot() {
         path::walk(path, &mut counter);
     }
@@ -38,9 +34,7 @@ impl Visitor for Counter<'_> {
             file.stat.st_nlink > 1 && self.counted.insert(file.stat.identity(), ()).is_some();
         self.sums.truncate(file.depth);
         self.sums.push(0);
-        self.sums
-            .iter_mut()
-            .for_each(|sum| *sum += if seen { 0 } else { file.stat.kibibytes() });
+        self.sums.iter_mut().for_each(|sum| *sum += if seen { 0 } else { file.stat.kibibytes() });
         Ok(true)
     }
 
@@ -51,11 +45,7 @@ impl Visitor for Counter<'_> {
             let sum = self.sums[file.depth];
             println!(
                 "{}\t{}",
-                if self.options.has("h") {
-                    text::human_size(sum * 1024)
-                } else {
-                    sum.to_string()
-                },
+                if self.options.has("h") { text::human_size(sum * 1024) } else { sum.to_string() },
                 Escaped(file.path)
             );
         }

@@ -12,11 +12,8 @@ program!(
 
 fn main() -> Result {
     let options = Options::parse("+ i")?;
-    let mut environment = if options.has("i") {
-        Vec::new()
-    } else {
-        user::start::environment().to_vec()
-    };
+    let mut environment =
+        if options.has("i") { Vec::new() } else { user::start::environment().to_vec() };
     let mut command = &options.operands[..];
     while let [setting, rest @ ..] = command
         && let Some((name, _)) = text::split_once(setting, b'=')

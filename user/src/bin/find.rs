@@ -52,15 +52,10 @@ fn main() -> Result {
     if arguments == [b"--help"] {
         Options::parse("")?;
     }
-    let count = arguments
-        .iter()
-        .take_while(|&&word| !matches!(word, [b'-', _, ..] | b"!" | b"("))
-        .count();
+    let count =
+        arguments.iter().take_while(|&&word| !matches!(word, [b'-', _, ..] | b"!" | b"(")).count();
     let (paths, rest) = arguments.split_at(count);
-    let mut parser = Parser {
-        rest,
-        ..Parser::default()
-    };
+    let mut parser = Parser { rest, ..Parser::default() };
     let mut test = parser.either()?;
     if let Some(word) = parser.rest.first() {
         return Err(text::invalid(word, "expected here"));
@@ -68,16 +63,8 @@ fn main() -> Result {
     if !parser.has_action {
         test = both(test, print(b"\n"));
     }
-    let mut finder = Finder {
-        test,
-        limits: parser.limits,
-        volume: 0,
-    };
-    for path in if paths.is_empty() {
-        &[b"." as Argument]
-    } else {
-        paths
-    } {
+    let mut finder = Finder { test, limits: parser.limits, volume: 0 };
+    for path in if paths.is_empty() { &[b"." as Argument] } else { paths } {
         path::walk(path, &mut finder);
     }
     Ok(())
@@ -133,19 +120,12 @@ impl Parser {
     }
 
     fn next(&mut self) -> Result<Argument> {
-        self.rest
-            .split_off_first()
-            .copied()
-            .ok_or_else(Error::usage)
+        self.rest.split_off_first().copied().ok_or_else(Error::usage)
     }
 
     fn either(&mut self) -> Result<Test> {
         let mut first = test(|_| true);
-        while self
-            .rest
-            .first()
-            .is_some_and(|word| !matches!(*word, b"-o" | b")"))
-        {
+        while self.rest.first().is_some_and(|word| !matches!(*word, b"-o" | b")")) {
             self.take(b"-a");
             first = both(first, self.factor()?);
         }
@@ -153,9 +133,7 @@ impl Parser {
             return Ok(first);
         }
         let mut second = self.either()?;
-        Ok(Box::new(move |file, prune| {
-            first(file, prune) || second(file, prune)
-        }))
+        Ok(Box::new(move |file, prune| first(file, prune) || second(file, prune)))
     }
 
     fn factor(&mut self) -> Result<Test> {
@@ -170,11 +148,7 @@ impl Parser {
             }
             b"(" => {
                 return self.either().and_then(|inner| {
-                    if self.take(b")") {
-                        Ok(inner)
-                    } else {
-                        fail!("a ( has no )")
-                    }
+                    if self.take(b")") { Ok(inner) } else { fail!("a ( has no )") }
                 });
             }
             b"-maxdepth" => self.limits.most_depth = Some(text::number(self.next()?)?),
@@ -213,17 +187,11 @@ impl Parser {
         };
         self.rest = &rest[end + 1..];
         if rest[end] == b"+" {
-            let mut batch = Batch {
-                command: &rest[..end - 1],
-                paths: Vec::new(),
-            };
+            let mut batch = Batch { command: &rest[..end - 1], paths: Vec::new() };
             return Ok(test(move |file| batch.add(file.path)));
         }
         Ok(test(move |file| {
-            let command: Vec<_> = rest[..end]
-                .iter()
-                .map(|word| fill_in(word, file.path))
-                .collect();
+            let command: Vec<_> = rest[..end].iter().map(|word| fill_in(word, file.path)).collect();
             run(&text::borrowed(&command))
         }))
     }
@@ -242,10 +210,7 @@ fn test_with_value(word: Argument, value: Argument) -> Result<Test> {
     Ok(match word {
         b"-name" => test(move |file| matches(value, path::base(file.path))),
         b"-iname" => test(move |file| {
-            matches(
-                &value.to_ascii_lowercase(),
-                &path::base(file.path).to_ascii_lowercase(),
-            )
+            matches(&value.to_ascii_lowercase(), &path::base(file.path).to_ascii_lowercase())
         }),
         b"-path" => test(move |file| matches(value, file.path)),
         b"-type" => match value {
@@ -272,9 +237,9 @@ fn test_with_value(word: Argument, value: Argument) -> Result<Test> {
                 file.stat.permissions() & if value[0] == b'-' { mode } else { !0 } == mode
             })
         }
-        b"-user" => Accounts::users()
-            .id(value)
-            .map(|uid| test(move |file| file.stat.st_uid == uid))?,
+        b"-user" => {
+            Accounts::users().id(value).map(|uid| test(move |file| file.stat.st_uid == uid))?
+        }
         b"-newer" => fs::stat(value)
             .about(value)
             .map(|other| test(move |file| file.stat.changed() > other.changed()))?,

@@ -23,18 +23,11 @@ const COULD_NOT_CHECK: u8 = 8;
 
 fn main() -> Result {
     let options = Options::parse("y|repair n f t=")?;
-    let name = if options.operands.is_empty() {
-        b"/"
-    } else {
-        options.exactly::<1>()?[0]
-    };
+    let name = if options.operands.is_empty() { b"/" } else { options.exactly::<1>()?[0] };
     let format = options.value("t").map(disk::format).transpose()?;
     let outcome = check_any(name, format, options.has("y"));
     let report = outcome.map_err(|error| error.with_status(COULD_NOT_CHECK))?;
-    report
-        .findings
-        .iter()
-        .for_each(|finding| println!("{finding}"));
+    report.findings.iter().for_each(|finding| println!("{finding}"));
     if report.omitted > 0 {
         println!("and {} more", report.omitted);
     }
@@ -83,25 +76,14 @@ fn check(path: &[u8], format: Option<Format>, repair: bool) -> Result<Report> {
     let mut disk = Disk::open(path, repair)?;
     let volumes = locate::volumes(&mut disk, format, Scan::Fallback).about(path)?;
     let [found] = &volumes[..] else {
-        let names: Vec<_> = volumes
-            .iter()
-            .map(|found| format!("{}{}", Escaped(path), found.name))
-            .collect();
-        fail!(
-            "{}: it holds several volumes; name one of {}",
-            Escaped(path),
-            names.join(", ")
-        );
+        let names: Vec<_> =
+            volumes.iter().map(|found| format!("{}{}", Escaped(path), found.name)).collect();
+        fail!("{}: it holds several volumes; name one of {}", Escaped(path), names.join(", "));
     };
     let (device, options) = (found.place.open(disk), disk::options(format));
     if !repair {
-        return Volume::open(device, &options)
-            .and_then(|mut volume| volume.check())
-            .about(path);
+        return Volume::open(device, &options).and_then(|mut volume| volume.check()).about(path);
     }
     let mut volume = Volume::open_writable(device, &options).about(path)?;
-    volume
-        .repair()
-        .and_then(|report| volume.unmount().map(|()| report))
-        .about(path)
+    volume.repair().and_then(|report| volume.unmount().map(|()| report)).about(path)
 }

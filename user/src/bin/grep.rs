@@ -36,17 +36,9 @@ fn main() -> Result {
     }
     let [extended, fixed, ignore_case, words, line] =
         ["E", "F", "i", "w", "x"].map(|name| options.has(name));
-    let syntax = Syntax {
-        extended,
-        fixed,
-        ignore_case,
-        words,
-        line,
-    };
+    let syntax = Syntax { extended, fixed, ignore_case, words, line };
     let compile = |pattern| {
-        Regex::new(pattern, syntax)
-            .about(pattern)
-            .map_err(|error| error.with_status(MISUSE))
+        Regex::new(pattern, syntax).about(pattern).map_err(|error| error.with_status(MISUSE))
     };
     let expressions = patterns
         .into_iter()
@@ -56,12 +48,7 @@ fn main() -> Result {
     let several = options.operands.len() > 1
         || options.has("r") && fs::is_directory(options.operands_or_dot()[0]);
     let with_names = options.has("H") || several && !options.has("h");
-    let mut search = Search {
-        options: &options,
-        expressions,
-        with_names,
-        found_any: false,
-    };
+    let mut search = Search { options: &options, expressions, with_names, found_any: false };
     let all_there = search.everything();
     exit(if user::error::any_reported() || !all_there {
         MISUSE
@@ -99,26 +86,15 @@ impl Search<'_> {
     }
 
     fn find(&self, line: &[u8], from: usize) -> Option<core::ops::Range<usize>> {
-        let matches = self
-            .expressions
-            .iter()
-            .filter_map(|expression| expression.find(line, from));
+        let matches = self.expressions.iter().filter_map(|expression| expression.find(line, from));
         matches.min_by_key(|found| (found.start, usize::MAX - found.end))
     }
 
     fn file(&mut self, input: &mut Input<'_>) -> Result {
         let [inverted, only_count, only_name, quiet] =
             ["v", "c", "l", "q"].map(|name| self.options.has(name));
-        let name = if input.name == b"-" {
-            b"(standard input)"
-        } else {
-            input.name
-        };
-        let prefix = if self.with_names {
-            [name, b":"].concat()
-        } else {
-            Vec::new()
-        };
+        let name = if input.name == b"-" { b"(standard input)" } else { input.name };
+        let prefix = if self.with_names { [name, b":"].concat() } else { Vec::new() };
         let most = self.options.size("m")?.unwrap_or(u64::MAX);
         let (mut number, mut count, mut binary) = (0, 0, false);
         while count < most
@@ -151,11 +127,7 @@ impl Search<'_> {
     }
 
     fn print(&self, prefix: &[u8], number: u64, line: &[u8]) {
-        let number = if self.options.has("n") {
-            format!("{number}:")
-        } else {
-            String::new()
-        };
+        let number = if self.options.has("n") { format!("{number}:") } else { String::new() };
         let print = |text: &[u8]| output::line(&[prefix, number.as_bytes(), text].concat());
         if !self.options.has("o") {
             return print(line);

@@ -6,10 +6,7 @@
 use user::prelude::*;
 use user::sys::system;
 
-program!(
-    main,
-    "halt\nEnd every program, close the volumes and power off."
-);
+program!(main, "halt\nEnd every program, close the volumes and power off.");
 
 fn main() -> Result {
     Options::parse("")?.exactly::<0>()?;

@@ -28,76 +28,34 @@ const BUILT_IN: &[(&str, &str)] = &[
     ("break [N]", "Leave a loop."),
     ("case WORD in PATTERN) LIST;; esac", "Choose by pattern."),
     ("cd [DIRECTORY | -]", "Change the current directory."),
-    (
-        "command [-v] NAME",
-        "Run a command that is no function, or say where it is.",
-    ),
+    ("command [-v] NAME", "Run a command that is no function, or say where it is."),
     ("continue [N]", "Start a loop's next round."),
-    (
-        "echo [-ne] [WORD...]",
-        "Print words; -n without a newline, -e with \\n and the like.",
-    ),
+    ("echo [-ne] [WORD...]", "Print words; -n without a newline, -e with \\n and the like."),
     ("eval WORD...", "Run the words as a command."),
-    (
-        "exec [COMMAND]",
-        "Replace the shell, or keep its redirections.",
-    ),
-    (
-        "exit [STATUS]",
-        "End the shell. Ending the first shell powers off.",
-    ),
+    ("exec [COMMAND]", "Replace the shell, or keep its redirections."),
+    ("exit [STATUS]", "End the shell. Ending the first shell powers off."),
     ("export [NAME[=VALUE]...]", "Pass variables on to programs."),
     ("false", "Fail."),
-    (
-        "for NAME in WORD...; do LIST; done",
-        "Repeat for each word.",
-    ),
+    ("for NAME in WORD...; do LIST; done", "Repeat for each word."),
     ("history", "List the lines that were typed."),
-    (
-        "if LIST; then LIST; [else LIST;] fi",
-        "Choose by exit status.",
-    ),
+    ("if LIST; then LIST; [else LIST;] fi", "Choose by exit status."),
     ("jobs", "List the commands started with & that still run."),
-    (
-        "kill [-SIGNAL] PID...",
-        "Send a signal; kill -l lists them.",
-    ),
-    (
-        "local NAME[=VALUE]...",
-        "Give a function variables of its own.",
-    ),
-    (
-        "printf FORMAT [ARGUMENT...]",
-        "Print with %s %b %c %d %u %o %x.",
-    ),
+    ("kill [-SIGNAL] PID...", "Send a signal; kill -l lists them."),
+    ("local NAME[=VALUE]...", "Give a function variables of its own."),
+    ("printf FORMAT [ARGUMENT...]", "Print with %s %b %c %d %u %o %x."),
     ("pwd", "Print the current directory."),
     ("read [-r] NAME...", "Read a line into variables."),
     ("return [STATUS]", "Leave a function."),
-    (
-        "set [-eux] [+eux] [-- ARGUMENT...]",
-        "Set the shell's options or arguments.",
-    ),
+    ("set [-eux] [+eux] [-- ARGUMENT...]", "Set the shell's options or arguments."),
     ("shift [N]", "Drop the first arguments."),
-    (
-        "test EXPRESSION",
-        "Ask about files (-e -f -d), strings (= -z) or numbers (-eq -lt).",
-    ),
-    (
-        "trap COMMANDS SIGNAL...",
-        "Run commands on a signal, or on EXIT.",
-    ),
+    ("test EXPRESSION", "Ask about files (-e -f -d), strings (= -z) or numbers (-eq -lt)."),
+    ("trap COMMANDS SIGNAL...", "Run commands on a signal, or on EXIT."),
     ("true", "Succeed."),
     ("type NAME...", "Say what a command is."),
-    (
-        "umask [MASK]",
-        "Show or set the permissions that new files do not get.",
-    ),
+    ("umask [MASK]", "Show or set the permissions that new files do not get."),
     ("unset [-f] NAME...", "Forget variables or functions."),
     ("wait [PID...]", "Wait for commands started with &."),
-    (
-        "while LIST; do LIST; done",
-        "Repeat while a command succeeds.",
-    ),
+    ("while LIST; do LIST; done", "Repeat while a command succeeds."),
 ];
 
 fn main() -> Result {
@@ -107,10 +65,7 @@ fn main() -> Result {
         return Ok(());
     }
     let [name] = options.exactly()?;
-    match BUILT_IN
-        .iter()
-        .find(|(usage, _)| text::words(usage.as_bytes())[0] == name)
-    {
+    match BUILT_IN.iter().find(|(usage, _)| text::words(usage.as_bytes())[0] == name) {
         Some((usage, purpose)) => println!("usage: {usage}\n{purpose}"),
         None => process::become_command(&[name, b"--help"], user::start::environment()),
     }

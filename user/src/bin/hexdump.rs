@@ -18,11 +18,7 @@ const ROW: usize = 16;
 
 fn main() -> Result {
     let options = Options::parse("C v s|skip= n|length=")?;
-    let name = if options.operands.is_empty() {
-        b"-"
-    } else {
-        options.exactly::<1>()?[0]
-    };
+    let name = if options.operands.is_empty() { b"-" } else { options.exactly::<1>()?[0] };
     let mut input = input::Input::open(name)?;
     let mut offset = options.size("s")?.unwrap_or(0);
     let end = offset.saturating_add(options.size("n")?.unwrap_or(u64::MAX));
@@ -61,11 +57,7 @@ fn show(offset: u64, row: &[u8]) {
         }
     }
     let printable = |&byte: &u8| {
-        if (b' '..=b'~').contains(&byte) {
-            char::from(byte)
-        } else {
-            '.'
-        }
+        if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '.' }
     };
     println!("  |{}|", row.iter().map(printable).collect::<String>());
 }

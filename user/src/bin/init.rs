@@ -8,10 +8,7 @@
 use process::{Ending, Pid};
 use user::prelude::*;
 
-program!(
-    main,
-    "init [-c COMMANDS]\nStart the shell. The kernel runs this as process 1."
-);
+program!(main, "init [-c COMMANDS]\nStart the shell. The kernel runs this as process 1.");
 
 const SHELL: &[u8] = b"/bin/sh";
 /// A shell that crashes this many times is not worth starting again.
@@ -45,12 +42,8 @@ fn run(command: &[&[u8]]) -> Result<Ending> {
     };
     let ending = reap_until(shell)?;
     if let Ending::Killed(signal) = ending {
-        Error::new(format_args!(
-            "{}: {}",
-            Escaped(SHELL),
-            user::sys::signal::describe(signal)
-        ))
-        .print();
+        Error::new(format_args!("{}: {}", Escaped(SHELL), user::sys::signal::describe(signal)))
+            .print();
     }
     Ok(ending)
 }

@@ -22,11 +22,7 @@ fn main() -> Result {
 }
 
 fn link(target: &[u8], name: &[u8], options: &Options) -> Result {
-    let make = if options.has("s") {
-        fs::symlink
-    } else {
-        fs::link
-    };
+    let make = if options.has("s") { fs::symlink } else { fs::link };
     if !options.has("s") && fs::lstat(target).about(target)?.is_directory() {
         fail!("{}: a directory cannot have a hard link", Escaped(target));
     }
@@ -39,22 +35,13 @@ fn link(target: &[u8], name: &[u8], options: &Options) -> Result {
         if identity(path::parent(target)) == identity(path::parent(name))
             && path::base(target) == path::base(name)
         {
-            fail!(
-                "{} and {} are the same file",
-                Escaped(target),
-                Escaped(name)
-            );
+            fail!("{} and {} are the same file", Escaped(target), Escaped(name));
         } else if !options.has("s") && fs::read_link(name).is_err() {
             return Ok(());
         }
     }
     // The old file goes only once the new link exists.
-    let draft = path::join(
-        path::parent(name),
-        format!(".ln{}", process::pid()).as_bytes(),
-    );
+    let draft = path::join(path::parent(name), format!(".ln{}", process::pid()).as_bytes());
     make(target, &draft).about(name)?;
-    fs::rename(&draft, name)
-        .about(name)
-        .inspect_err(|_| _ = fs::unlink(&draft))
+    fs::rename(&draft, name).about(name).inspect_err(|_| _ = fs::unlink(&draft))
 }

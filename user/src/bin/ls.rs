@@ -49,15 +49,12 @@ fn main() -> Result {
         on_terminal: terminal::is_terminal(&STDOUT),
         printed_any: false,
     };
-    let mut entries: Vec<_> = operands
-        .iter()
-        .filter_map(|path| report(lister.operand(path)))
-        .collect();
+    let mut entries: Vec<_> =
+        operands.iter().filter_map(|path| report(lister.operand(path))).collect();
     let any_missing = entries.len() < operands.len();
     lister.sort(&mut entries);
-    let (directories, files): (Vec<_>, _) = entries
-        .into_iter()
-        .partition(|entry| is_directory(entry) && !lister.options.has("d"));
+    let (directories, files): (Vec<_>, _) =
+        entries.into_iter().partition(|entry| is_directory(entry) && !lister.options.has("d"));
     lister.print(&files);
     for directory in &directories {
         report(lister.directory(directory, operands.len() > 1, &Ancestors::default()));
@@ -75,25 +72,15 @@ impl Lister {
     }
 
     fn stat(&self, path: &[u8]) -> Result<Stat> {
-        if self.options.has("L") {
-            fs::stat(path)
-        } else {
-            fs::lstat(path)
-        }
-        .about(path)
+        if self.options.has("L") { fs::stat(path) } else { fs::lstat(path) }.about(path)
     }
 
     /// A link that is named stands for its directory, unless details were asked for.
     fn operand(&self, path: &[u8]) -> Result<Entry> {
-        let followed = fs::stat(path)
-            .ok()
-            .filter(|stat| stat.is_directory() && !self.any_of("l n d F"));
+        let followed =
+            fs::stat(path).ok().filter(|stat| stat.is_directory() && !self.any_of("l n d F"));
         let stat = followed.map_or_else(|| self.stat(path), Ok)?;
-        Ok(Entry {
-            name: path.to_vec(),
-            path: path.to_vec(),
-            stat: Some(stat),
-        })
+        Ok(Entry { name: path.to_vec(), path: path.to_vec(), stat: Some(stat) })
     }
 
     fn directory(
@@ -105,19 +92,12 @@ impl Lister {
         let mut entries = self.read(&directory.path)?;
         self.sort(&mut entries);
         if with_heading || self.options.has("R") {
-            println!(
-                "{}{}:",
-                if self.printed_any { "\n" } else { "" },
-                Escaped(&directory.path)
-            );
+            println!("{}{}:", if self.printed_any { "\n" } else { "" }, Escaped(&directory.path));
             self.printed_any = true;
         }
         if self.any_of("l n s") {
-            let total: u64 = entries
-                .iter()
-                .filter_map(|entry| entry.stat.as_ref())
-                .map(Stat::kibibytes)
-                .sum();
+            let total: u64 =
+                entries.iter().filter_map(|entry| entry.stat.as_ref()).map(Stat::kibibytes).sum();
             println!(
                 "total {}",
                 if self.options.has("h") {
@@ -150,11 +130,7 @@ impl Lister {
         let needs_stat = self.any_of("l n i s t S F R");
         let entry = |name: Vec<u8>| {
             let path = path::join(directory, &name);
-            let stat = if needs_stat {
-                Some(report(self.stat(&path))?)
-            } else {
-                None
-            };
+            let stat = if needs_stat { Some(report(self.stat(&path))?) } else { None };
             Some(Entry { name, path, stat })
         };
         Ok(names.into_iter().filter_map(entry).collect())
@@ -177,19 +153,10 @@ impl Lister {
 
     fn print(&mut self, entries: &[Entry]) {
         self.printed_any |= !entries.is_empty();
-        let now = if self.accounts.is_some() {
-            system::now()
-        } else {
-            0
-        };
+        let now = if self.accounts.is_some() { system::now() } else { 0 };
         let details: Vec<_> = entries
             .iter()
-            .map(|entry| {
-                entry
-                    .stat
-                    .map(|stat| self.details(&stat, now))
-                    .unwrap_or_default()
-            })
+            .map(|entry| entry.stat.map(|stat| self.details(&stat, now)).unwrap_or_default())
             .collect();
         let lines = text::align(&details)
             .into_iter()
@@ -198,11 +165,7 @@ impl Lister {
         if self.accounts.is_none()
             && (self.options.has("C") || self.on_terminal && !self.options.has("1"))
         {
-            output::columns(
-                &lines
-                    .map(|line| Escaped(&line).to_string())
-                    .collect::<Vec<_>>(),
-            );
+            output::columns(&lines.map(|line| Escaped(&line).to_string()).collect::<Vec<_>>());
         } else if self.on_terminal {
             lines.for_each(|line| println!("{}", Escaped(&line)));
         } else {
@@ -214,25 +177,13 @@ impl Lister {
     fn details(&self, stat: &Stat, now: i64) -> Vec<text::Cell> {
         use text::Cell::{Left, Right};
         let mut cells = Vec::new();
-        cells.extend(
-            self.options
-                .has("i")
-                .then(|| Right(stat.st_ino.to_string())),
-        );
-        cells.extend(
-            self.options
-                .has("s")
-                .then(|| Right(stat.kibibytes().to_string())),
-        );
+        cells.extend(self.options.has("i").then(|| Right(stat.st_ino.to_string())));
+        cells.extend(self.options.has("s").then(|| Right(stat.kibibytes().to_string())));
         let Some((users, groups)) = &self.accounts else {
             return cells;
         };
         let owner = |accounts: &Accounts, id: u32| {
-            if self.options.has("n") {
-                Right(id.to_string())
-            } else {
-                Left(accounts.name(id))
-            }
+            if self.options.has("n") { Right(id.to_string()) } else { Left(accounts.name(id)) }
         };
         let size = match stat.device() {
             (major, minor) if stat.kind().is_device() => format!("{major}, {minor}"),
@@ -240,11 +191,8 @@ impl Lister {
             _ => stat.st_size.to_string(),
         };
         let changed = stat.st_mtime as i64;
-        let layout = if (now - HALF_A_YEAR..=now).contains(&changed) {
-            "%b %e %H:%M"
-        } else {
-            "%b %e  %Y"
-        };
+        let layout =
+            if (now - HALF_A_YEAR..=now).contains(&changed) { "%b %e %H:%M" } else { "%b %e  %Y" };
         cells.extend([
             Left(stat.mode_letters()),
             Right(stat.st_nlink.to_string()),
@@ -256,21 +204,19 @@ impl Lister {
     }
 
     fn name(&self, entry: &Entry) -> Vec<u8> {
-        let mark: &[u8] = match entry
-            .stat
-            .map(|stat| (stat.kind(), stat.st_mode & fs::ANY_EXECUTE != 0))
-        {
-            Some((Kind::Symlink, _)) if self.accounts.is_some() => {
-                let target = report(fs::read_link(&entry.path).about(&entry.path));
-                return [&entry.name, &b" -> "[..], &target.unwrap_or_default()].concat();
-            }
-            _ if !self.options.has("F") => b"",
-            Some((Kind::Directory, _)) => b"/",
-            Some((Kind::Symlink, _)) => b"@",
-            Some((Kind::Fifo, _)) => b"|",
-            Some((Kind::File, true)) => b"*",
-            _ => b"",
-        };
+        let mark: &[u8] =
+            match entry.stat.map(|stat| (stat.kind(), stat.st_mode & fs::ANY_EXECUTE != 0)) {
+                Some((Kind::Symlink, _)) if self.accounts.is_some() => {
+                    let target = report(fs::read_link(&entry.path).about(&entry.path));
+                    return [&entry.name, &b" -> "[..], &target.unwrap_or_default()].concat();
+                }
+                _ if !self.options.has("F") => b"",
+                Some((Kind::Directory, _)) => b"/",
+                Some((Kind::Symlink, _)) => b"@",
+                Some((Kind::Fifo, _)) => b"|",
+                Some((Kind::File, true)) => b"*",
+                _ => b"",
+            };
         [&entry.name, mark].concat()
     }
 }

@@ -24,9 +24,7 @@ fn make(path: &[u8], with_parents: bool, mode: Option<u32>) -> Result {
         if fs::is_directory(path) {
             return Ok(());
         }
-        let parents = (1..path.len())
-            .filter(|&end| path[end] == b'/')
-            .map(|end| &path[..end]);
+        let parents = (1..path.len()).filter(|&end| path[end] == b'/').map(|end| &path[..end]);
         for parent in parents
             .filter(|parent| parent.len() <= path::parent(path).len() && !fs::is_directory(parent))
         {
@@ -34,6 +32,5 @@ fn make(path: &[u8], with_parents: bool, mode: Option<u32>) -> Result {
         }
     }
     fs::mkdir(path, mode.unwrap_or(fs::ALL_PERMISSIONS)).about(path)?;
-    mode.map_or(Ok(()), |mode| fs::chmod(path, mode))
-        .about(path)
+    mode.map_or(Ok(()), |mode| fs::chmod(path, mode)).about(path)
 }

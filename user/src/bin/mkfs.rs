@@ -22,13 +22,9 @@ fn main() -> Result {
     let [path] = options.exactly()?;
     let (plan, size) = (plan(&options)?, options.size("size")?);
     if let Some(size) = size
-        && fs::stat(path)
-            .ok()
-            .is_none_or(|stat| stat.kind() == Kind::File && stat.st_size == 0)
+        && fs::stat(path).ok().is_none_or(|stat| stat.kind() == Kind::File && stat.st_size == 0)
     {
-        File::create(path, 0)
-            .and_then(|file| file.truncate(size))
-            .about(path)?;
+        File::create(path, 0).and_then(|file| file.truncate(size)).about(path)?;
     }
     let mut disk = Disk::open(path, true)?;
     let room = Sector(disk.sectors()).offset();
@@ -39,14 +35,9 @@ fn main() -> Result {
         refuse_to_overwrite(&mut disk).about(path)?;
     }
     let bytes = size.unwrap_or(room.min(plan.format.max_volume_bytes()));
-    fsmod::mkfs(
-        Slice::new(&mut disk, Sector(0), Sector::containing(bytes).0),
-        &plan,
-    )
-    .about(path)?;
-    let info = Volume::open(disk, &disk::options(Some(plan.format)))
-        .about(path)?
-        .info();
+    fsmod::mkfs(Slice::new(&mut disk, Sector(0), Sector::containing(bytes).0), &plan)
+        .about(path)?;
+    let info = Volume::open(disk, &disk::options(Some(plan.format))).about(path)?.info();
     println!(
         "{}: {}, {} KiB, {} inodes",
         Escaped(path),
@@ -59,11 +50,7 @@ fn main() -> Result {
 
 fn plan(options: &Options) -> Result<MkfsOptions> {
     let count = |name| {
-        Ok::<_, Error>(
-            options
-                .size(name)?
-                .map(|count| count.try_into().unwrap_or(u32::MAX)),
-        )
+        Ok::<_, Error>(options.size(name)?.map(|count| count.try_into().unwrap_or(u32::MAX)))
     };
     let mut plan = MkfsOptions::new(options.value("t").map_or(Ok(Format::V7), disk::format)?);
     plan.inodes = count("inodes")?;

@@ -12,10 +12,7 @@ program!(
 
 fn main() -> Result {
     let number = |major, minor| {
-        Ok::<_, Error>(fs::device_number(
-            text::number(major)?,
-            text::number(minor)?,
-        ))
+        Ok::<_, Error>(fs::device_number(text::number(major)?, text::number(minor)?))
     };
     let (path, kind, device) = match Options::parse("")?.operands[..] {
         [path, b"p"] => (path, Kind::Fifo, Some(0)),

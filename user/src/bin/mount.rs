@@ -27,25 +27,16 @@ fn main() -> Result {
         _ => return Err(Error::usage()),
     };
     fs::stat(directory).about(directory)?;
-    let outcome = fs::mount(
-        device,
-        directory,
-        options.value("t").unwrap_or(b"auto"),
-        flags,
-        &words,
-    );
+    let outcome =
+        fs::mount(device, directory, options.value("t").unwrap_or(b"auto"), flags, &words);
     outcome.about(if device.is_empty() { directory } else { device })
 }
 
 fn list_volumes() -> Result {
     for mount in user::mounts::all()? {
-        let [device, directory, format, options] = [
-            &mount.device,
-            &mount.directory,
-            &mount.format,
-            &mount.options,
-        ]
-        .map(|field| Escaped(field));
+        let [device, directory, format, options] =
+            [&mount.device, &mount.directory, &mount.format, &mount.options]
+                .map(|field| Escaped(field));
         println!("{device} on {directory} type {format} ({options})");
     }
     Ok(())

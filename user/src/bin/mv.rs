@@ -31,10 +31,7 @@ fn move_file(source: &[u8], destination: &[u8]) -> Result {
 /// The copy is made under another name and reaches the disk before anything
 /// is removed, so a full disk or a power cut loses neither file.
 fn move_between_volumes(source: &[u8], destination: &[u8]) -> Result {
-    let draft = path::join(
-        path::parent(destination),
-        format!(".mv{}", process::pid()).as_bytes(),
-    );
+    let draft = path::join(path::parent(destination), format!(".mv{}", process::pid()).as_bytes());
     if fs::lstat(&draft).is_ok() {
         return Err(Errno::EEXIST).about(&draft);
     }

@@ -24,24 +24,14 @@ fn main() -> Result {
     // Everything is always shown, so the habitual `ps aux` and `ps -ef` change nothing.
     Options::parse("A a e f l u x")?;
     let users = Accounts::users();
-    let mut pids: Vec<u32> = fs::list(b"/proc")
-        .about(b"/proc")?
-        .iter()
-        .filter_map(|name| text::parse(name))
-        .collect();
+    let mut pids: Vec<u32> =
+        fs::list(b"/proc").about(b"/proc")?.iter().filter_map(|name| text::parse(name)).collect();
     pids.sort_unstable();
-    let mut rows = vec![row(
-        ["PID", "PPID", "USER", "S", "KIB", "TIME", "COMMAND"].map(String::from)
-    )];
+    let mut rows =
+        vec![row(["PID", "PPID", "USER", "S", "KIB", "TIME", "COMMAND"].map(String::from))];
     // A process may end while we look.
-    rows.extend(
-        pids.into_iter()
-            .filter_map(|pid| describe(pid, &users))
-            .map(row),
-    );
-    text::align(&rows)
-        .iter()
-        .for_each(|line| println!("{}", line.trim_end()));
+    rows.extend(pids.into_iter().filter_map(|pid| describe(pid, &users)).map(row));
+    text::align(&rows).iter().for_each(|line| println!("{}", line.trim_end()));
     Ok(())
 }
 
@@ -63,12 +53,8 @@ fn describe(pid: u32, users: &Accounts) -> Option<[String; 7]> {
     // The name is in parentheses, and may hold spaces and parentheses itself.
     let (head, tail) = stat.split_at(stat.iter().rposition(|&byte| byte == b')')?);
     let fields = text::words(&tail[1..]);
-    let number = |place: usize| {
-        fields
-            .get(place)
-            .and_then(|field| text::parse::<u64>(field))
-            .unwrap_or(0)
-    };
+    let number =
+        |place: usize| fields.get(place).and_then(|field| text::parse::<u64>(field)).unwrap_or(0);
     let seconds = (number(USER_TICKS) + number(KERNEL_TICKS)) / TICKS_PER_SECOND;
     let arguments = text::split(&read("cmdline").unwrap_or_default(), 0).join(&b' ');
     let command = match text::words(&arguments).join(&b' ') {

@@ -9,11 +9,7 @@ program!(main, "readlink LINK...\nPrint where symbolic links point.");
 
 fn main() -> Result {
     for path in Options::parse("")?.at_least(1)? {
-        report(
-            fs::read_link(path)
-                .about(path)
-                .map(|target| output::line(&target)),
-        );
+        report(fs::read_link(path).about(path).map(|target| output::line(&target)));
     }
     Ok(())
 }

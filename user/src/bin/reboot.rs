@@ -6,10 +6,7 @@
 use user::prelude::*;
 use user::sys::system;
 
-program!(
-    main,
-    "reboot\nEnd every program, close the volumes and start the machine again."
-);
+program!(main, "reboot\nEnd every program, close the volumes and start the machine again.");
 
 fn main() -> Result {
     Options::parse("")?.exactly::<0>()?;

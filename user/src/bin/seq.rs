@@ -5,17 +5,12 @@
 
 use user::prelude::*;
 
-program!(
-    main,
-    "seq [FIRST [STEP]] LAST\nPrint whole numbers, one a line."
-);
+program!(main, "seq [FIRST [STEP]] LAST\nPrint whole numbers, one a line.");
 
 fn main() -> Result {
     // The usual parser would take `-1` for an option.
-    let numbers: Result<Vec<i64>> = user::start::arguments()
-        .iter()
-        .map(|word| text::number(word))
-        .collect();
+    let numbers: Result<Vec<i64>> =
+        user::start::arguments().iter().map(|word| text::number(word)).collect();
     let (first, step, last) = match numbers.or_else(|error| Options::parse("").and(Err(error)))?[..]
     {
         [last] => (1, 1, last),
@@ -25,13 +20,7 @@ fn main() -> Result {
     };
     let numbers = core::iter::successors(Some(first), |number| number.checked_add(step));
     numbers
-        .take_while(|&number| {
-            if step > 0 {
-                number <= last
-            } else {
-                number >= last
-            }
-        })
+        .take_while(|&number| if step > 0 { number <= last } else { number >= last })
         .for_each(|number| println!("{number}"));
     Ok(())
 }

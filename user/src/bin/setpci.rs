@@ -35,18 +35,9 @@ fn main() -> Result {
         access(word)
             .ok_or_else(|| text::invalid(word, "an aligned register such as 4.w or 3c.b=0a"))
     };
-    let accesses = options
-        .at_least(1)?
-        .iter()
-        .map(parse)
-        .collect::<Result<Vec<_>>>()?;
+    let accesses = options.at_least(1)?.iter().map(parse).collect::<Result<Vec<_>>>()?;
     let ports = Space::open(b"/dev/port")?;
-    for Access {
-        offset,
-        width,
-        value,
-    } in accesses
-    {
+    for Access { offset, width, value } in accesses {
         let within = offset % REGISTER_BYTES;
         ports.write(
             ADDRESS_PORT,
@@ -89,9 +80,5 @@ fn access(word: &[u8]) -> Option<Access> {
         _ => return None,
     };
     let offset = hexadecimal(offset, SPACE_BYTES).filter(|offset| offset % width as u64 == 0)?;
-    Some(Access {
-        offset,
-        width,
-        value,
-    })
+    Some(Access { offset, width, value })
 }

@@ -29,11 +29,7 @@ fn sum(input: &mut Input<'_>) -> Result<String> {
     while let Some(piece) = input.piece()? {
         hash.update(piece);
     }
-    Ok(hash
-        .finalize()
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect())
+    Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 fn check(list: &mut Input<'_>) -> Result {
@@ -50,11 +46,7 @@ fn check(list: &mut Input<'_>) -> Result {
         };
         let actual = report(Input::open(name).and_then(|mut input| sum(&mut input)));
         let matches = actual.is_some_and(|actual| actual.as_bytes().eq_ignore_ascii_case(expected));
-        println!(
-            "{}: {}",
-            Escaped(name),
-            if matches { "OK" } else { "FAILED" }
-        );
+        println!("{}: {}", Escaped(name), if matches { "OK" } else { "FAILED" });
         (checked, failed) = (checked + 1, failed + usize::from(!matches));
     }
     match (checked, failed) {

@@ -30,11 +30,7 @@ fn main() -> Result {
             .get(first.saturating_sub(1)..)
             .unwrap_or_default()
             .join(&0);
-        if options.has("n") {
-            (leading_number(&key), Vec::new())
-        } else {
-            (0, key)
-        }
+        if options.has("n") { (leading_number(&key), Vec::new()) } else { (0, key) }
     };
     let mut lines = Vec::new();
     input::each(&options.operands, &mut |input| {
@@ -56,8 +52,6 @@ fn main() -> Result {
 
 fn leading_number(key: &[u8]) -> i64 {
     let key = key.trim_ascii_start();
-    let (sign, mut digits) = key
-        .strip_prefix(b"-")
-        .map_or((1, key), |digits| (-1, digits));
+    let (sign, mut digits) = key.strip_prefix(b"-").map_or((1, key), |digits| (-1, digits));
     sign * text::take_digits(&mut digits, 10, i64::MAX.ilog10() as usize).unwrap_or(0) as i64
 }

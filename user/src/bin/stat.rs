@@ -28,11 +28,7 @@ Change: %z";
 fn main() -> Result {
     let options = Options::parse("L c|format=")?;
     for path in options.at_least(1)? {
-        let stat = if options.has("L") {
-            fs::stat(path)
-        } else {
-            fs::lstat(path)
-        };
+        let stat = if options.has("L") { fs::stat(path) } else { fs::lstat(path) };
         if let Some(stat) = report(stat.about(path)) {
             show(options.value("c").unwrap_or(USUAL), path, &stat)?;
         }
@@ -49,11 +45,7 @@ fn show(mut layout: &[u8], path: &[u8], stat: &Stat) -> Result {
         let flag = layout.first().copied();
         layout = layout.strip_prefix(b"-").unwrap_or(layout);
         let width = text::take_digits(&mut layout, 10, 3).unwrap_or(0) as usize;
-        let value = value(
-            layout.split_off_first().copied().unwrap_or(b'%'),
-            path,
-            stat,
-        )?;
+        let value = value(layout.split_off_first().copied().unwrap_or(b'%'), path, stat)?;
         match flag {
             Some(b'-') => print!("{value:width$}"),
             Some(b'0') => print!("{value:0>width$}"),
@@ -67,11 +59,9 @@ fn show(mut layout: &[u8], path: &[u8], stat: &Stat) -> Result {
 fn value(code: u8, path: &[u8], stat: &Stat) -> Result<String> {
     let date = |time: u64| user::calendar::format(time as i64, "%F %T %z");
     Ok(match code {
-        b'N' if stat.kind() == Kind::Symlink => format!(
-            "{} -> {}",
-            Escaped(path),
-            Escaped(&fs::read_link(path).about(path)?)
-        ),
+        b'N' if stat.kind() == Kind::Symlink => {
+            format!("{} -> {}", Escaped(path), Escaped(&fs::read_link(path).about(path)?))
+        }
         b'n' | b'N' => Escaped(path).to_string(),
         b'F' if stat.kind().is_device() => {
             stat.kind().to_string().replace("device", "special file")
@@ -100,10 +90,7 @@ fn value(code: u8, path: &[u8], stat: &Stat) -> Result<String> {
         b'Z' => (stat.st_ctime as i64).to_string(),
         b'%' => "%".into(),
         _ => {
-            return Err(text::invalid(
-                &[b'%', code],
-                "a code that stat --help lists",
-            ));
+            return Err(text::invalid(&[b'%', code], "a code that stat --help lists"));
         }
     })
 }

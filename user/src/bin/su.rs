@@ -22,10 +22,7 @@ fn main() -> Result {
     let users = Accounts::users();
     let account = users.find(name)?;
     let [gid, _, home, shell] = account.rest[..] else {
-        fail!(
-            "/etc/passwd: the line for {} does not have seven fields",
-            Escaped(name)
-        );
+        fail!("/etc/passwd: the line for {} does not have seven fields", Escaped(name));
     };
     if process::identity().0 != 0 {
         fail!("only root may change user; 'exit' leads back to the shell before");
@@ -39,16 +36,8 @@ fn main() -> Result {
     let mut environment = user::start::environment().to_vec();
     environment.retain(|entry| !entry.starts_with(b"HOME=") && !entry.starts_with(b"USER="));
     let mut command = vec![if shell.is_empty() { b"/bin/sh" } else { shell }];
-    command.extend(
-        options
-            .value("c")
-            .into_iter()
-            .flat_map(|commands| [b"-c", commands]),
-    );
-    process::become_command(
-        &command,
-        &[&environment[..], &text::borrowed(&settings)].concat(),
-    )
+    command.extend(options.value("c").into_iter().flat_map(|commands| [b"-c", commands]));
+    process::become_command(&command, &[&environment[..], &text::borrowed(&settings)].concat())
 }
 
 fn groups_of(name: &[u8], own: u32) -> Vec<u32> {

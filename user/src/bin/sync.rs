@@ -5,10 +5,7 @@
 
 use user::prelude::*;
 
-program!(
-    main,
-    "sync [FILE...]\nReturn once every change, or each of these files, is on its disk."
-);
+program!(main, "sync [FILE...]\nReturn once every change, or each of these files, is on its disk.");
 
 fn main() -> Result {
     let options = Options::parse("")?;

@@ -19,25 +19,13 @@ fn main() -> Result {
     let (count, from_start) = (text::size(asked)? as usize, asked.starts_with(b"+"));
     input::each_with_heading(&options.operands, &mut |input| {
         if !options.has("c") {
-            return select(
-                count,
-                from_start,
-                || input.line(),
-                |line| output::write(line),
-            );
+            return select(count, from_start, || input.line(), |line| output::write(line));
         }
         if !from_start {
             // Where this fails, as in a pipe or a short file, everything is read instead.
-            let _ = input
-                .file()
-                .seek((count as i64).wrapping_neg(), abi::SEEK_END);
+            let _ = input.file().seek((count as i64).wrapping_neg(), abi::SEEK_END);
         }
-        select(
-            count,
-            from_start,
-            || input.byte(),
-            |&byte| output::write(&[byte]),
-        )
+        select(count, from_start, || input.byte(), |&byte| output::write(&[byte]))
     });
     Ok(())
 }

@@ -12,11 +12,7 @@ program!(
 
 fn main() -> Result {
     let options = Options::parse("a")?;
-    let flags = if options.has("a") {
-        abi::O_APPEND
-    } else {
-        abi::O_TRUNC
-    };
+    let flags = if options.has("a") { abi::O_APPEND } else { abi::O_TRUNC };
     let mut files: Vec<_> = options
         .operands
         .iter()

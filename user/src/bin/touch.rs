@@ -12,10 +12,7 @@ program!(
 
 fn main() -> Result {
     let options = Options::parse("c r=")?;
-    let model = options
-        .value("r")
-        .map(|model| fs::stat(model).about(model))
-        .transpose()?;
+    let model = options.value("r").map(|model| fs::stat(model).about(model)).transpose()?;
     for path in options.at_least(1)? {
         let set_times = || fs::set_times(path, model.as_ref());
         let outcome = match set_times() {

@@ -41,13 +41,7 @@ fn main() -> Result {
 
 fn expand(mut set: &[u8]) -> Vec<u8> {
     let take = |set: &mut &[u8]| {
-        set.split_off_first().map(|&byte| {
-            if byte == b'\\' {
-                text::take_escape(set)
-            } else {
-                byte
-            }
-        })
+        set.split_off_first().map(|&byte| if byte == b'\\' { text::take_escape(set) } else { byte })
     };
     let mut bytes = Vec::new();
     loop {

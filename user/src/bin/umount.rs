@@ -5,10 +5,7 @@
 
 use user::prelude::*;
 
-program!(
-    main,
-    "umount DIRECTORY|DEVICE...\nWrite a volume's changes to its disk, and detach it."
-);
+program!(main, "umount DIRECTORY|DEVICE...\nWrite a volume's changes to its disk, and detach it.");
 
 fn main() -> Result {
     let options = Options::parse("")?;

@@ -18,10 +18,6 @@ fn main() -> Result {
         .zip(&names)
         .filter(|(letter, _)| options.has(letter) || options.has("a"));
     let asked: Vec<_> = asked.map(|(_, name)| &name[..]).collect();
-    output::line(&if asked.is_empty() {
-        names[0].clone()
-    } else {
-        asked.join(&b' ')
-    });
+    output::line(&if asked.is_empty() { names[0].clone() } else { asked.join(&b' ') });
     Ok(())
 }

@@ -20,23 +20,15 @@ const SOME_FAILED: u8 = 123;
 
 fn main() -> Result {
     let options = Options::parse("+ 0 r n=")?;
-    let command: &[&[u8]] = if options.operands.is_empty() {
-        &[b"echo"]
-    } else {
-        &options.operands
-    };
+    let command: &[&[u8]] =
+        if options.operands.is_empty() { &[b"echo"] } else { &options.operands };
     let count = options.size("n")?.unwrap_or(USUAL_COUNT).max(1) as usize;
     let input = user::sys::STDIN.read_to_end()?;
-    let mut words = if options.has("0") {
-        text::split(&input, 0)
-    } else {
-        text::words(&input)
-    };
+    let mut words = if options.has("0") { text::split(&input, 0) } else { text::words(&input) };
     words.pop_if(|last| last.is_empty());
     let mut status = 0;
-    for batch in words
-        .chunks(count)
-        .chain((words.is_empty() && !options.has("r")).then_some(&[][..]))
+    for batch in
+        words.chunks(count).chain((words.is_empty() && !options.has("r")).then_some(&[][..]))
     {
         match process::run(&[command, batch].concat())?.ending.status() {
             0 => {}

@@ -11,11 +11,7 @@ const BYTES_A_WRITE: usize = 16 * 1024;
 
 fn main() -> Result {
     let words = Options::parse("+")?.operands;
-    let mut line = if words.is_empty() {
-        b"y".to_vec()
-    } else {
-        words.join(&b' ')
-    };
+    let mut line = if words.is_empty() { b"y".to_vec() } else { words.join(&b' ') };
     line.push(b'\n');
     let lines = line.repeat(BYTES_A_WRITE.div_ceil(line.len()));
     loop {

@@ -46,7 +46,7 @@ pub fn kill(arguments: &[&[u8]]) -> Result<u8> {
     };
     if pids.is_empty() {
         return Err(
-            Error::new(format_args!("usage: kill [-SIGNAL] PID... or kill -l")).with_status(MISUSE),
+            Error::new(format_args!("usage: kill [-SIGNAL] PID... or kill -l")).with_status(MISUSE)
         );
     }
     let mut status = 0;

@@ -62,10 +62,7 @@ pub fn printf(arguments: &[&[u8]]) -> Result<u8> {
 /// Prints one conversion, of which `layout` holds what follows the `%`.
 fn convert(layout: &mut &[u8], values: &mut &[&[u8]]) -> Result {
     const MOST_DIGITS: usize = 7;
-    let flag_count = layout
-        .iter()
-        .take_while(|flag| b"-0+".contains(flag))
-        .count();
+    let flag_count = layout.iter().take_while(|flag| b"-0+".contains(flag)).count();
     let flags = layout.split_off(..flag_count).unwrap_or_default();
     let width = text::take_digits(layout, 10, MOST_DIGITS).unwrap_or(0) as usize;
     let precision = layout.strip_prefix(b".").map(|rest| {
@@ -99,29 +96,15 @@ fn convert(layout: &mut &[u8], values: &mut &[&[u8]]) -> Result {
                 _ => format!("{}", number.unsigned_abs()),
             };
             let zero_filled = flags.contains(&b'0') && !flags.contains(&b'-');
-            let least = precision.unwrap_or(if zero_filled {
-                width.saturating_sub(sign.len())
-            } else {
-                0
-            });
-            [
-                sign,
-                &"0".repeat(least.saturating_sub(digits.len())),
-                &digits,
-            ]
-            .concat()
-            .into_bytes()
+            let least =
+                precision.unwrap_or(if zero_filled { width.saturating_sub(sign.len()) } else { 0 });
+            [sign, &"0".repeat(least.saturating_sub(digits.len())), &digits].concat().into_bytes()
         }
         _ => fail!("a % must be followed by one of: s b c d i u o x X %"),
     };
     let padding = b" ".repeat(width.saturating_sub(field.len()));
     output::write(
-        &if flags.contains(&b'-') {
-            [field, padding]
-        } else {
-            [padding, field]
-        }
-        .concat(),
+        &if flags.contains(&b'-') { [field, padding] } else { [padding, field] }.concat(),
     );
     Ok(())
 }

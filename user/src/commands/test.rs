@@ -7,19 +7,14 @@ use fsmod::{Escaped, Kind};
 
 /// Exits 0 if the expression is true, 1 if it is false, and 2 if it makes no sense.
 pub fn test(arguments: &[&[u8]]) -> Result<u8> {
-    evaluate(arguments)
-        .map(|truth| u8::from(!truth))
-        .map_err(|error| error.with_status(MISUSE))
+    evaluate(arguments).map(|truth| u8::from(!truth)).map_err(|error| error.with_status(MISUSE))
 }
 
 /// The same, with a closing `]`.
 pub fn bracket(arguments: &[&[u8]]) -> Result<u8> {
     match arguments {
         [expression @ .., b"]"] => test(expression),
-        _ => Err(text::invalid(
-            arguments.last().unwrap_or(&&b""[..]),
-            "the closing ]",
-        )),
+        _ => Err(text::invalid(arguments.last().unwrap_or(&&b""[..]), "the closing ]")),
     }
 }
 
@@ -42,10 +37,9 @@ fn evaluate(words: &[&[u8]]) -> Result<bool> {
         [b"!", rest @ ..] => Ok(!evaluate(rest)?),
         [b"(", inside @ .., b")"] => evaluate(inside),
         [operator, operand] => ask(operator, operand),
-        [_, operator, ..] => fail!(
-            "unexpected '{}'; is a variable missing its quotes?",
-            Escaped(operator)
-        ),
+        [_, operator, ..] => {
+            fail!("unexpected '{}'; is a variable missing its quotes?", Escaped(operator))
+        }
     }
 }
 

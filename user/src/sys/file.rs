@@ -32,11 +32,7 @@ impl File {
 
     /// Opens a file for writing, and makes it if need be. `flags` adds `O_TRUNC` or the like.
     pub fn create(path: &[u8], flags: u32) -> Result<Self> {
-        Self::with_flags(
-            path,
-            abi::O_WRONLY | abi::O_CREAT | flags,
-            super::fs::READ_AND_WRITE,
-        )
+        Self::with_flags(path, abi::O_WRONLY | abi::O_CREAT | flags, super::fs::READ_AND_WRITE)
     }
 
     /// A new pipe's reading end and writing end.
@@ -101,9 +97,7 @@ impl File {
     /// Passes over bytes: by seeking, or in a pipe by reading them.
     pub fn skip(&self, mut bytes: u64) -> Result {
         if bytes == 0
-            || self
-                .seek(bytes.try_into().map_err(|_| Errno::EINVAL)?, abi::SEEK_CUR)
-                .is_ok()
+            || self.seek(bytes.try_into().map_err(|_| Errno::EINVAL)?, abi::SEEK_CUR).is_ok()
         {
             return Ok(());
         }

@@ -74,11 +74,8 @@ impl Stat {
             Kind::Fifo => 'p',
             Kind::Socket => 's',
         });
-        let classes = [
-            (6, abi::S_ISUID, b"-xSs"),
-            (3, abi::S_ISGID, b"-xSs"),
-            (0, abi::S_ISVTX, b"-xTt"),
-        ];
+        let classes =
+            [(6, abi::S_ISUID, b"-xSs"), (3, abi::S_ISGID, b"-xSs"), (0, abi::S_ISVTX, b"-xTt")];
         for (shift, special, execute) in classes {
             let has = |bit: u32| self.st_mode >> shift & bit != 0;
             letters.push(if has(abi::S_IROTH) { 'r' } else { '-' });
@@ -130,12 +127,7 @@ pub fn list(path: &[u8]) -> Result<Vec<Vec<u8>>> {
     let directory = File::with_flags(path, abi::O_RDONLY | abi::O_DIRECTORY, 0)?;
     let (mut names, mut buffer) = (Vec::new(), [0u8; 4096]);
     loop {
-        let length = syscall!(
-            __NR_getdents64,
-            directory.0,
-            buffer.as_mut_ptr(),
-            buffer.len()
-        )?;
+        let length = syscall!(__NR_getdents64, directory.0, buffer.as_mut_ptr(), buffer.len())?;
         if length == 0 {
             text::sort(&mut names);
             return Ok(names);
@@ -158,12 +150,7 @@ pub fn list(path: &[u8]) -> Result<Vec<Vec<u8>>> {
 /// Where a symbolic link points.
 pub fn read_link(path: &[u8]) -> Result<Vec<u8>> {
     let mut target = [0; PATH_MAX];
-    let length = syscall!(
-        __NR_readlink,
-        address(&c_string(path)?),
-        target.as_mut_ptr(),
-        PATH_MAX
-    )?;
+    let length = syscall!(__NR_readlink, address(&c_string(path)?), target.as_mut_ptr(), PATH_MAX)?;
     Ok(target[..length].to_vec())
 }
 
@@ -176,27 +163,13 @@ pub fn current_directory() -> Result<Vec<u8>> {
 
 /// Sets the times of last access and last change to those of `like`, or to now.
 pub fn set_times(path: &[u8], like: Option<&Stat>) -> Result {
-    let time = |seconds, nanoseconds| abi::timespec {
-        tv_sec: seconds as _,
-        tv_nsec: nanoseconds as _,
-    };
+    let time =
+        |seconds, nanoseconds| abi::timespec { tv_sec: seconds as _, tv_nsec: nanoseconds as _ };
     let times = like.map(|like| {
-        [
-            time(like.st_atime, like.st_atime_nsec),
-            time(like.st_mtime, like.st_mtime_nsec),
-        ]
+        [time(like.st_atime, like.st_atime_nsec), time(like.st_mtime, like.st_mtime_nsec)]
     });
-    let times = times
-        .as_ref()
-        .map_or(core::ptr::null(), |times| times.as_ptr());
-    syscall!(
-        __NR_utimensat,
-        abi::AT_FDCWD,
-        address(&c_string(path)?),
-        times,
-        0
-    )
-    .map(drop)
+    let times = times.as_ref().map_or(core::ptr::null(), |times| times.as_ptr());
+    syscall!(__NR_utimensat, abi::AT_FDCWD, address(&c_string(path)?), times, 0).map(drop)
 }
 
 /// Attaches the volume on a device to a directory. `words` are options that have no flag.

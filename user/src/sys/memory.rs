@@ -14,10 +14,7 @@ pub(crate) fn grow_data_to(end: usize) -> usize {
 
 /// Fresh pages of zeros.
 pub fn map(bytes: usize) -> Result<*mut u8> {
-    let (access, kind) = (
-        abi::PROT_READ | abi::PROT_WRITE,
-        abi::MAP_PRIVATE | abi::MAP_ANONYMOUS,
-    );
+    let (access, kind) = (abi::PROT_READ | abi::PROT_WRITE, abi::MAP_PRIVATE | abi::MAP_ANONYMOUS);
     syscall!(__NR_mmap, 0, bytes, access, kind, -1i32, 0).map(|address| address as *mut u8)
 }
 

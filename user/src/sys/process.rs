@@ -66,11 +66,7 @@ pub fn wait(pid: Pid, flags: u32) -> Result<Child> {
         0 => Ending::Exited((status >> u8::BITS) as u8),
         signal => Ending::Killed(signal),
     };
-    if pid == 0 {
-        Err(Errno::EAGAIN)
-    } else {
-        Ok(Child { pid, ending, usage })
-    }
+    if pid == 0 { Err(Errno::EAGAIN) } else { Ok(Child { pid, ending, usage }) }
 }
 
 /// Replaces this process with a program. It returns only if that fails.
@@ -79,19 +75,11 @@ pub fn execve(program: &[u8], arguments: &[&[u8]], environment: &[&[u8]]) -> Res
         list.iter().map(|item| c_string(item)).collect()
     }
     fn pointers(list: &[CString]) -> Vec<*const c_char> {
-        list.iter()
-            .map(|item| item.as_ptr())
-            .chain([core::ptr::null()])
-            .collect()
+        list.iter().map(|item| item.as_ptr()).chain([core::ptr::null()]).collect()
     }
     let (arguments, environment) = (strings(arguments)?, strings(environment)?);
     let (arguments, environment) = (pointers(&arguments), pointers(&environment));
-    syscall!(
-        __NR_execve,
-        address(&c_string(program)?),
-        arguments.as_ptr(),
-        environment.as_ptr()
-    )?;
+    syscall!(__NR_execve, address(&c_string(program)?), arguments.as_ptr(), environment.as_ptr())?;
     unreachable!("execve returned")
 }
 
@@ -100,9 +88,7 @@ pub fn find_program(name: &[u8], search_path: Option<&[u8]>) -> Option<Vec<u8>> 
     if name.contains(&b'/') {
         return Some(name.to_vec());
     }
-    let directories = search_path
-        .unwrap_or(DEFAULT_PATH)
-        .split(|&byte| byte == b':');
+    let directories = search_path.unwrap_or(DEFAULT_PATH).split(|&byte| byte == b':');
     let mut not_executable = None;
     for candidate in directories.map(|directory| path::join(directory, name)) {
         match fs::stat(&candidate) {
@@ -118,24 +104,17 @@ pub fn find_program(name: &[u8], search_path: Option<&[u8]>) -> Option<Vec<u8>> 
 
 /// Replaces this process with a command, or exits as a shell would if it cannot.
 pub fn become_command(command: &[&[u8]], environment: &[&[u8]]) -> ! {
-    let search_path = environment
-        .iter()
-        .find_map(|entry| entry.strip_prefix(b"PATH="));
+    let search_path = environment.iter().find_map(|entry| entry.strip_prefix(b"PATH="));
     become_program(find_program(command[0], search_path), command, environment)
 }
 
 /// The same, after the search.
 pub fn become_program(program: Option<Vec<u8>>, command: &[&[u8]], environment: &[&[u8]]) -> ! {
-    let failure = program
-        .ok_or(Errno::ENOENT)
-        .and_then(|program| execve(&program, command, environment));
+    let failure =
+        program.ok_or(Errno::ENOENT).and_then(|program| execve(&program, command, environment));
     let Err(error) = failure.about(command[0]);
     error.print();
-    exit(if failure == Err(Errno::ENOENT) {
-        NOT_FOUND
-    } else {
-        CANNOT_RUN
-    })
+    exit(if failure == Err(Errno::ENOENT) { NOT_FOUND } else { CANNOT_RUN })
 }
 
 /// Runs a command in a child, and waits for it.
@@ -155,10 +134,7 @@ pub fn pid() -> Pid {
 /// The user and the group whose rights this process has.
 pub fn identity() -> (u32, u32) {
     let number = |result: Result<usize>| result.map_or(u32::MAX, |number| number as u32);
-    (
-        number(syscall!(__NR_geteuid)),
-        number(syscall!(__NR_getegid)),
-    )
+    (number(syscall!(__NR_geteuid)), number(syscall!(__NR_getegid)))
 }
 
 /// Gives up root's rights for good. The user comes last, since only root may set the groups.

@@ -18,19 +18,13 @@ pub const SIGNALS: [(&str, &str); 22] = [
 /// The signal that `9`, `KILL` or `SIGKILL` names.
 pub fn by_name(name: &[u8]) -> Option<u32> {
     let short = name.strip_prefix(b"SIG").unwrap_or(name);
-    let index = SIGNALS
-        .iter()
-        .position(|(known, _)| known.as_bytes().eq_ignore_ascii_case(short));
-    index
-        .map(|index| index as u32 + 1)
-        .or_else(|| crate::text::parse(name))
+    let index = SIGNALS.iter().position(|(known, _)| known.as_bytes().eq_ignore_ascii_case(short));
+    index.map(|index| index as u32 + 1).or_else(|| crate::text::parse(name))
 }
 
 /// What to tell a person whose program this signal killed.
 pub fn describe(signal: u32) -> &'static str {
-    SIGNALS
-        .get((signal as usize).wrapping_sub(1))
-        .map_or("Killed by a signal", |names| names.1)
+    SIGNALS.get((signal as usize).wrapping_sub(1)).map_or("Killed by a signal", |names| names.1)
 }
 
 /// What happens when a signal comes.
@@ -72,14 +66,7 @@ pub fn set(signal: u32, action: Action) -> Result {
     };
     let (flags, blocked) = (abi::SA_RESTORER as usize, 0);
     let sigaction = [handler, flags, restore as *const () as usize, blocked];
-    syscall!(
-        __NR_rt_sigaction,
-        signal,
-        sigaction.as_ptr(),
-        0,
-        size_of::<u64>()
-    )
-    .map(drop)
+    syscall!(__NR_rt_sigaction, signal, sigaction.as_ptr(), 0, size_of::<u64>()).map(drop)
 }
 
 /// Whether this signal was noted since the last time of asking.

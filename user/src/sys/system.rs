@@ -23,10 +23,7 @@ pub fn uptime() -> Duration {
 /// Waits without using the processor.
 pub fn sleep(time: Duration) -> Result {
     let seconds = time.as_secs().try_into().unwrap_or(i64::MAX);
-    let time = abi::timespec {
-        tv_sec: seconds,
-        tv_nsec: time.subsec_nanos().into(),
-    };
+    let time = abi::timespec { tv_sec: seconds, tv_nsec: time.subsec_nanos().into() };
     syscall!(__NR_nanosleep, &raw const time, 0).map(drop)
 }
 
@@ -37,13 +34,7 @@ pub fn sync() -> Result {
 
 /// Stops the machine in the way that a `LINUX_REBOOT_CMD_` names.
 pub fn reboot(command: u32) -> Result {
-    syscall!(
-        __NR_reboot,
-        abi::LINUX_REBOOT_MAGIC1,
-        abi::LINUX_REBOOT_MAGIC2,
-        command
-    )
-    .map(drop)
+    syscall!(__NR_reboot, abi::LINUX_REBOOT_MAGIC1, abi::LINUX_REBOOT_MAGIC2, command).map(drop)
 }
 
 /// The kernel's messages.
@@ -60,7 +51,5 @@ pub fn log() -> Result<Vec<u8>> {
 pub fn names() -> Result<[Vec<u8>; 5]> {
     let mut names = [[0u8; 65]; 6]; // A `struct utsname`.
     syscall!(__NR_uname, names.as_mut_ptr())?;
-    Ok(core::array::from_fn(|index| {
-        crate::text::before_nul(&names[index]).to_vec()
-    }))
+    Ok(core::array::from_fn(|index| crate::text::before_nul(&names[index]).to_vec()))
 }

@@ -40,11 +40,7 @@ pub fn is_terminal(file: &File) -> bool {
 pub fn columns() -> usize {
     let mut size = blank!(abi::winsize);
     let _ = syscall!(__NR_ioctl, STDOUT.0, ioctl::TIOCGWINSZ, &raw mut size);
-    if size.ws_col == 0 {
-        USUAL_COLUMNS
-    } else {
-        size.ws_col.into()
-    }
+    if size.ws_col == 0 { USUAL_COLUMNS } else { size.ws_col.into() }
 }
 
 /// The process group that the terminal sends Ctrl-C to.

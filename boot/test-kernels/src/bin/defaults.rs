@@ -17,10 +17,7 @@ kernel!({}, |info| {
     assert_eq!(info.api_version.version_minor(), 11);
     assert_eq!(info.physical_memory_offset.into_option(), None);
     assert_eq!(info.recursive_index.into_option(), None);
-    assert_eq!(
-        (info.ramdisk_addr.into_option(), info.ramdisk_len),
-        (None, 0)
-    );
+    assert_eq!((info.ramdisk_addr.into_option(), info.ramdisk_len), (None, 0));
     assert!(probe::writable(address(info)));
     check_stack(info, 80 * 1024);
     image::check(info, 0);

@@ -14,16 +14,9 @@ kernel!(
         let screen = info.framebuffer.as_mut().unwrap();
         let shape = screen.info();
         assert!(shape.height >= 1000 && shape.pixel_format == PixelFormat::Bgr);
-        assert_eq!(
-            shape.byte_len,
-            shape.stride * shape.height * shape.bytes_per_pixel
-        );
+        assert_eq!(shape.byte_len, shape.stride * shape.height * shape.bytes_per_pixel);
         let last = (shape.height - 1) * shape.stride + shape.width - 1;
-        for (index, pixel) in screen
-            .buffer_mut()
-            .chunks_mut(shape.bytes_per_pixel)
-            .enumerate()
-        {
+        for (index, pixel) in screen.buffer_mut().chunks_mut(shape.bytes_per_pixel).enumerate() {
             pixel[if index == last { 0 } else { 2 }] = u8::MAX;
         }
     }

@@ -13,16 +13,8 @@ kernel!(
     },
     |info| {
         let offset = info.physical_memory_offset.into_option().unwrap();
-        let usable = || {
-            info.memory_regions
-                .iter()
-                .filter(|region| region.kind == Usable)
-        };
-        assert!(
-            info.memory_regions
-                .windows(2)
-                .all(|pair| pair[0].end <= pair[1].start)
-        );
+        let usable = || info.memory_regions.iter().filter(|region| region.kind == Usable);
+        assert!(info.memory_regions.windows(2).all(|pair| pair[0].end <= pair[1].start));
         assert!(usable().any(|region| region.end <= 1 << 20));
         for region in usable() {
             println!("usable {:#x} {:#x}", region.start, region.end);
@@ -36,12 +28,7 @@ kernel!(
 
         let ramdisk = info.ramdisk_addr.into_option().unwrap();
         let words = bytes(ramdisk, info.ramdisk_len).as_chunks().0;
-        assert!(
-            words
-                .iter()
-                .map(|word| u64::from_le_bytes(*word))
-                .eq(0..words.len() as u64)
-        );
+        assert!(words.iter().map(|word| u64::from_le_bytes(*word)).eq(0..words.len() as u64));
         assert_eq!(bytes(offset + info.kernel_addr, 4), b"\x7fELF");
         println!("ramdisk of {} bytes", info.ramdisk_len);
         image::check(info, 0);

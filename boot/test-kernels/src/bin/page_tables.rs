@@ -25,25 +25,14 @@ kernel!(
         // SAFETY: that is the top table, and nothing else refers to it.
         let tables =
             RecursivePageTable::new(unsafe { &mut *top.as_mut_ptr::<PageTable>() }).unwrap();
-        let physical = |address| {
-            tables
-                .translate_addr(VirtAddr::new(address))
-                .unwrap()
-                .as_u64()
-        };
-        assert_eq!(
-            bytes(offset + physical(address(info)), 64),
-            bytes(address(info), 64)
-        );
+        let physical = |address| tables.translate_addr(VirtAddr::new(address)).unwrap().as_u64();
+        assert_eq!(bytes(offset + physical(address(info)), 64), bytes(address(info), 64));
         let end = info.memory_regions.last().unwrap().end.max(1 << 32);
         for place in (0..end).step_by(1 << 30).chain([end - 1]) {
             assert_eq!(physical(offset + place), place);
         }
 
-        assert_eq!(
-            bytes(offset + info.rsdp_addr.into_option().unwrap(), 8),
-            b"RSD PTR "
-        );
+        assert_eq!(bytes(offset + info.rsdp_addr.into_option().unwrap(), 8), b"RSD PTR ");
         assert_eq!(bytes(offset + info.kernel_addr, 4), b"\x7fELF");
         println!("file of {} bytes, mapped to {end:#x}", info.kernel_len);
     }

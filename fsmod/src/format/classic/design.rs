@@ -25,11 +25,7 @@ impl Spec {
         let blocks = choices.blocks(bytes, block_size, self.most_blocks)?;
         let per_block = block_size / self.inode.size as u32;
         let most = self.directory.ino.max() / per_block * per_block;
-        let usual_most = if self.format == Format::V7 {
-            USUAL_MOST_INODES
-        } else {
-            most
-        };
+        let usual_most = if self.format == Format::V7 { USUAL_MOST_INODES } else { most };
         let inode_blocks = choices.inodes(bytes, usual_most, most)?.div_ceil(per_block);
         let first_data = self.first_inode_block(block_size) + inode_blocks;
         choices.room(first_data, blocks)?;
@@ -53,11 +49,7 @@ impl Spec {
         }
         choices.label(
             &mut superblock,
-            if fields.name.exists() {
-                fields.name
-            } else {
-                fields.mount_point
-            },
+            if fields.name.exists() { fields.name } else { fields.mount_point },
         )?;
         self.layout(superblock, block_size)
     }

@@ -37,20 +37,12 @@ impl Spec {
             }
             _ => false,
         };
-        if flagged {
-            State::Flagged
-        } else {
-            State::Clean
-        }
+        if flagged { State::Flagged } else { State::Clean }
     }
 
     pub(in crate::format) fn stamp(&self, superblock: &mut Record, in_use: bool, now: u32) {
         let fields = self.fields;
-        let now = if self.format == Format::SysV4 {
-            now.max(YEAR_1980)
-        } else {
-            now
-        };
+        let now = if self.format == Format::SysV4 { now.max(YEAR_1980) } else { now };
         let old = superblock.get(fields.state);
         let (mounted, clean) = match self.format {
             // 2.11BSD calls a volume clean only if it was so when it was mounted.
@@ -61,10 +53,8 @@ impl Spec {
             Format::SysV2 if old == 0 => (0, 0),
             _ => (SYSV_MOUNTED, SYSV_CLEAN.wrapping_sub(now)),
         };
-        superblock.set_all(&[
-            (fields.time, now),
-            (fields.state, if in_use { mounted } else { clean }),
-        ]);
+        superblock
+            .set_all(&[(fields.time, now), (fields.state, if in_use { mounted } else { clean })]);
         if in_use && fields.free.exists() {
             superblock.set(fields.free_count, 0);
             set_mark(superblock, fields.free, true);
@@ -73,10 +63,6 @@ impl Spec {
 
     /// The state of a new volume, in a form that `stamp` keeps up.
     pub(super) fn first_state(&self) -> u32 {
-        if self.format == Format::Bsd211 {
-            BSD211_CLEAN
-        } else {
-            0
-        }
+        if self.format == Format::Bsd211 { BSD211_CLEAN } else { 0 }
     }
 }

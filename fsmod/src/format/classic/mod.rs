@@ -76,9 +76,7 @@ impl Spec {
 
     /// Inodes begin at block 2, or after the superblock if that is in the way.
     fn first_inode_block(&self, block_size: u32) -> u32 {
-        ((self.position + self.length) as u32)
-            .div_ceil(block_size)
-            .max(2)
+        ((self.position + self.length) as u32).div_ceil(block_size).max(2)
     }
 
     pub(super) fn read(
@@ -89,26 +87,17 @@ impl Spec {
     ) -> Result<Reading> {
         let layout = self.layout(record(head, self.position, self.length, order), block_size)?;
         let (doubts, witnesses) = self.weigh(&layout);
-        Ok(Reading {
-            layout,
-            has_magic: self.magic != 0,
-            doubts,
-            witnesses,
-        })
+        Ok(Reading { layout, has_magic: self.magic != 0, doubts, witnesses })
     }
 
     fn layout(&'static self, mut superblock: Record, block_size: u32) -> Result<Layout> {
         let (fields, format) = (self.fields, self.format);
         let table = self.first_inode_block(block_size);
-        let first_data = superblock
-            .get(fields.first_data)
-            .max(superblock.get(fields.inode_blocks) + table);
+        let first_data =
+            superblock.get(fields.first_data).max(superblock.get(fields.inode_blocks) + table);
         let blocks = superblock.get(fields.blocks);
-        let map_blocks = if format == Format::V10Large {
-            v10::map_blocks(&mut superblock)
-        } else {
-            0
-        };
+        let map_blocks =
+            if format == Format::V10Large { v10::map_blocks(&mut superblock) } else { 0 };
         let sound =
             table < first_data && first_data + map_blocks < blocks && blocks <= self.most_blocks;
         ensure!(
@@ -124,25 +113,13 @@ impl Spec {
             ..Tree::new(self.depths, self.address_width, block_size)
         };
         let inode = self.inode.fields;
-        let largest_size = if inode.size_high.exists() {
-            (1 << 24) - 1
-        } else {
-            LARGEST_SIGNED
-        };
+        let largest_size = if inode.size_high.exists() { (1 << 24) - 1 } else { LARGEST_SIGNED };
         Ok(Layout {
             format,
             family: Family::Classic(self),
-            variant: if map_blocks > 0 {
-                "bitmap at the end"
-            } else {
-                self.variant
-            },
+            variant: if map_blocks > 0 { "bitmap at the end" } else { self.variant },
             state: self.state(&superblock),
-            label: [
-                superblock.text(fields.name),
-                superblock.text(fields.mount_point),
-            ]
-            .concat(),
+            label: [superblock.text(fields.name), superblock.text(fields.mount_point)].concat(),
             limits: Limits {
                 name_length: self.directory.name.count,
                 file_size: largest_size.min(tree.reach() * u64::from(block_size)),
@@ -171,20 +148,10 @@ impl Spec {
     /// Counts what speaks against this reading, and what speaks for it.
     fn weigh(&self, layout: &Layout) -> (u32, u32) {
         let (fields, superblock) = (self.fields, &layout.superblock);
-        let (blocks, inodes) = (
-            superblock.get(fields.free_count),
-            superblock.get(fields.inode_count),
-        );
-        let listed_blocks = || {
-            superblock
-                .elements(fields.free, blocks)
-                .filter(|&block| block != 0)
-        };
-        let listed_inodes = || {
-            superblock
-                .elements(fields.inodes, inodes)
-                .filter(|&ino| ino != 0)
-        };
+        let (blocks, inodes) =
+            (superblock.get(fields.free_count), superblock.get(fields.inode_count));
+        let listed_blocks = || superblock.elements(fields.free, blocks).filter(|&block| block != 0);
+        let listed_inodes = || superblock.elements(fields.inodes, inodes).filter(|&ino| ino != 0);
         let keeps_totals = self.keeps_totals();
         let doubts = [
             blocks as usize > fields.free.count,

@@ -52,12 +52,7 @@ impl Plan {
         let spare = whole_blocks(POSITION as u32 + ROOM_FOR_SUPERBLOCK);
         let header = spare + whole_blocks(ROOM_FOR_SUPERBLOCK);
         let inodes = header + self.per_block();
-        [
-            spare,
-            header,
-            inodes,
-            inodes + whole_blocks(self.inodes_per_group * INODE_SIZE),
-        ]
+        [spare, header, inodes, inodes + whole_blocks(self.inodes_per_group * INODE_SIZE)]
     }
 
     fn summary_fragments(&self) -> u32 {
@@ -66,11 +61,8 @@ impl Plan {
 
     /// Shares out the inodes. Drops a last group that has no room for its share.
     fn give_inodes(&mut self, inodes: u32) {
-        let share = |plan: &Self| {
-            inodes
-                .div_ceil(plan.groups())
-                .next_multiple_of(plan.block / INODE_SIZE)
-        };
+        let share =
+            |plan: &Self| inodes.div_ceil(plan.groups()).next_multiple_of(plan.block / INODE_SIZE);
         self.inodes_per_group = share(self).min(2 * MOST_INODES_PER_GROUP);
         let last = self.fragments - (self.groups() - 1) * self.per_group();
         if self.groups() > 1 && last < self.offsets()[3] + self.per_block() {
@@ -92,13 +84,7 @@ fn plan(choices: &Choices<'_>, bytes: u64) -> Result<Plan> {
     let cylinders = (bytes / u64::from(CYLINDER_BYTES)) as u32;
     let groups = FEWEST_GROUPS.max(inodes.div_ceil(most_inodes) + 1);
     let cylinders_per_group = (cylinders / groups).clamp(FEWEST_CYLINDERS, most_cylinders);
-    let mut plan = Plan {
-        block,
-        fragment,
-        fragments,
-        cylinders_per_group,
-        inodes_per_group: 0,
-    };
+    let mut plan = Plan { block, fragment, fragments, cylinders_per_group, inodes_per_group: 0 };
     plan.give_inodes(inodes);
     ensure!(
         plan.inodes_per_group <= most_inodes,
@@ -106,10 +92,7 @@ fn plan(choices: &Choices<'_>, bytes: u64) -> Result<Plan> {
         "a volume of this size cannot have {inodes} inodes"
     );
     let first_group = plan.fragments.min(plan.per_group());
-    choices.room(
-        plan.offsets()[3] + plan.summary_fragments() + plan.per_block(),
-        first_group,
-    )?;
+    choices.room(plan.offsets()[3] + plan.summary_fragments() + plan.per_block(), first_group)?;
     Ok(plan)
 }
 
@@ -124,11 +107,7 @@ pub(in crate::format) fn design(options: &MkfsOptions, bytes: u64) -> Result<Lay
     choices.only(false, true)?;
     choices.name_length(&[255])?;
     let minfree = options.minfree.unwrap_or(RESERVE_FOR_SPEED);
-    ensure!(
-        minfree < 100,
-        Invalid,
-        "minfree is a percentage below 100, not {minfree}"
-    );
+    ensure!(minfree < 100, Invalid, "minfree is a percentage below 100, not {minfree}");
     let plan = plan(&choices, bytes)?;
     let mut superblock = Record::zeroed(SUPER_BYTES, choices.order(ByteOrder::Little, true)?);
     choices.label(&mut superblock, SUPER.mount_point)?;
@@ -168,15 +147,9 @@ fn set_places(superblock: &mut Record, plan: &Plan) {
         ),
         (SUPER.groups, plan.groups()),
         (SUPER.summary, data),
-        (
-            SUPER.summary_bytes,
-            plan.summary_fragments() * plan.fragment,
-        ),
+        (SUPER.summary_bytes, plan.summary_fragments() * plan.fragment),
         (SUPER.header_bytes, plan.block),
-        (
-            SUPER.cylinders,
-            plan.fragments.div_ceil(CYLINDER_BYTES / plan.fragment),
-        ),
+        (SUPER.cylinders, plan.fragments.div_ceil(CYLINDER_BYTES / plan.fragment)),
         (SUPER.cylinders_per_group, plan.cylinders_per_group),
         (SUPER.inodes_per_group, plan.inodes_per_group),
         (SUPER.fragments_per_group, plan.per_group()),
@@ -209,19 +182,12 @@ fn set_sizes(superblock: &mut Record, block: u32, fragment: u32) {
         (SUPER.sector_shift, sectors.ilog2()),
         (SUPER.summary_mask, !(summaries - 1)),
         (SUPER.summary_shift, summaries.ilog2()),
-        (
-            SUPER.own_size,
-            (SUPER_BYTES as u32)
-                .next_multiple_of(fragment)
-                .min(ROOM_FOR_SUPERBLOCK),
-        ),
+        (SUPER.own_size, (SUPER_BYTES as u32).next_multiple_of(fragment).min(ROOM_FOR_SUPERBLOCK)),
         (SUPER.longest_cluster, CLUSTER_BYTES / block),
         (SUPER.share, block / 4),
         (SUPER.fanout, block / 4),
         (SUPER.inodes_per_block, block / INODE_SIZE),
     ]);
-    superblock.set_wide(
-        SUPER.largest_file,
-        Tree::new(DEPTHS, 4, block).reach() * u64::from(block) - 1,
-    );
+    superblock
+        .set_wide(SUPER.largest_file, Tree::new(DEPTHS, 4, block).reach() * u64::from(block) - 1);
 }

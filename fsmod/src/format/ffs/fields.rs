@@ -94,12 +94,8 @@ structure! {
 
 pub const GROUP: GroupFields = GroupFields::BASE;
 /// 4.2BSD's tables have fixed places, with the magic number among them.
-pub const OLD_GROUP: GroupFields = GroupFields {
-    magic: hex(980, 4),
-    offsets: ABSENT,
-    blocks: ABSENT,
-    ..GROUP
-};
+pub const OLD_GROUP: GroupFields =
+    GroupFields { magic: hex(980, 4), offsets: ABSENT, blocks: ABSENT, ..GROUP };
 
 /// The four counts that are kept for each group and for the volume.
 pub type Counts = [u32; 4];
@@ -112,12 +108,8 @@ pub struct CountIndices {
     pub fragments: usize,
 }
 
-pub const COUNTS: CountIndices = CountIndices {
-    directories: 0,
-    blocks: 1,
-    inodes: 2,
-    fragments: 3,
-};
+pub const COUNTS: CountIndices =
+    CountIndices { directories: 0, blocks: 1, inodes: 2, fragments: 3 };
 
 pub const INODE_42: InodeFields = InodeFields {
     mode: octal(0, 2),
@@ -135,12 +127,8 @@ pub const INODE_42: InodeFields = InodeFields {
     ..InodeFields::BASE
 };
 
-pub const INODE_44: InodeFields = InodeFields {
-    flags: hex(100, 4),
-    uid: int(112, 4),
-    gid: int(116, 4),
-    ..INODE_42
-};
+pub const INODE_44: InodeFields =
+    InodeFields { flags: hex(100, 4), uid: int(112, 4), gid: int(116, 4), ..INODE_42 };
 
 pub const ENTRY_42: DirFormat = DirFormat {
     ino: int(0, 4),
@@ -150,8 +138,4 @@ pub const ENTRY_42: DirFormat = DirFormat {
     ..DirFormat::BASE
 };
 
-pub const ENTRY_44: DirFormat = DirFormat {
-    kind: int(6, 1),
-    name_length: int(7, 1),
-    ..ENTRY_42
-};
+pub const ENTRY_44: DirFormat = DirFormat { kind: int(6, 1), name_length: int(7, 1), ..ENTRY_42 };

@@ -84,10 +84,7 @@ impl Geometry {
             inodes_per_group: get(SUPER.inodes_per_group),
             per_block: get(SUPER.per_block),
             header_bytes: get(SUPER.header_bytes),
-            summary: Run::new(
-                get(SUPER.summary),
-                get(SUPER.summary_bytes).div_ceil(fragment_size),
-            ),
+            summary: Run::new(get(SUPER.summary), get(SUPER.summary_bytes).div_ceil(fragment_size)),
             old_groups,
             from_spare: None,
             fragments: get(SUPER.fragments),
@@ -122,9 +119,7 @@ impl Geometry {
         per_group.contains(&self.fragments_per_group)
             && per_group.contains(&self.inodes_per_group)
             && self.fragments_per_group.is_multiple_of(self.per_block)
-            && self
-                .inodes_per_group
-                .is_multiple_of(block_size / INODE_SIZE)
+            && self.inodes_per_group.is_multiple_of(block_size / INODE_SIZE)
             && (1..=i32::MAX as u32).contains(&self.fragments)
             && self.groups == self.fragments.div_ceil(self.fragments_per_group)
             && self.groups.checked_mul(self.inodes_per_group).is_some()
@@ -178,8 +173,7 @@ impl Geometry {
             |fragments| u64::from(fragments) * u64::from(superblock.get(SUPER.fragment_size));
         let [spare, header, ..] = self.offsets;
         let room = bytes(header - spare).min(bytes(spare) - super::POSITION as u64);
-        room.min(superblock.get(SUPER.own_size).into())
-            .saturating_sub(SUPER_BYTES as u64)
+        room.min(superblock.get(SUPER.own_size).into()).saturating_sub(SUPER_BYTES as u64)
     }
 
     pub fn header_of(&self, group: u32) -> u32 {
@@ -198,9 +192,7 @@ impl Geometry {
     fn between_tables(&self, run: Run) -> bool {
         let groups =
             run.start.0 / self.fragments_per_group..run.end().div_ceil(self.fragments_per_group);
-        !groups
-            .into_iter()
-            .any(|group| overlap(run, self.tables_of(group)))
+        !groups.into_iter().any(|group| overlap(run, self.tables_of(group)))
     }
 
     /// For a run inside the volume: blocks are aligned, and fragments stay within one.
@@ -213,14 +205,7 @@ impl Geometry {
 
     /// For a fragment of a group, its index in the two tables of the disk's turning.
     pub fn rotation_of(&self, fragment: u32) -> Option<(usize, usize)> {
-        let Turning {
-            track,
-            track_with_spares,
-            cylinder,
-            interleave,
-            skew,
-            ..
-        } = self.turning;
+        let Turning { track, track_with_spares, cylinder, interleave, skew, .. } = self.turning;
         let sector = u64::from(fragment) * u64::from(self.turning.fragment);
         let number = sector
             .checked_div(cylinder.into())
@@ -230,10 +215,8 @@ impl Geometry {
         let angle =
             (head * u64::from(skew)).wrapping_add(along * u64::from(interleave)) % u64::from(track);
         let position = angle * u64::from(self.rotations) / u64::from(track_with_spares);
-        (self.rotations > 0).then_some((
-            number as usize,
-            (number * u64::from(self.rotations) + position) as usize,
-        ))
+        (self.rotations > 0)
+            .then_some((number as usize, (number * u64::from(self.rotations) + position) as usize))
     }
 
     pub fn group_fields(&self) -> &'static GroupFields {
@@ -256,15 +239,7 @@ impl Geometry {
         let counts = (end - 4).next_multiple_of(4);
         let clusters = counts + 4 * (self.cluster_lengths + 1);
         let end = clusters + (self.fragments_per_group / self.per_block).div_ceil(8);
-        [
-            FIRST_TABLE,
-            rotations,
-            inodes,
-            fragments,
-            end,
-            counts,
-            clusters,
-        ]
+        [FIRST_TABLE, rotations, inodes, fragments, end, counts, clusters]
     }
 
     fn tables_end(&self) -> u32 {
@@ -279,11 +254,7 @@ impl Geometry {
             if self.old_groups { OLD_OFFSETS } else { stated };
         let table = |offset: u32, width, count: u32| array(offset as usize, width, count as usize);
         let if_clustered = |field| {
-            if self.cluster_lengths > 0 {
-                field
-            } else {
-                ABSENT
-            }
+            if self.cluster_lengths > 0 { field } else { ABSENT }
         };
         let tables = Tables {
             cylinders: table(cylinders, 4, self.cylinders_per_group),
@@ -316,10 +287,8 @@ impl Geometry {
     /// A group's header with nothing free in it.
     pub fn blank_header(&self, superblock: &Record, group: u32) -> Record {
         let (fields, length) = (self.group_fields(), self.length_of(group));
-        let (all, per_group) = (
-            superblock.get(SUPER.cylinders),
-            superblock.get(SUPER.cylinders_per_group),
-        );
+        let (all, per_group) =
+            (superblock.get(SUPER.cylinders), superblock.get(SUPER.cylinders_per_group));
         let mut header = Record::zeroed(self.header_bytes as usize, superblock.order);
         header.set_all(&[
             (fields.magic, GROUP_MAGIC),
@@ -328,22 +297,11 @@ impl Geometry {
             // BSD's fsck wants the remainder here, even when that is 0.
             (
                 fields.cylinders,
-                if group + 1 < self.groups {
-                    per_group
-                } else {
-                    all % per_group.max(1)
-                },
+                if group + 1 < self.groups { per_group } else { all % per_group.max(1) },
             ),
             (fields.inodes, self.inodes_per_group),
             (fields.fragments, length),
-            (
-                fields.blocks,
-                if self.cluster_lengths > 0 {
-                    length / self.per_block
-                } else {
-                    0
-                },
-            ),
+            (fields.blocks, if self.cluster_lengths > 0 { length / self.per_block } else { 0 }),
         ]);
         for (index, offset) in self.usual_offsets().into_iter().enumerate() {
             header.set(fields.offsets.at(index), offset);

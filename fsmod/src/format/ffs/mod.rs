@@ -31,11 +31,8 @@ const ROOM_FOR_LINK: u32 = 60;
 const MODERN: u32 = 0x80;
 const DEPTHS: &[u8] = &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3];
 /// Where Sun's and AT&T's systems keep a word that vouches for the clean flag.
-const STATE_WORDS: [Field; 3] = [
-    SUPER.track_with_spares,
-    int(SUPER.within_block.offset, 4),
-    SUPER.state,
-];
+const STATE_WORDS: [Field; 3] =
+    [SUPER.track_with_spares, int(SUPER.within_block.offset, 4), SUPER.state];
 /// The first spare superblock is at one of these, by the block size.
 const FIRST_SPARES: [u64; 3] = [16 << 10, 32 << 10, 64 << 10];
 /// How far to look for the second, once the user has named the format.
@@ -58,22 +55,14 @@ fn layout(superblock: Record) -> Result<Layout> {
         && get(SUPER.inodes_per_block) == block_size / INODE_SIZE;
     let geometry = sizes_fit.then(|| Geometry::of(&superblock)).flatten();
     let geometry = geometry.ok_or_else(|| {
-        error!(
-            Corrupt,
-            "the FFS superblock is damaged: its numbers do not agree"
-        )
+        error!(Corrupt, "the FFS superblock is damaged: its numbers do not agree")
     })?;
 
     let tree = Tree::new(DEPTHS, 4, block_size);
     let new_inodes = get(SUPER.inode_format) == INODES_OF_44;
     let (inode, directory, file_size, inline_links) = if new_inodes {
         let inline_links = get(SUPER.inline_links).min(ROOM_FOR_LINK);
-        (
-            &fields::INODE_44,
-            fields::ENTRY_44,
-            largest_file(block_size),
-            inline_links.into(),
-        )
+        (&fields::INODE_44, fields::ENTRY_44, largest_file(block_size), inline_links.into())
     } else {
         (&fields::INODE_42, fields::ENTRY_42, LARGEST_SIGNED, 0)
     };
@@ -109,10 +98,7 @@ fn layout(superblock: Record) -> Result<Layout> {
         inos: 0..geometry.groups * geometry.inodes_per_group,
         root: Ino(2),
         inode_table: u64::from(geometry.inodes_of(0)) * u64::from(unit),
-        inode: InodeFormat {
-            inline_links,
-            ..InodeFormat::new(inode, INODE_SIZE as usize)
-        },
+        inode: InodeFormat { inline_links, ..InodeFormat::new(inode, INODE_SIZE as usize) },
         map: BlockMap::Tree(tree),
         directory,
         superblock,
@@ -129,23 +115,16 @@ pub(super) fn from_spare(device: &mut dyn BlockDevice, wanted: Option<Format>) -
     let end = Sector(device.sectors()).offset().min(SPARE_SEARCH_BYTES);
     let mut bytes = vec![0; SEARCH_STEP + SUPER_END - POSITION];
     let mut search = |start: u64, span: usize| {
-        let bytes = &mut bytes[..end
-            .checked_sub(start)?
-            .min((span + SUPER_END - POSITION) as u64) as usize];
+        let bytes = &mut bytes
+            [..end.checked_sub(start)?.min((span + SUPER_END - POSITION) as u64) as usize];
         device.read(Sector::containing(start), bytes).ok()?;
         let mut places = (0..bytes.len().checked_sub(SUPER_BYTES)?).step_by(SECTOR_SIZE);
         places.find_map(|at| spare_at(&bytes[at..], start + at as u64))
     };
     let named = matches!(wanted, Some(Format::Ffs42 | Format::Ffs43 | Format::Ffs44));
-    let found = FIRST_SPARES
-        .into_iter()
-        .filter(|&start| start < end)
-        .find_map(|start| search(start, 0));
-    let further = || {
-        (0..end)
-            .step_by(SEARCH_STEP)
-            .find_map(|start| search(start, SEARCH_STEP))
-    };
+    let found =
+        FIRST_SPARES.into_iter().filter(|&start| start < end).find_map(|start| search(start, 0));
+    let further = || (0..end).step_by(SEARCH_STEP).find_map(|start| search(start, SEARCH_STEP));
     let found = found.or_else(|| named.then(further).flatten());
     found.filter(|layout| wanted.is_none_or(|format| format == layout.format))
 }
@@ -173,10 +152,7 @@ fn spare_at(bytes: &[u8], position: u64) -> Option<Layout> {
 
 /// Copies what follows the known fields from one superblock to another.
 pub fn copy_tail(store: &mut Store<'_>, geometry: &Geometry, from: u64, to: u64) -> Result<()> {
-    let (known, length) = (
-        SUPER_BYTES as u64,
-        geometry.superblock_tail(&store.layout.superblock),
-    );
+    let (known, length) = (SUPER_BYTES as u64, geometry.superblock_tail(&store.layout.superblock));
     store.cache.copy(from + known, to + known, length)
 }
 
@@ -194,16 +170,13 @@ pub fn same_shape(one: &Record, other: &Record) -> bool {
         SUPER.inodes_per_group,
         SUPER.fragments_per_group,
     ];
-    shape
-        .into_iter()
-        .all(|field| one.get(field) == other.get(field))
+    shape.into_iter().all(|field| one.get(field) == other.get(field))
 }
 
 pub(super) fn stamp(superblock: &mut Record, in_use: bool, now: u32) {
     let time = superblock.get(SUPER.time);
-    if let Some(state) = STATE_WORDS
-        .into_iter()
-        .find(|&word| superblock.get(word).wrapping_add(time) == SYSV_CLEAN)
+    if let Some(state) =
+        STATE_WORDS.into_iter().find(|&word| superblock.get(word).wrapping_add(time) == SYSV_CLEAN)
     {
         superblock.set(state, SYSV_CLEAN.wrapping_sub(now));
     }
@@ -212,10 +185,7 @@ pub(super) fn stamp(superblock: &mut Record, in_use: bool, now: u32) {
     if is_modern(superblock) {
         superblock.set(SUPER.wide_time, now);
         for index in 0..SUPER.counts.count {
-            superblock.set(
-                SUPER.wide_counts.at(index),
-                superblock.get(SUPER.counts.at(index)),
-            );
+            superblock.set(SUPER.wide_counts.at(index), superblock.get(SUPER.counts.at(index)));
         }
     }
 }

@@ -28,9 +28,7 @@ pub(super) fn vtoc(_: &mut Disk, region: &Region) -> Vec<Reading> {
     const VALID: u64 = 0x200;
 
     let drive = region.bytes_from(DRIVE_SECTOR, ByteOrder::Little);
-    let table = region
-        .bytes_from(0, ByteOrder::Little)
-        .from(drive.get(TABLE_OFFSET) as usize);
+    let table = region.bytes_from(0, ByteOrder::Little).from(drive.get(TABLE_OFFSET) as usize);
     if drive.get(DRIVE_MAGIC.0) != DRIVE_MAGIC.1 || table.get(TABLE_MAGIC.0) != TABLE_MAGIC.1 {
         return Vec::new();
     }
@@ -41,15 +39,8 @@ pub(super) fn vtoc(_: &mut Disk, region: &Region) -> Vec<Reading> {
         let used =
             slices.filter(|(_, slice)| slice.get(FLAGS) & VALID != 0 && slice.get(SECTORS) != 0);
         let entries = used.filter_map(|(index, slice)| {
-            let start = region
-                .start
-                .checked_add(slice.get(START).checked_sub(origin)?)?;
-            Some(Entry::new(
-                "System V slice",
-                format!("s{index}"),
-                start,
-                slice.get(SECTORS),
-            ))
+            let start = region.start.checked_add(slice.get(START).checked_sub(origin)?)?;
+            Some(Entry::new("System V slice", format!("s{index}"), start, slice.get(SECTORS)))
         });
         entries.collect()
     };
@@ -92,10 +83,9 @@ pub(super) fn three_b1_header(_: &mut Disk, region: &Region) -> Vec<Reading> {
         entries.collect()
     };
     match header.get(SECTORS_PER_TRACK) {
-        SECTORS_PER_SPARED_TRACK => vec![
-            reading(SECTORS_PER_SPARED_TRACK),
-            reading(DATA_SECTORS_PER_TRACK),
-        ],
+        SECTORS_PER_SPARED_TRACK => {
+            vec![reading(SECTORS_PER_SPARED_TRACK), reading(DATA_SECTORS_PER_TRACK)]
+        }
         sectors => vec![reading(sectors)],
     }
 }

@@ -27,24 +27,16 @@ pub(super) struct Layout {
     pub entry_bytes: usize,
 }
 
-pub(super) const PDP11_LAYOUT: Layout = Layout {
-    kind: "2.11BSD partition",
-    count: int(114, 2),
-    entries: 120,
-    entry_bytes: 12,
-};
+pub(super) const PDP11_LAYOUT: Layout =
+    Layout { kind: "2.11BSD partition", count: int(114, 2), entries: 120, entry_bytes: 12 };
 
 fn lettered(kind: &'static str, index: u64, start: u64, sectors: u64) -> Entry {
     Entry::new(kind, char::from(b'a' + index as u8).into(), start, sectors)
 }
 
 pub(super) fn disklabel(_: &mut Disk, region: &Region) -> Vec<Reading> {
-    const LAYOUT: Layout = Layout {
-        kind: "BSD partition",
-        count: int(138, 2),
-        entries: 148,
-        entry_bytes: 16,
-    };
+    const LAYOUT: Layout =
+        Layout { kind: "BSD partition", count: int(138, 2), entries: 148, entry_bytes: 16 };
     /// Sector 1 on the PC. The VAX and others tuck it into their boot block.
     const OFFSETS: [usize; 3] = [SECTOR_SIZE, 64, 128];
 
@@ -56,11 +48,7 @@ pub(super) fn disklabel(_: &mut Disk, region: &Region) -> Vec<Reading> {
 }
 
 pub(super) fn pdp11_disklabel(_: &mut Disk, region: &Region) -> Vec<Reading> {
-    readings(
-        region.bytes_from(1, ByteOrder::Pdp11),
-        &PDP11_LAYOUT,
-        region,
-    )
+    readings(region.bytes_from(1, ByteOrder::Pdp11), &PDP11_LAYOUT, region)
 }
 
 /// Most labels count from the start of the disk. FreeBSD's later ones count from
@@ -88,10 +76,8 @@ fn readings(label: Bytes, layout: &Layout, region: &Region) -> Vec<Reading> {
     origins.dedup();
     let reading = |origin: u64| {
         let entries = used().filter_map(|(index, entry)| {
-            let inside = entry
-                .get(START)
-                .checked_sub(origin)
-                .filter(|&start| start < region.limit)?;
+            let inside =
+                entry.get(START).checked_sub(origin).filter(|&start| start < region.limit)?;
             let start = region.start.checked_add(inside)?;
             Some(lettered(layout.kind, index, start, entry.get(SECTORS)))
         });

@@ -55,23 +55,13 @@ impl Bsd211Label {
     pub fn encode(&self) -> [u8; SECTOR_SIZE] {
         let cylinder = u64::from(self.heads) * u64::from(self.sectors_per_track);
         let root = u64::from(self.root_sectors);
-        let partitions = [
-            (0, root, USE_FILESYSTEM),
-            (root, self.swap_sectors.into(), USE_SWAP),
-        ];
+        let partitions = [(0, root, USE_FILESYSTEM), (root, self.swap_sectors.into(), USE_SWAP)];
         let mut label = [0; SECTOR_SIZE];
         put(
             &mut label,
             &[
                 (MAGIC, DISKLABEL_MAGIC),
-                (
-                    DRIVE_KIND,
-                    if self.mscp {
-                        MSCP_DRIVE
-                    } else {
-                        OTHER_DEC_DRIVE
-                    },
-                ),
+                (DRIVE_KIND, if self.mscp { MSCP_DRIVE } else { OTHER_DEC_DRIVE }),
                 (SECTOR_BYTES, SECTOR_SIZE as u64),
                 (SECTORS_PER_TRACK, self.sectors_per_track.into()),
                 (HEADS, self.heads.into()),

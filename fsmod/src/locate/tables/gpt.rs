@@ -34,20 +34,13 @@ pub(super) fn read(disk: &mut Disk, region: &Region) -> Vec<Reading> {
         return Vec::new(); // The disk has been given an MBR since.
     }
     let primary = SECTORS_PER_BLOCK.into_iter().find_map(|block| {
-        decode(
-            disk,
-            region.bytes_from(block as usize, ByteOrder::Little),
-            block,
-        )
+        decode(disk, region.bytes_from(block as usize, ByteOrder::Little), block)
     });
     let backup = || {
-        SECTORS_PER_BLOCK
-            .into_iter()
-            .filter(|_| protected)
-            .find_map(|block| {
-                let header = disk.read(disk.sectors().checked_sub(block)?, 1);
-                decode(disk, Bytes::new(&header, ByteOrder::Little), block)
-            })
+        SECTORS_PER_BLOCK.into_iter().filter(|_| protected).find_map(|block| {
+            let header = disk.read(disk.sectors().checked_sub(block)?, 1);
+            decode(disk, Bytes::new(&header, ByteOrder::Little), block)
+        })
     };
     primary.or_else(backup).into_iter().collect()
 }
@@ -60,10 +53,8 @@ fn decode(disk: &mut Disk, header: Bytes, sectors_per_block: u64) -> Option<Read
         return None;
     }
     let sector = |block: u64| block.checked_mul(sectors_per_block);
-    let table = disk.read(
-        sector(header.get(ENTRIES_BLOCK))?,
-        (bytes as usize).div_ceil(SECTOR_SIZE),
-    );
+    let table =
+        disk.read(sector(header.get(ENTRIES_BLOCK))?, (bytes as usize).div_ceil(SECTOR_SIZE));
     let table = &table[..bytes as usize];
     if crc32(table) != header.get(ENTRIES_CHECKSUM) {
         return None;
@@ -86,10 +77,7 @@ fn decode(disk: &mut Disk, header: Bytes, sectors_per_block: u64) -> Option<Read
 /// A header's checksum is taken with its own field at zero.
 fn is_whole(header: Bytes) -> Option<bool> {
     header.bytes.strip_prefix(SIGNATURE)?;
-    let mut bytes = header
-        .bytes
-        .get(..header.get(HEADER_BYTES) as usize)?
-        .to_vec();
+    let mut bytes = header.bytes.get(..header.get(HEADER_BYTES) as usize)?.to_vec();
     bytes.get_mut(HEADER_CHECKSUM.range())?.fill(0);
     Some(crc32(&bytes) == header.get(HEADER_CHECKSUM))
 }

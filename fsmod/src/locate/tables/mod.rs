@@ -49,19 +49,11 @@ pub(super) struct Entry {
 
 impl Entry {
     fn new(kind: &'static str, name: String, start: u64, sectors: u64) -> Self {
-        Self {
-            name,
-            kind,
-            place: Place::new(Sector(start), sectors),
-            inner_tables: &[],
-        }
+        Self { name, kind, place: Place::new(Sector(start), sectors), inner_tables: &[] }
     }
 
     fn holding(self, inner_tables: &'static [Reader]) -> Self {
-        Self {
-            inner_tables,
-            ..self
-        }
+        Self { inner_tables, ..self }
     }
 }
 

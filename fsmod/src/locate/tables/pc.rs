@@ -15,11 +15,7 @@ const MAX_CHAIN: usize = 128;
 
 /// The partitions of the MBR-shaped table that begins these bytes.
 pub(super) fn slots(bytes: &[u8]) -> impl Iterator<Item = (usize, Partition)> + use<> {
-    bytes
-        .first_chunk()
-        .map(Mbr::decode)
-        .into_iter()
-        .flat_map(Mbr::slots)
+    bytes.first_chunk().map(Mbr::decode).into_iter().flat_map(Mbr::slots)
 }
 
 fn is_extended(partition: &Partition) -> bool {
@@ -30,9 +26,8 @@ pub(super) fn mbr(disk: &mut Disk, region: &Region) -> Vec<Reading> {
     let (extended, primary): (Vec<_>, Vec<_>) =
         slots(&region.head).partition(|(_, partition)| is_extended(partition));
     let primary = primary.into_iter();
-    let mut entries: Reading = primary
-        .map(|(slot, partition)| entry("MBR partition", slot + 1, 0, partition))
-        .collect();
+    let mut entries: Reading =
+        primary.map(|(slot, partition)| entry("MBR partition", slot + 1, 0, partition)).collect();
     if let Some((_, container)) = extended.first() {
         entries.extend(logical_partitions(disk, container.start.into()));
     }
@@ -78,12 +73,7 @@ fn minix_subpartitions(_: &mut Disk, region: &Region) -> Vec<Reading> {
     let entries = slots(&region.head)
         .filter(|(_, partition)| inside.contains(&partition.start.into()))
         .map(|(slot, Partition { start, sectors, .. })| {
-            Entry::new(
-                "Minix subpartition",
-                format!("s{slot}"),
-                start.into(),
-                sectors.into(),
-            )
+            Entry::new("Minix subpartition", format!("s{slot}"), start.into(), sectors.into())
         });
     vec![entries.collect()]
 }
@@ -129,12 +119,7 @@ pub(super) fn xenix_divisions(disk: &mut Disk, region: &Region) -> Vec<Reading> 
         .max();
     let reading = base.map(|base| {
         let entry = |(index, start, sectors)| {
-            Entry::new(
-                "Xenix division",
-                format!("d{index}"),
-                base.saturating_add(start),
-                sectors,
-            )
+            Entry::new("Xenix division", format!("d{index}"), base.saturating_add(start), sectors)
         };
         divisions().map(entry).collect()
     });

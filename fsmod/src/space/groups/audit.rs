@@ -10,45 +10,28 @@ use crate::store::Store;
 use crate::{ErrorKind, Ino, Kind, Result, bits};
 use alloc::{format, string::ToString};
 
-const COUNT_NAMES: [&str; 4] = [
-    "directories",
-    "free blocks",
-    "free inodes",
-    "free fragments",
-];
+const COUNT_NAMES: [&str; 4] = ["directories", "free blocks", "free inodes", "free fragments"];
 
 fn add(sums: &mut Counts, counts: Counts) {
-    sums.iter_mut()
-        .zip(counts)
-        .for_each(|(sum, count)| *sum += count);
+    sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum += count);
 }
 
 impl GroupSpace {
     fn true_group(&self, layout: &Layout, census: &Census, number: u32) -> Result<Group> {
         let geometry = &self.geometry;
-        let mut group = Group::new(
-            geometry,
-            number,
-            geometry.blank_header(&layout.superblock, number),
-        )?;
+        let mut group =
+            Group::new(geometry, number, geometry.blank_header(&layout.superblock, number))?;
         let (base, tables) = (number * geometry.fragments_per_group, group.tables);
         let (own, summary) = (geometry.tables_of(number), geometry.summary.numbers());
         for fragment in base..base + geometry.length_of(number) {
             let used = own.contains(&fragment)
                 || summary.contains(&fragment)
                 || census.units.contains(fragment);
-            bits::put(
-                group.header.raw_mut(tables.fragments),
-                fragment - base,
-                !used,
-            );
+            bits::put(group.header.raw_mut(tables.fragments), fragment - base, !used);
         }
         for index in 0..geometry.inodes_per_group {
             let ino = Ino(number * geometry.inodes_per_group + index);
-            if let Some(kind) = census
-                .kind(ino)
-                .or((ino < layout.root).then_some(Kind::File))
-            {
+            if let Some(kind) = census.kind(ino).or((ino < layout.root).then_some(Kind::File)) {
                 group.mark_inode(index, kind, false);
             }
         }
@@ -79,17 +62,13 @@ impl GroupSpace {
                 &store.read_record(position, ffs::SUPER_BYTES)?,
                 &store.layout.superblock,
             ) {
-                faults.0.push(format!(
-                    "the spare superblock in cylinder group {number} is damaged"
-                ));
+                faults
+                    .0
+                    .push(format!("the spare superblock in cylinder group {number} is damaged"));
             }
         }
         for (index, name) in COUNT_NAMES.into_iter().enumerate() {
-            faults.total(
-                name,
-                store.layout.superblock.get(SUPER.counts.at(index)),
-                sums[index],
-            );
+            faults.total(name, store.layout.superblock.get(SUPER.counts.at(index)), sums[index]);
         }
         Ok(())
     }
@@ -130,32 +109,18 @@ impl GroupSpace {
             ("number or size", true, fields.fragments, fields.fragments),
             ("totals", true, fields.counts, fields.counts),
             ("counts of free fragments", true, fields.runs, fields.runs),
-            (
-                "counts for each cylinder",
-                turning,
-                theirs.cylinders,
-                ours.cylinders,
-            ),
+            ("counts for each cylinder", turning, theirs.cylinders, ours.cylinders),
             ("rotation table", turning, theirs.rotations, ours.rotations),
-            (
-                "cluster counts",
-                true,
-                theirs.cluster_counts,
-                ours.cluster_counts,
-            ),
+            ("cluster counts", true, theirs.cluster_counts, ours.cluster_counts),
             ("cluster map", true, theirs.clusters, ours.clusters),
         ];
         for (what, kept, theirs, ours) in summaries {
             if kept && found.header.raw(theirs) != truth.header.raw(ours) {
-                faults
-                    .0
-                    .push(format!("cylinder group {number} has the wrong {what}"));
+                faults.0.push(format!("cylinder group {number} has the wrong {what}"));
             }
         }
         if self.summary[number as usize] != truth.counts() {
-            faults.0.push(format!(
-                "the summary table is wrong about cylinder group {number}"
-            ));
+            faults.0.push(format!("the summary table is wrong about cylinder group {number}"));
         }
     }
 
@@ -171,16 +136,8 @@ impl GroupSpace {
                 &group.header,
             )?;
         }
-        for which in [
-            COUNTS.directories,
-            COUNTS.blocks,
-            COUNTS.inodes,
-            COUNTS.fragments,
-        ] {
-            store
-                .layout
-                .superblock
-                .set(SUPER.counts.at(which), sums[which]);
+        for which in [COUNTS.directories, COUNTS.blocks, COUNTS.inodes, COUNTS.fragments] {
+            store.layout.superblock.set(SUPER.counts.at(which), sums[which]);
         }
         let spare = store.layout.superblock.clone();
         for number in 0..self.geometry.groups {

@@ -26,14 +26,7 @@ impl Group {
         let tables = tables
             .ok_or_else(|| error!(Corrupt, "the header of cylinder group {number} is damaged"))?;
         let (fields, length) = (geometry.group_fields(), geometry.length_of(number));
-        Ok(Self {
-            header,
-            tables,
-            dirty: false,
-            fields,
-            geometry: *geometry,
-            length,
-        })
+        Ok(Self { header, tables, dirty: false, fields, geometry: *geometry, length })
     }
 
     pub fn counts(&self) -> Counts {
@@ -59,17 +52,9 @@ impl Group {
     /// A bit for each free fragment of the block at `first`. A block's bits share one byte.
     #[inline]
     fn free_bits(&self, first: u32) -> u32 {
-        let width = self
-            .length
-            .saturating_sub(first)
-            .min(self.geometry.per_block);
-        let byte = self
-            .header
-            .raw(self.tables.fragments)
-            .get(first as usize / 8);
-        byte.map_or(0, |&byte| {
-            u32::from(byte) >> (first % 8) & ((1 << width) - 1)
-        })
+        let width = self.length.saturating_sub(first).min(self.geometry.per_block);
+        let byte = self.header.raw(self.tables.fragments).get(first as usize / 8);
+        byte.map_or(0, |&byte| u32::from(byte) >> (first % 8) & ((1 << width) - 1))
     }
 
     fn block_is_free(&self, first: u32) -> bool {
@@ -79,14 +64,8 @@ impl Group {
     /// The first fragment of every block, once around from the block at `from`.
     fn blocks_from(&self, from: u32) -> impl Iterator<Item = u32> + use<> {
         let step = self.geometry.per_block;
-        let from = if from < self.length {
-            from - from % step
-        } else {
-            0
-        };
-        (from..self.length)
-            .step_by(step as usize)
-            .chain((0..from).step_by(step as usize))
+        let from = if from < self.length { from - from % step } else { 0 };
+        (from..self.length).step_by(step as usize).chain((0..from).step_by(step as usize))
     }
 
     /// The runs of free fragments in the block at `first`.
@@ -127,22 +106,15 @@ impl Group {
     pub fn recount(&mut self) {
         let (fields, tables) = (self.fields, self.tables);
         let directories = self.counts()[COUNTS.directories];
-        for field in [
-            fields.counts,
-            fields.runs,
-            tables.cylinders,
-            tables.rotations,
-            tables.clusters,
-        ] {
+        for field in
+            [fields.counts, fields.runs, tables.cylinders, tables.rotations, tables.clusters]
+        {
             self.header.raw_mut(field).fill(0);
         }
-        let free_inodes = (0..self.geometry.inodes_per_group)
-            .filter(|&index| self.inode_is_free(index))
-            .count();
-        self.header
-            .set(fields.counts.at(COUNTS.directories), directories);
-        self.header
-            .set(fields.counts.at(COUNTS.inodes), free_inodes as u32);
+        let free_inodes =
+            (0..self.geometry.inodes_per_group).filter(|&index| self.inode_is_free(index)).count();
+        self.header.set(fields.counts.at(COUNTS.directories), directories);
+        self.header.set(fields.counts.at(COUNTS.inodes), free_inodes as u32);
         self.blocks_from(0).for_each(|first| self.tally(first, 1));
     }
 
@@ -158,10 +130,7 @@ impl Group {
             if block < blocks && bits::get(self.header.raw(self.tables.clusters), block) {
                 run += 1;
             } else if run > 0 {
-                self.header.add(
-                    counts.at(core::mem::take(&mut run).min(counts.count) - 1),
-                    1,
-                );
+                self.header.add(counts.at(core::mem::take(&mut run).min(counts.count) - 1), 1);
             }
         }
     }
@@ -191,16 +160,10 @@ impl Group {
 
     /// Finds up to `most` fragments in whole free blocks, at `near` or after it.
     pub fn find_blocks(&mut self, near: Option<u32>, most: u32) -> Option<Range<u32>> {
-        let (step, rotor) = (
-            self.geometry.per_block,
-            self.header.get(self.fields.block_rotor),
-        );
-        let from = near
-            .filter(|&near| near % step == 0 && self.block_is_free(near))
-            .unwrap_or(rotor);
-        let start = self
-            .blocks_from(from)
-            .find(|&first| self.block_is_free(first))?;
+        let (step, rotor) = (self.geometry.per_block, self.header.get(self.fields.block_rotor));
+        let from =
+            near.filter(|&near| near % step == 0 && self.block_is_free(near)).unwrap_or(rotor);
+        let start = self.blocks_from(from).find(|&first| self.block_is_free(first))?;
         let blocks = (start..start + most)
             .step_by(step as usize)
             .take_while(|&first| self.block_is_free(first));
@@ -214,23 +177,17 @@ impl Group {
         let mut lengths = count as usize..self.geometry.per_block as usize;
         let length = lengths.find(|&length| self.header.get(self.fields.runs.at(length)) > 0)?;
         let blocks = self.blocks_from(self.header.get(self.fields.fragment_rotor));
-        let start = blocks
-            .flat_map(|first| self.free_runs(first))
-            .find(|run| run.len() == length)?
-            .start;
+        let start =
+            blocks.flat_map(|first| self.free_runs(first)).find(|run| run.len() == length)?.start;
         self.header.set(self.fields.fragment_rotor, start);
         Some(start..start + count)
     }
 
     pub fn find_inode(&mut self, first_usable: u32) -> Option<u32> {
         let all = self.geometry.inodes_per_group;
-        let rotor = self
-            .header
-            .get(self.fields.inode_rotor)
-            .clamp(first_usable, all);
-        let index = (rotor..all)
-            .chain(first_usable..rotor)
-            .find(|&index| self.inode_is_free(index))?;
+        let rotor = self.header.get(self.fields.inode_rotor).clamp(first_usable, all);
+        let index =
+            (rotor..all).chain(first_usable..rotor).find(|&index| self.inode_is_free(index))?;
         self.header.set(self.fields.inode_rotor, index);
         Some(index)
     }

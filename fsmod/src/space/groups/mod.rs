@@ -31,11 +31,7 @@ pub struct GroupSpace {
 impl GroupSpace {
     pub fn new(geometry: &Geometry, store: &mut Store<'_>) -> Result<Self> {
         let summary = geometry.read_summary(store)?;
-        Ok(Self {
-            geometry: *geometry,
-            summary,
-            loaded: BTreeMap::new(),
-        })
+        Ok(Self { geometry: *geometry, summary, loaded: BTreeMap::new() })
     }
 
     /// Works on one group, and carries its new counts up to the superblock.
@@ -54,16 +50,10 @@ impl GroupSpace {
         };
         let outcome = work(group);
         let (new, old) = (group.counts(), &mut self.summary[number as usize]);
-        for (index, (new, old)) in new
-            .iter()
-            .zip(&*old)
-            .enumerate()
-            .filter(|(_, (new, old))| new != old)
+        for (index, (new, old)) in
+            new.iter().zip(&*old).enumerate().filter(|(_, (new, old))| new != old)
         {
-            store
-                .layout
-                .superblock
-                .add(SUPER.counts.at(index), new.wrapping_sub(*old) as i32);
+            store.layout.superblock.add(SUPER.counts.at(index), new.wrapping_sub(*old) as i32);
         }
         group.dirty |= core::mem::replace(old, new) != new;
         Ok(outcome)
@@ -130,11 +120,7 @@ impl GroupSpace {
                 block.0 / self.geometry.fragments_per_group
             }
             Near::Elsewhere => {
-                let next = store
-                    .layout
-                    .superblock
-                    .get(SUPER.group_rotor)
-                    .saturating_add(1);
+                let next = store.layout.superblock.get(SUPER.group_rotor).saturating_add(1);
                 let number = self.roomy(store, next, COUNTS.blocks).next().unwrap_or(0);
                 store.layout.superblock.set(SUPER.group_rotor, number);
                 number
@@ -156,25 +142,16 @@ impl GroupSpace {
             reserve >= RESERVE_FOR_SPEED.into()
                 && loose * 200 <= get(SUPER.data_fragments) * reserve
         };
-        superblock.set(
-            SUPER.optimise,
-            if next { OPTIMISE_TIME } else { OPTIMISE_SPACE },
-        );
+        superblock.set(SUPER.optimise, if next { OPTIMISE_TIME } else { OPTIMISE_SPACE });
         saves_time
     }
 }
 
 impl Space for GroupSpace {
     fn take_blocks(&mut self, store: &mut Store<'_>, request: Request) -> Result<Option<Run>> {
-        let Geometry {
-            per_block,
-            fragments_per_group,
-            ..
-        } = self.geometry;
-        let (allowed, partial) = (
-            self.allowance(store, request.privileged)?,
-            request.units < per_block,
-        );
+        let Geometry { per_block, fragments_per_group, .. } = self.geometry;
+        let (allowed, partial) =
+            (self.allowance(store, request.privileged)?, request.units < per_block);
         if allowed < request.units.min(per_block) {
             return Ok(None);
         }
@@ -197,11 +174,8 @@ impl Space for GroupSpace {
                 None
             };
             let found = self.with_group(store, number, |group| {
-                let tight = if partial && !room_to_grow {
-                    group.find_fragments(units)
-                } else {
-                    None
-                };
+                let tight =
+                    if partial && !room_to_grow { group.find_fragments(units) } else { None };
                 let found = tight.or_else(|| group.find_blocks(near, units));
                 let found = found.or_else(|| group.find_fragments(units));
                 found.inspect(|found| group.mark(found.clone(), false))
@@ -220,11 +194,7 @@ impl Space for GroupSpace {
         more: u32,
         privileged: bool,
     ) -> Result<bool> {
-        let Geometry {
-            per_block,
-            fragments_per_group,
-            ..
-        } = self.geometry;
+        let Geometry { per_block, fragments_per_group, .. } = self.geometry;
         if run.start.0 % per_block + run.length + more > per_block
             || self.allowance(store, privileged)? < more
         {
@@ -257,10 +227,9 @@ impl Space for GroupSpace {
     ) -> Result<Option<Ino>> {
         let directories = |&number: &u32| self.summary[number as usize][COUNTS.directories];
         let home = match kind {
-            Kind::Directory => self
-                .roomy(store, 0, COUNTS.inodes)
-                .min_by_key(directories)
-                .unwrap_or(0),
+            Kind::Directory => {
+                self.roomy(store, 0, COUNTS.inodes).min_by_key(directories).unwrap_or(0)
+            }
             _ => self.geometry.place_of(parent).0,
         };
         for number in self.groups_from(home) {

@@ -21,19 +21,11 @@ struct Failing<'a> {
 
 impl<'a> Failing<'a> {
     fn new(disk: &Overlay, bad: Range<usize>, lost_a_write: &'a AtomicBool) -> Self {
-        Self {
-            disk: disk.clone(),
-            bad,
-            requests: 0,
-            lost_a_write,
-        }
+        Self { disk: disk.clone(), bad, requests: 0, lost_a_write }
     }
 
     fn request(&mut self, writing: bool) -> Result<(), DeviceError> {
-        assert!(
-            !(writing && self.lost_a_write.load(Relaxed)),
-            "it wrote on after a failure"
-        );
+        assert!(!(writing && self.lost_a_write.load(Relaxed)), "it wrote on after a failure");
         self.requests += 1;
         if !self.bad.contains(&(self.requests - 1)) {
             return Ok(());
@@ -50,17 +42,14 @@ impl BlockDevice for Failing<'_> {
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
         buffer.fill(0xEE);
-        self.request(false)
-            .and_then(|()| self.disk.read(first, buffer))
+        self.request(false).and_then(|()| self.disk.read(first, buffer))
     }
 
     /// A write that fails gets half way.
     fn write(&mut self, first: Sector, data: &[u8]) -> Result<(), DeviceError> {
         let outcome = self.request(true);
         let sectors = data.len() / SECTOR_SIZE / if outcome.is_ok() { 1 } else { 2 };
-        self.disk
-            .write(first, &data[..sectors * SECTOR_SIZE])
-            .and(outcome)
+        self.disk.write(first, &data[..sectors * SECTOR_SIZE]).and(outcome)
     }
 
     fn flush(&mut self) -> Result<(), DeviceError> {
@@ -85,37 +74,18 @@ fn run(device: &mut Failing<'_>, setting: &Setting, recording: &Recording) -> (u
     };
     for (index, operation) in recording.operations.iter().enumerate() {
         let outcome = operation.apply(&mut volume, FIRST_TAG + index as u32);
-        if outcome
-            .as_ref()
-            .is_err_and(|error| error.kind() == ErrorKind::Io)
-        {
-            let stopped = volume
-                .writable()
-                .is_err_and(|error| error.kind() == ErrorKind::ReadOnly);
-            assert!(
-                stopped || !lost_a_write.load(Relaxed),
-                "it is writable after a lost write"
-            );
+        if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Io) {
+            let stopped = volume.writable().is_err_and(|error| error.kind() == ErrorKind::ReadOnly);
+            assert!(stopped || !lost_a_write.load(Relaxed), "it is writable after a lost write");
             let closed = volume.unmount().is_ok();
             assert!(!(stopped && closed), "the unmount hid the error");
             return (if closed { index } else { synced }, index + 1);
         }
-        assert!(
-            !lost_a_write.load(Relaxed),
-            "{}: {operation:?} hid the error",
-            setting.name
-        );
-        synced = if *operation == Operation::Sync {
-            index + 1
-        } else {
-            synced
-        };
+        assert!(!lost_a_write.load(Relaxed), "{}: {operation:?} hid the error", setting.name);
+        synced = if *operation == Operation::Sync { index + 1 } else { synced };
     }
     let (closed, last) = (volume.unmount().is_ok(), recording.operations.len());
-    assert!(
-        !(closed && lost_a_write.load(Relaxed)),
-        "the unmount hid the error"
-    );
+    assert!(!(closed && lost_a_write.load(Relaxed)), "the unmount hid the error");
     (if closed { last } else { synced }, last)
 }
 

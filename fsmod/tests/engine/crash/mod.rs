@@ -20,11 +20,7 @@ fn short_workloads(format: Format, longest: u32) -> Vec<Vec<Operation>> {
     for length in 1..=longest {
         for number in 0..choices.len().pow(length) {
             let digit = |place| number / choices.len().pow(place) % choices.len();
-            all.push(
-                (0..length)
-                    .map(|place| choices[digit(place)].clone())
-                    .collect(),
-            );
+            all.push((0..length).map(|place| choices[digit(place)].clone()).collect());
         }
     }
     all
@@ -48,21 +44,13 @@ fn short_workloads_keep_the_promises() {
     let (mut tally, mut rng) = (Tally::default(), Rng::with_seed(1));
     for format in writable_formats() {
         for hardship in HARDSHIPS {
-            let longest = if hardship == Hardship::None || !is_full_run() {
-                3
-            } else {
-                2
-            };
-            let (setting, mut workloads) = (
-                Setting::new(&plain(format), hardship),
-                short_workloads(format, longest),
-            );
+            let longest = if hardship == Hardship::None || !is_full_run() { 3 } else { 2 };
+            let (setting, mut workloads) =
+                (Setting::new(&plain(format), hardship), short_workloads(format, longest));
             if !is_full_run() {
                 workloads = rng.choose_multiple(workloads, 12);
             }
-            workloads
-                .iter()
-                .for_each(|operations| try_short(&setting, operations, &mut tally));
+            workloads.iter().for_each(|operations| try_short(&setting, operations, &mut tally));
         }
     }
     tally.assert_faultless();
@@ -70,11 +58,7 @@ fn short_workloads_keep_the_promises() {
 
 #[test]
 fn long_workloads_keep_the_promises() {
-    let (rounds, length) = if is_full_run() {
-        (HARDSHIPS.len(), 150)
-    } else {
-        (1, 40)
-    };
+    let (rounds, length) = if is_full_run() { (HARDSHIPS.len(), 150) } else { (1, 40) };
     let mut tally = Tally::default();
     for round in 0..rounds {
         for (index, variant) in variants().iter().enumerate() {
@@ -89,16 +73,10 @@ fn long_workloads_keep_the_promises() {
 /// The trials found that this could leave the file in lost+found, or free it.
 #[test]
 fn a_link_and_an_unlink_leave_one_name_or_both() {
-    let (setting, mut tally) = (
-        Setting::new(&plain(Format::V7), Hardship::None),
-        Tally::default(),
-    );
+    let (setting, mut tally) = (Setting::new(&plain(Format::V7), Hardship::None), Tally::default());
     try_short(
         &setting,
-        &[
-            Operation::Link("d/b".into(), "c".into()),
-            Operation::Remove("d/b".into()),
-        ],
+        &[Operation::Link("d/b".into(), "c".into()), Operation::Remove("d/b".into())],
         &mut tally,
     );
     tally.assert_faultless();
@@ -130,34 +108,19 @@ fn drop_the_ordering(log: &mut Vec<Entry>) {
 #[test]
 fn without_the_write_order_faults_are_found() {
     for format in writable_formats() {
-        let (setting, mut tally) = (
-            Setting::new(&plain(format), Hardship::None),
-            Tally::default(),
-        );
+        let (setting, mut tally) = (Setting::new(&plain(format), Hardship::None), Tally::default());
         let mut recording = setting.record_random(30, 1);
         drop_the_ordering(&mut recording.log);
         setting.judge(&recording, 0, &mut tally);
-        println!(
-            "{format}: {} faults in {} crash states",
-            tally.faults.len(),
-            tally.wrecks
-        );
+        println!("{format}: {} faults in {} crash states", tally.faults.len(), tally.wrecks);
         let stale = |fault: &String| fault.contains("was never this file's");
-        assert!(
-            tally.faults.iter().any(stale),
-            "{format}: {:?}",
-            tally.faults
-        );
+        assert!(tally.faults.iter().any(stale), "{format}: {:?}", tally.faults);
     }
 }
 
 /// Cuts the power part of the way through a long workload, and repairs what is left.
 pub fn cut_and_repair(disk: Overlay) -> Overlay {
-    let setting = Setting {
-        name: "for a judge".into(),
-        disk,
-        options: tiny_options(),
-    };
+    let setting = Setting { name: "for a judge".into(), disk, options: tiny_options() };
     let mut wreck = setting.wreck(&setting.record_random(60, 1));
     oracle::repair(&mut wreck.disk).unwrap();
     wreck.disk

@@ -41,15 +41,7 @@ fn make(volume: &mut Volume<'_>, path: &str, kind: Kind, tag: Tag) -> Result<()>
     let ((directory, name), uid, gid) = (place(volume, path)?, tag >> 8, tag & 0xFF);
     match kind {
         Kind::Symlink => volume.symlink(directory, name, &[b'x'; 100], uid, gid),
-        _ => volume.create(
-            directory,
-            name,
-            &NewNode {
-                uid,
-                gid,
-                ..NewNode::new(kind, 0o755)
-            },
-        ),
+        _ => volume.create(directory, name, &NewNode { uid, gid, ..NewNode::new(kind, 0o755) }),
     }
     .map(drop)
 }
@@ -72,10 +64,8 @@ impl Operation {
                 find(volume, path).and_then(|ino| volume.truncate(ino, bytes(size) as u64))
             }
             Chmod(path) => {
-                let change = Attributes {
-                    permissions: Some(tag as u16 & 0o777),
-                    ..Attributes::default()
-                };
+                let change =
+                    Attributes { permissions: Some(tag as u16 & 0o777), ..Attributes::default() };
                 find(volume, path).and_then(|ino| volume.set_attributes(ino, &change))
             }
             Link(old, new) => {
@@ -102,27 +92,16 @@ impl Operation {
     /// Any operation on a tree. Some will be refused.
     pub fn random(tree: &Tree, rng: &mut Rng) -> Self {
         let mut pick = |kind: Option<Kind>| {
-            let fitting = tree
-                .nodes
-                .values()
-                .filter(|node| kind.is_none_or(|kind| kind == node.kind));
-            rng.choice(fitting.collect::<Vec<_>>())
-                .map_or(String::new(), |node| node.path.clone())
+            let fitting =
+                tree.nodes.values().filter(|node| kind.is_none_or(|kind| kind == node.kind));
+            rng.choice(fitting.collect::<Vec<_>>()).map_or(String::new(), |node| node.path.clone())
         };
         let [any, other, file, directory] =
             [None, None, Some(Kind::File), Some(Kind::Directory)].map(&mut pick);
-        let new = format!(
-            "{}/n{}",
-            if rng.bool() { &directory } else { "" },
-            rng.u8(..40)
-        );
+        let new = format!("{}/n{}", if rng.bool() { &directory } else { "" }, rng.u8(..40));
         // Now and then past the reach of a small format's single indirect block.
         let most = *rng.choice(&[50, 300, 300, 2 * LONG]).unwrap();
-        let offset = if rng.u8(..20) == 0 {
-            28_000
-        } else {
-            rng.usize(..most)
-        };
+        let offset = if rng.u8(..20) == 0 { 28_000 } else { rng.usize(..most) };
         match rng.u8(..28) {
             0..4 => Create(new),
             4..6 => Mkdir(new),
@@ -173,17 +152,8 @@ pub fn stage(variant: &MkfsOptions, full: bool) -> Overlay {
     let flat = variant.format == Format::Bfs;
     let [a, b, gap, filler] =
         ["a", if flat { "b" } else { "d/b" }, "gap", "filler"].map(|name| move || name.to_owned());
-    let mut steps = if flat {
-        vec![]
-    } else {
-        vec![Mkdir("d".into()), Mkdir("e".into())]
-    };
-    steps.extend([
-        Create(gap()),
-        Write(gap(), 0, 300),
-        Create(a()),
-        Write(a(), 0, LONG),
-    ]);
+    let mut steps = if flat { vec![] } else { vec![Mkdir("d".into()), Mkdir("e".into())] };
+    steps.extend([Create(gap()), Write(gap(), 0, 300), Create(a()), Write(a(), 0, LONG)]);
     steps.extend([Create(b()), Write(b(), 0, 60)]);
     let mut disk = small_disk(variant);
     let mut volume = open(&mut disk);
@@ -192,9 +162,7 @@ pub fn stage(variant: &MkfsOptions, full: bool) -> Overlay {
     }
     if full {
         Create(filler()).apply(&mut volume, FIRST_TAG - 2).unwrap();
-        Write(filler(), 0, 60_000)
-            .apply(&mut volume, FIRST_TAG - 1)
-            .unwrap_err();
+        Write(filler(), 0, 60_000).apply(&mut volume, FIRST_TAG - 1).unwrap_err();
     }
     Remove(gap()).apply(&mut volume, 0).unwrap();
     volume.unmount().unwrap();

@@ -57,10 +57,7 @@ impl Tree {
                 } else if name != "." && name != ".." && volume.stat(ino).is_ok() {
                     let (tag, node) = Node::read(volume, ino, &path)?;
                     tree.names.entry((parent, name)).or_insert(tag);
-                    if tree
-                        .nodes
-                        .get(&tag)
-                        .is_none_or(|known| known.is_stray() && !node.is_stray())
+                    if tree.nodes.get(&tag).is_none_or(|known| known.is_stray() && !node.is_stray())
                     {
                         pending.extend((node.kind == Kind::Directory).then_some((ino, tag, path)));
                         tree.nodes.insert(tag, node);
@@ -73,30 +70,19 @@ impl Tree {
 
     fn judge_names(&self, window: &[Self]) -> Judgement {
         for (name, tag) in self.names.iter().filter(|((_, name), _)| !is_stray(name)) {
-            let known = window
-                .iter()
-                .any(|state| state.names.get(name) == Some(tag));
+            let known = window.iter().any(|state| state.names.get(name) == Some(tag));
             require!(known, "{name:?} never named file {tag}");
         }
         for (name, tag) in &window[0].names {
             // Renaming over an empty directory may get no further than removing it.
             let keeps = |now: &Tag| now == tag || window[0].nodes[tag].kind != Kind::Directory;
-            let lasting = window
-                .iter()
-                .all(|state| state.names.get(name).is_some_and(keeps));
-            require!(
-                !lasting || self.names.contains_key(name),
-                "the name {name:?} is lost"
-            );
+            let lasting = window.iter().all(|state| state.names.get(name).is_some_and(keeps));
+            require!(!lasting || self.names.contains_key(name), "the name {name:?} is lost");
         }
         for (tag, node) in &window[0].nodes {
             let lasting = window.iter().all(|state| state.nodes.contains_key(tag));
             let named = self.nodes.get(tag).is_some_and(|node| !node.is_stray());
-            require!(
-                !lasting || named,
-                "{} has neither its old name nor a new one",
-                node.path
-            );
+            require!(!lasting || named, "{} has neither its old name nor a new one", node.path);
         }
         Ok(())
     }
@@ -105,8 +91,7 @@ impl Tree {
         self.judge_names(window)?;
         for (tag, node) in &self.nodes {
             let versions: Vec<_> = window.iter().map(|state| state.nodes.get(tag)).collect();
-            node.judge(&versions)
-                .map_err(|why| format!("{}: {why}", node.path))?;
+            node.judge(&versions).map_err(|why| format!("{}: {why}", node.path))?;
         }
         Ok(())
     }
@@ -115,28 +100,13 @@ impl Tree {
 impl Node {
     fn read(volume: &mut Volume<'_>, ino: Ino, path: &str) -> Judgement<(Tag, Self)> {
         let stat = volume.stat(ino)?;
-        let mut data = vec![
-            0;
-            if stat.kind == Kind::File {
-                stat.size as usize
-            } else {
-                0
-            }
-        ];
+        let mut data = vec![0; if stat.kind == Kind::File { stat.size as usize } else { 0 }];
         match stat.kind {
-            Kind::File => require!(
-                volume.read(ino, 0, &mut data)? == data.len(),
-                "{path} is cut"
-            ),
+            Kind::File => require!(volume.read(ino, 0, &mut data)? == data.len(), "{path} is cut"),
             Kind::Symlink => data = volume.read_link(ino)?,
             _ => {}
         }
-        let node = Self {
-            kind: stat.kind,
-            path: path.into(),
-            permissions: stat.permissions,
-            data,
-        };
+        let node = Self { kind: stat.kind, path: path.into(), permissions: stat.permissions, data };
         Ok((stat.uid << 8 | stat.gid, node))
     }
 
@@ -150,32 +120,18 @@ impl Node {
         let alike = |old: &&Self| {
             old.permissions == self.permissions && (self.is_stray() || old.kind == self.kind)
         };
-        require!(
-            versions.iter().flatten().any(alike),
-            "it never had this kind and mode"
-        );
-        let datas: Vec<&[u8]> = versions
-            .iter()
-            .map(|old| old.map_or(&[][..], |old| &old.data))
-            .collect();
+        require!(versions.iter().flatten().any(alike), "it never had this kind and mode");
+        let datas: Vec<&[u8]> =
+            versions.iter().map(|old| old.map_or(&[][..], |old| &old.data)).collect();
         if datas.contains(&&self.data[..]) {
             return Ok(());
         }
         let size = self.data.len();
         let within =
             datas.iter().any(|old| old.len() <= size) && datas.iter().any(|old| old.len() >= size);
-        require!(
-            within && self.kind == Kind::File,
-            "it never had {size} bytes"
-        );
-        for (start, sector) in (0..)
-            .step_by(SECTOR_SIZE)
-            .zip(self.data.chunks(SECTOR_SIZE))
-        {
-            if datas
-                .iter()
-                .any(|old| old.get(start..start + sector.len()) == Some(sector))
-            {
+        require!(within && self.kind == Kind::File, "it never had {size} bytes");
+        for (start, sector) in (0..).step_by(SECTOR_SIZE).zip(self.data.chunks(SECTOR_SIZE)) {
+            if datas.iter().any(|old| old.get(start..start + sector.len()) == Some(sector)) {
                 continue;
             }
             for (at, byte) in (start..).zip(sector) {
@@ -197,21 +153,10 @@ pub fn salvage(disk: impl BlockDevice + Send, window: &[Tree]) -> Judgement {
 pub fn repair(disk: impl BlockDevice + Send) -> Judgement {
     let mut volume = Volume::open_writable(disk, &options())?;
     let closed = volume.info().state == State::Clean;
-    require!(
-        closed == volume.writable().is_ok(),
-        "it takes writes before its repair"
-    );
+    require!(closed == volume.writable().is_ok(), "it takes writes before its repair");
     let report = volume.repair()?;
-    let expected = if closed {
-        Verdict::Clean
-    } else {
-        Verdict::Repaired
-    };
-    require!(
-        report.verdict() == expected,
-        "closed: {closed}, yet fsck says:\n{}",
-        told(&report)
-    );
+    let expected = if closed { Verdict::Clean } else { Verdict::Repaired };
+    require!(report.verdict() == expected, "closed: {closed}, yet fsck says:\n{}", told(&report));
     Ok(volume.unmount()?)
 }
 
@@ -219,10 +164,6 @@ pub fn repair(disk: impl BlockDevice + Send) -> Judgement {
 pub fn verify(disk: impl BlockDevice + Send, window: &[Tree]) -> Judgement {
     let mut volume = Volume::open(disk, &options())?;
     let report = volume.check()?;
-    require!(
-        report.findings.is_empty(),
-        "a second fsck says:\n{}",
-        told(&report)
-    );
+    require!(report.findings.is_empty(), "a second fsck says:\n{}", told(&report));
     Tree::read(&mut volume)?.judge(window)
 }

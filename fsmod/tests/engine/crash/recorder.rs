@@ -83,9 +83,7 @@ pub fn cut_everywhere(
             Entry::Write(first, data) => {
                 pending.extend((first.0..).map(Sector).zip(data.chunks(SECTOR_SIZE)));
             }
-            Entry::Flush => pending
-                .drain(..)
-                .for_each(|(at, data)| safe.write(at, data).unwrap()),
+            Entry::Flush => pending.drain(..).for_each(|(at, data)| safe.write(at, data).unwrap()),
             Entry::Began(state) => latest = *state,
             Entry::Synced(state) => synced = *state,
         }
@@ -97,11 +95,7 @@ pub fn cut_everywhere(
             for (&(sector, data), _) in pending.iter().zip(choice).filter(|(_, kept)| *kept) {
                 disk.write(sector, data).unwrap();
             }
-            visit(Wreck {
-                disk,
-                synced,
-                latest,
-            });
+            visit(Wreck { disk, synced, latest });
         }
     }
 }
@@ -111,9 +105,7 @@ pub fn cut_everywhere(
 fn choices(count: usize, earlier: usize, rng: &mut Rng) -> BTreeSet<Vec<bool>> {
     let keep = |kept: &mut dyn FnMut(usize) -> bool| (0..count).map(kept).collect::<Vec<_>>();
     let mut all: BTreeSet<_> = if count <= FEW_SECTORS {
-        (0..1 << count)
-            .map(|bits| keep(&mut |index| bits >> index & 1 != 0))
-            .collect()
+        (0..1 << count).map(|bits| keep(&mut |index| bits >> index & 1 != 0)).collect()
     } else {
         let lost = rng.usize(..count);
         BTreeSet::from([

@@ -52,21 +52,14 @@ impl Setting {
         Self {
             name: format!("{format}, block size {size:?}, big-endian {big}, hardship {hardship:?}"),
             disk: stage(variant, hardship == Hardship::FullDisk),
-            options: if hardship == Hardship::TinyCache {
-                tiny_options()
-            } else {
-                options()
-            },
+            options: if hardship == Hardship::TinyCache { tiny_options() } else { options() },
         }
     }
 
     /// Runs operations until `next` has no more, then unmounts.
     pub fn record(&self, mut next: impl FnMut(&Tree) -> Option<Operation>) -> Recording {
         let log = Log::default();
-        let recorder = Recorder {
-            disk: self.disk.clone(),
-            log: log.clone(),
-        };
+        let recorder = Recorder { disk: self.disk.clone(), log: log.clone() };
         let mut volume = Volume::open_writable(recorder, &self.options).unwrap();
         let (mut operations, mut senseless) = (Vec::new(), false);
         let mut states = vec![Tree::read(&mut volume).unwrap()];
@@ -89,12 +82,7 @@ impl Setting {
         }
         volume.unmount().unwrap();
         log.push(Entry::Synced(operations.len()));
-        Recording {
-            operations,
-            states,
-            log: log.take(),
-            senseless,
-        }
+        Recording { operations, states, log: log.take(), senseless }
     }
 
     pub fn record_list(&self, operations: &[Operation]) -> Recording {
@@ -110,9 +98,7 @@ impl Setting {
     /// One cut, two thirds of the way through.
     pub fn wreck(&self, recording: &Recording) -> Wreck {
         let (mut all, mut rng) = (Vec::new(), Rng::with_seed(0));
-        cut_everywhere(&self.disk, &recording.log, 0, &mut rng, &mut |wreck| {
-            all.push(wreck)
-        });
+        cut_everywhere(&self.disk, &recording.log, 0, &mut rng, &mut |wreck| all.push(wreck));
         all.swap_remove(all.len() * 2 / 3)
     }
 
@@ -130,9 +116,7 @@ impl Setting {
             }
             if let Err(why) = outcome {
                 let unsynced = &recording.operations[wreck.synced..wreck.latest];
-                tally
-                    .faults
-                    .push(format!("{}: {why}\n  unsynced: {unsynced:?}", self.name));
+                tally.faults.push(format!("{}: {why}\n  unsynced: {unsynced:?}", self.name));
             }
         });
     }
@@ -146,10 +130,7 @@ pub fn recover(mut disk: Overlay, window: &[Tree]) -> Judgement {
 
 fn cut_the_repair(disk: &Overlay, window: &[Tree], rng: &mut Rng, tally: &mut Tally) -> Judgement {
     let (log, mut outcome) = (Log::default(), Ok(()));
-    oracle::repair(Recorder {
-        disk: disk.clone(),
-        log: log.clone(),
-    })?;
+    oracle::repair(Recorder { disk: disk.clone(), log: log.clone() })?;
     cut_everywhere(disk, &log.take(), 0, rng, &mut |wreck| {
         (tally.wrecks, tally.in_repairs) = (tally.wrecks + 1, tally.in_repairs + 1);
         if let Err(why) = recover(wreck.disk, window) {
@@ -161,20 +142,10 @@ fn cut_the_repair(disk: &Overlay, window: &[Tree], rng: &mut Rng, tally: &mut Ta
 
 impl Tally {
     pub fn assert_faultless(&self) {
-        let Self {
-            workloads,
-            wrecks,
-            in_repairs,
-            ..
-        } = self;
+        let Self { workloads, wrecks, in_repairs, .. } = self;
         println!("{workloads} workloads, {wrecks} crash states, {in_repairs} of them in repairs");
         let (count, first) = (self.faults.len(), &self.faults[..self.faults.len().min(5)]);
-        assert!(
-            count == 0,
-            "{count} of {} crash states:\n{}",
-            self.wrecks,
-            first.join("\n")
-        );
+        assert!(count == 0, "{count} of {} crash states:\n{}", self.wrecks, first.join("\n"));
         assert!(self.wrecks > 0);
     }
 }

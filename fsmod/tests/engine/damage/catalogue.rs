@@ -22,14 +22,7 @@ const fn damage(
     finding: (&'static str, &'static str),
     inflict: fn(&mut Patient),
 ) -> Damage {
-    Damage {
-        name,
-        suits,
-        inflict,
-        finding,
-        touched: &[],
-        moved: &[],
-    }
+    Damage { name, suits, inflict, finding, touched: &[], moved: &[] }
 }
 
 impl Damage {

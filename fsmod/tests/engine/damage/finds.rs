@@ -14,13 +14,7 @@ fn ruined_superblocks_are_restored_whole() {
     for damage in catalogue(Format::Ffs44).filter(|damage| damage.name.ends_with("superblock")) {
         let mut patient = Patient::of(treat(&sound, damage));
         for start in patient.places(fsmod::Role::Superblock) {
-            assert!(
-                !patient
-                    .disk
-                    .peek(start, 2048)
-                    .windows(4)
-                    .any(|bytes| bytes == [0xDB; 4])
-            );
+            assert!(!patient.disk.peek(start, 2048).windows(4).any(|bytes| bytes == [0xDB; 4]));
         }
     }
 }
@@ -31,10 +25,7 @@ fn a_directory_in_the_place_of_the_bad_blocks_is_counted() {
     let mut patient = Patient::of(Overlay::new(new_disk(&plain(Format::V7), 100 << 10).0));
     let inode = patient.numbered(1);
     patient.set(field(&inode, "mode"), 0o40755);
-    assert_eq!(
-        repair_and_recheck(&mut patient.disk, &options()),
-        Some(Verdict::Repaired)
-    );
+    assert_eq!(repair_and_recheck(&mut patient.disk, &options()), Some(Verdict::Repaired));
 }
 
 /// Listing it took minutes.
@@ -49,10 +40,7 @@ fn a_directory_is_no_longer_than_its_disk() {
     patient.set_inode("/outer", "triple indirect", circle);
     patient.set_inode("/outer", "double indirect", circle);
 
-    let (most, outer) = (
-        patient.disk.bytes().len() / 16,
-        fsmod::Ino(patient.ino("/outer") as u32),
-    );
+    let (most, outer) = (patient.disk.bytes().len() / 16, fsmod::Ino(patient.ino("/outer") as u32));
     let options = options_for(&mut patient);
     let (mut volume, mut cursor) = (Volume::open(patient.disk, &options).unwrap(), 0);
     let entries = std::iter::from_fn(|| volume.read_dir(outer, &mut cursor).transpose());
@@ -65,13 +53,7 @@ fn lost_and_found_takes_no_more_directories_than_it_can_have_links() {
     let mut volume = open(&mut disk);
     for upper in ["a", "b"] {
         let mut mkdir = |parent, name: &str| {
-            volume
-                .create(
-                    parent,
-                    name.as_bytes(),
-                    &NewNode::new(Kind::Directory, 0o755),
-                )
-                .unwrap()
+            volume.create(parent, name.as_bytes(), &NewNode::new(Kind::Directory, 0o755)).unwrap()
         };
         let upper = mkdir(fsmod::Ino(1), upper);
         for number in 0..100 {
@@ -80,13 +62,8 @@ fn lost_and_found_takes_no_more_directories_than_it_can_have_links() {
     }
     volume.unmount().unwrap();
     let mut patient = Patient::of(Overlay::new(disk.0));
-    ["/a", "/b"]
-        .into_iter()
-        .for_each(|path| patient.wipe_inode(path));
-    assert_eq!(
-        repair_and_recheck(&mut patient.disk, &options()),
-        Some(Verdict::Repaired)
-    );
+    ["/a", "/b"].into_iter().for_each(|path| patient.wipe_inode(path));
+    assert_eq!(repair_and_recheck(&mut patient.disk, &options()), Some(Verdict::Repaired));
     assert_eq!(likenesses(&patient.disk).len(), 201);
     let mut volume = Volume::open(patient.disk, &options()).unwrap();
     let home = volume.namei(b"/lost+found", Follow::No).unwrap();
@@ -102,38 +79,23 @@ fn junk_that_points_all_over_a_full_disk_robs_no_other_file() {
         let mut volume = open(&mut disk);
         let root = volume.root();
         let filler = put(&mut volume, root, "filler", b"");
-        volume
-            .write_all(filler, 0, &pattern("filler", 2 << 20))
-            .unwrap_err();
+        volume.write_all(filler, 0, &pattern("filler", 2 << 20)).unwrap_err();
         volume.unmount().unwrap();
         let sound = Overlay::new(disk.0);
         let mut before = likenesses(&sound);
         before.remove("/long");
         for _ in 0..10 {
             let mut patient = Patient::of(sound.clone());
-            let (inode, units) = (
-                patient.inode("/long"),
-                patient.info.bytes / patient.position(1),
-            );
+            let (inode, units) = (patient.inode("/long"), patient.info.bytes / patient.position(1));
             let step = u64::from(patient.info.block_size / patient.info.fragment_size);
-            for address in inode
-                .fields
-                .iter()
-                .filter(|field| field.name.starts_with("address"))
-            {
+            for address in inode.fields.iter().filter(|field| field.name.starts_with("address")) {
                 patient.set(field(&inode, &address.name), rng.u64(..units) / step * step);
             }
             patient.set_size("/long", rng.u64(..));
-            assert_eq!(
-                repair_and_recheck(&mut patient.disk, &options()),
-                Some(Verdict::Repaired)
-            );
+            assert_eq!(repair_and_recheck(&mut patient.disk, &options()), Some(Verdict::Repaired));
             let after = likenesses(&patient.disk);
             for (path, likeness) in &before {
-                assert!(
-                    after.get(path) == Some(likeness),
-                    "{format}: {path} has changed"
-                );
+                assert!(after.get(path) == Some(likeness), "{format}: {path} has changed");
             }
         }
     }
@@ -144,8 +106,5 @@ fn junk_that_points_all_over_a_full_disk_robs_no_other_file() {
 fn a_directory_that_loses_its_last_block_is_shortened() {
     let input = b"XXX\xe0\x7f1\xff\xff\xfeI\xff\xf7\xff\xffI\xff\xf7\0\0\0\0\xff\xff1";
     let (mut disk, options, _) = crate::wounds::damaged(input).unwrap();
-    assert_eq!(
-        repair_and_recheck(&mut disk, &options),
-        Some(Verdict::Repaired)
-    );
+    assert_eq!(repair_and_recheck(&mut disk, &options), Some(Verdict::Repaired));
 }

@@ -21,10 +21,7 @@ fn repaired(format: Format) -> Vec<RamDisk> {
     catalogue(format).for_each(|damage| (damage.inflict)(&mut patient));
     let mut named = options();
     named.format = Some(format);
-    assert_eq!(
-        repair_and_recheck(&mut patient.disk, &named),
-        Some(Verdict::Repaired)
-    );
+    assert_eq!(repair_and_recheck(&mut patient.disk, &named), Some(Verdict::Repaired));
     disks.push(cut_and_repair(patient.disk));
     disks.iter().map(|disk| RamDisk(disk.bytes())).collect()
 }
@@ -33,27 +30,20 @@ fn repaired(format: Format) -> Vec<RamDisk> {
 #[ignore = "needs ../shared"]
 fn the_pdp11_systems_approve_of_repairs() {
     for format in [Format::V6, Format::V7, Format::Bsd211] {
-        repaired(format)
-            .iter()
-            .for_each(|disk| assert_approved(&format!("judge-{format}"), disk));
+        repaired(format).iter().for_each(|disk| assert_approved(&format!("judge-{format}"), disk));
     }
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn openbsd_approves_of_repairs() {
-    repaired(Format::Ffs44)
-        .iter()
-        .for_each(|disk| assert_approved("judge-ffs", disk));
+    repaired(Format::Ffs44).iter().for_each(|disk| assert_approved("judge-ffs", disk));
 }
 
 #[test]
 #[ignore = "needs fsck.minix"]
 fn fsck_minix_approves_of_repairs() {
-    for disk in [Format::Minix1, Format::Minix2, Format::Minix3]
-        .into_iter()
-        .flat_map(repaired)
-    {
+    for disk in [Format::Minix1, Format::Minix2, Format::Minix3].into_iter().flat_map(repaired) {
         with_file(&disk, |path| {
             testkit::output_of(Command::new("fsck.minix").arg("-fm").arg(path))
         });
@@ -89,27 +79,20 @@ fn the_mark_is_harmless_to_the_real_v7() {
     let mut volume = open(&mut disk);
     let root = volume.root();
     put(&mut volume, root, "note", b"written before the cut\n");
-    volume
-        .create(root, b"unlucky", &NewNode::new(Kind::File, 0o644))
-        .unwrap();
+    volume.create(root, b"unlucky", &NewNode::new(Kind::File, 0o644)).unwrap();
     volume.sync().unwrap();
     let before = manifest(&mut volume);
     drop(volume);
 
     let transcript = with_file(&disk.clone(), |path| {
         let mut python = Command::new("python3");
-        python
-            .env("PYTHONPATH", testkit::shared("tools"))
-            .args(["-B", "-c", TYPE_AT_V7]);
-        python
-            .arg(testkit::shared("images/outside/v7-rp04.dsk.xz"))
-            .arg(path)
-            .args([
-                "mkdir /m; /etc/mount /dev/rp1-p7 /m",
-                "cat /m/note",
-                "echo more >/m/unlucky",
-                "/etc/umount /dev/rp1-p7; sync; icheck /dev/rrp1-p7",
-            ]);
+        python.env("PYTHONPATH", testkit::shared("tools")).args(["-B", "-c", TYPE_AT_V7]);
+        python.arg(testkit::shared("images/outside/v7-rp04.dsk.xz")).arg(path).args([
+            "mkdir /m; /etc/mount /dev/rp1-p7 /m",
+            "cat /m/note",
+            "echo more >/m/unlucky",
+            "/etc/umount /dev/rp1-p7; sync; icheck /dev/rrp1-p7",
+        ]);
         let output = testkit::output_of(&mut python);
         disk.0 = std::fs::read(path).unwrap();
         String::from_utf8(output).unwrap()
@@ -117,10 +100,7 @@ fn the_mark_is_harmless_to_the_real_v7() {
     for words in ["written before the cut", "no space", "missing"] {
         assert!(transcript.contains(words), "no {words:?} in\n{transcript}");
     }
-    assert!(
-        !transcript.contains("dup") && !transcript.contains("bad"),
-        "{transcript}"
-    );
+    assert!(!transcript.contains("dup") && !transcript.contains("bad"), "{transcript}");
     let mut volume = open(&mut disk);
     assert_eq!(volume.repair().unwrap().verdict(), Verdict::Repaired);
     assert_eq!(manifest(&mut volume), before);

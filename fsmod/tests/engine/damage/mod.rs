@@ -22,18 +22,13 @@ fn likenesses(disk: &Overlay) -> BTreeMap<String, Likeness> {
     let (mut all, mut pending) = (BTreeMap::new(), vec![(String::new(), volume.root())]);
     while let Some((prefix, directory)) = pending.pop() {
         for (name, ino) in list(&mut volume, directory) {
-            let (path, stat) = (
-                format!("{prefix}/{}", name.escape_ascii()),
-                volume.stat(ino).unwrap(),
-            );
+            let (path, stat) =
+                (format!("{prefix}/{}", name.escape_ascii()), volume.stat(ino).unwrap());
             let (mut data, mut offset) = (volume.read_link(ino).unwrap_or_default(), 0);
             while stat.kind == Kind::File && offset < stat.size {
                 let extent = volume.extent(ino, offset).unwrap();
                 data.extend(
-                    extent
-                        .position
-                        .iter()
-                        .flat_map(|&at| disk.peek(at, extent.length as usize)),
+                    extent.position.iter().flat_map(|&at| disk.peek(at, extent.length as usize)),
                 );
                 offset += extent.length;
             }
@@ -66,16 +61,8 @@ fn treat(sound: &Overlay, damage: &Damage) -> Overlay {
     let tells = |finding: &fsmod::Finding| {
         finding.problem.contains(words) && (path.is_empty() || finding.path == Some(path.into()))
     };
-    assert!(
-        report.findings.iter().any(tells),
-        "no {:?} in\n{}",
-        damage.finding,
-        told(&report)
-    );
-    assert_eq!(
-        repair_and_recheck(&mut disk, &options),
-        Some(Verdict::Repaired)
-    );
+    assert!(report.findings.iter().any(tells), "no {:?} in\n{}", damage.finding, told(&report));
+    assert_eq!(repair_and_recheck(&mut disk, &options), Some(Verdict::Repaired));
 
     let after = likenesses(&disk);
     for (path, before) in likenesses(sound) {
@@ -90,10 +77,7 @@ fn treat(sound: &Overlay, damage: &Damage) -> Overlay {
 }
 
 fn catalogue(format: Format) -> impl Iterator<Item = &'static Damage> {
-    catalogue::ALL
-        .into_iter()
-        .flatten()
-        .filter(move |damage| (damage.suits)(format))
+    catalogue::ALL.into_iter().flatten().filter(move |damage| (damage.suits)(format))
 }
 
 #[test]
@@ -146,13 +130,7 @@ fn no_number_in_a_superblock_does_harm() {
                 println!("{format}: {} = {value:#x}", field.name);
                 let position = superblock.offset + field.offset as u64;
                 patient.disk = sound.clone();
-                patient.set(
-                    Spot {
-                        position,
-                        length: field.length.min(4),
-                    },
-                    value,
-                );
+                patient.set(Spot { position, length: field.length.min(4) }, value);
                 read_everything(patient.disk.clone(), &options);
                 write_everywhere(&mut patient.disk.clone(), &options, 0);
                 repair_and_recheck(&mut patient.disk, &options);
@@ -165,10 +143,7 @@ fn no_number_in_a_superblock_does_harm() {
 fn ten_thousand_nested_directories_are_checked_and_rescued_on_a_small_stack() {
     const DEPTH: usize = 10_000;
     let rescue = |format| {
-        let mut disk = new_disk(
-            &variant(format, |o| o.inodes = Some(DEPTH as u32 + 99)),
-            14 << 20,
-        );
+        let mut disk = new_disk(&variant(format, |o| o.inodes = Some(DEPTH as u32 + 99)), 14 << 20);
         let mut volume = open(&mut disk);
         let (root, node) = (volume.root(), NewNode::new(Kind::Directory, 0o755));
         let bottom = (0..DEPTH).fold(root, |above, _| volume.create(above, b"d", &node).unwrap());
@@ -178,26 +153,13 @@ fn ten_thousand_nested_directories_are_checked_and_rescued_on_a_small_stack() {
         let mut patient = Patient::of(Overlay::new(disk.0));
         let top = patient.ino("/d");
         patient.repoint("/", "d", 0);
-        assert_eq!(
-            repair_and_recheck(&mut patient.disk, &options()),
-            Some(Verdict::Repaired)
-        );
+        assert_eq!(repair_and_recheck(&mut patient.disk, &options()), Some(Verdict::Repaired));
         let mut volume = Volume::open(patient.disk, &options()).unwrap();
         let path = format!("/lost+found/#{top}/{}pearl", "d/".repeat(DEPTH - 1));
         let pearl = volume.namei(path.as_bytes(), Follow::No).unwrap();
         assert_eq!(contents(&mut volume, pearl), b"pearl");
     };
     let small_stack = std::thread::Builder::new().stack_size(256 << 10);
-    let formats = [
-        Format::V6,
-        Format::V7,
-        Format::Bsd211,
-        Format::Minix3,
-        Format::Ffs44,
-    ];
-    small_stack
-        .spawn(move || formats.map(rescue))
-        .unwrap()
-        .join()
-        .unwrap();
+    let formats = [Format::V6, Format::V7, Format::Bsd211, Format::Minix3, Format::Ffs44];
+    small_stack.spawn(move || formats.map(rescue)).unwrap().join().unwrap();
 }

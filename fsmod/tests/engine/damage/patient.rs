@@ -20,15 +20,9 @@ pub struct Patient {
 
 /// The first field whose name holds these words.
 pub fn field(structure: &Structure, words: &str) -> Spot {
-    let field = structure
-        .fields
-        .iter()
-        .find(|field| field.name.contains(words));
+    let field = structure.fields.iter().find(|field| field.name.contains(words));
     let field = field.unwrap_or_else(|| panic!("{} has no {words:?}", structure.title));
-    Spot {
-        position: structure.offset + field.offset as u64,
-        length: field.length,
-    }
+    Spot { position: structure.offset + field.offset as u64, length: field.length }
 }
 
 impl Patient {
@@ -38,19 +32,11 @@ impl Patient {
 
     pub fn of(disk: Overlay) -> Self {
         let sound = Volume::open(disk.clone(), &options()).unwrap();
-        Self {
-            info: sound.info(),
-            sound,
-            disk,
-        }
+        Self { info: sound.info(), sound, disk }
     }
 
     pub fn ino(&mut self, path: &str) -> u64 {
-        self.sound
-            .namei(path.as_bytes(), Follow::No)
-            .unwrap()
-            .0
-            .into()
+        self.sound.namei(path.as_bytes(), Follow::No).unwrap().0.into()
     }
 
     pub fn inode(&mut self, path: &str) -> Structure {
@@ -86,10 +72,7 @@ impl Patient {
     }
 
     pub fn explain(&mut self, block: u64) -> Structure {
-        self.sound
-            .explain_block(BlockNo(block as u32))
-            .unwrap()
-            .remove(0)
+        self.sound.explain_block(BlockNo(block as u32)).unwrap().remove(0)
     }
 
     /// One entry of a directory's first block.
@@ -97,9 +80,8 @@ impl Patient {
         let block = self.block(directory);
         let mut entries = self.explain(block);
         let each = entries.fields.split_inclusive(|field| field.name == "name");
-        let named = each
-            .into_iter()
-            .find(|fields| fields[fields.len() - 1].value == format!("{name:?}"));
+        let named =
+            each.into_iter().find(|fields| fields[fields.len() - 1].value == format!("{name:?}"));
         entries.fields = named.unwrap().to_vec();
         entries
     }
@@ -116,19 +98,13 @@ impl Patient {
 
     pub fn get(&self, spot: Spot) -> u64 {
         let bytes = self.disk.peek(spot.position, spot.length).into_iter();
-        bytes
-            .zip(self.ranks(spot.length))
-            .map(|(byte, rank)| u64::from(byte) << (8 * rank))
-            .sum()
+        bytes.zip(self.ranks(spot.length)).map(|(byte, rank)| u64::from(byte) << (8 * rank)).sum()
     }
 
     /// Stores as much of `value` as fits.
     pub fn set(&mut self, spot: Spot, value: u64) {
-        let bytes: Vec<_> = self
-            .ranks(spot.length)
-            .iter()
-            .map(|rank| (value >> (8 * rank)) as u8)
-            .collect();
+        let bytes: Vec<_> =
+            self.ranks(spot.length).iter().map(|rank| (value >> (8 * rank)) as u8).collect();
         self.disk.poke(spot.position, &bytes);
     }
 
@@ -148,11 +124,7 @@ impl Patient {
 
     pub fn set_size(&mut self, path: &str, size: u64) {
         let mut inode = self.inode(path);
-        if inode
-            .fields
-            .iter()
-            .any(|field| field.name.contains("16-23"))
-        {
+        if inode.fields.iter().any(|field| field.name.contains("16-23")) {
             self.set(field(&inode, "16-23"), size >> 16);
         }
         inode.fields.retain(|field| field.name == "size");
@@ -161,15 +133,8 @@ impl Patient {
 
     /// The number in the superblock that leads to the rest of the free list.
     pub fn top_of_free_list(&mut self) -> Spot {
-        let length = if self.info.format == fsmod::Format::V6 {
-            2
-        } else {
-            4
-        };
-        Spot {
-            length,
-            ..field(&self.superblock(), "the first leads to more")
-        }
+        let length = if self.info.format == fsmod::Format::V6 { 2 } else { 4 };
+        Spot { length, ..field(&self.superblock(), "the first leads to more") }
     }
 
     /// Overwrites a name in the root.

@@ -62,11 +62,7 @@ impl BusMaster {
         let (ports, table) = unsafe { (Ports::new(base), Shared::allocate()?) };
         // SAFETY: so are these pages.
         let bounce = (0..BOUNCE_PAGES).map(|_| unsafe { Shared::allocate() });
-        Ok(Self {
-            ports,
-            table,
-            bounce: bounce.collect::<Result<_, _>>()?,
-        })
+        Ok(Self { ports, table, bounce: bounce.collect::<Result<_, _>>()? })
     }
 
     pub fn read(
@@ -114,10 +110,8 @@ impl BusMaster {
         piece: &[u8],
     ) -> Result<Target, Failure> {
         let parts = piece.chunks(PAGE_SIZE).zip(&self.bounce);
-        let segments = parts.map(|(part, page)| Segment {
-            start: page.physical(),
-            length: part.len() as u32,
-        });
+        let segments =
+            parts.map(|(part, page)| Segment { start: page.physical(), length: part.len() as u32 });
         self.transfer(channel, target, direction, &segments.collect::<Vec<_>>())?;
         let first = Sector(target.first.0 + (piece.len() / SECTOR_SIZE) as u64);
         Ok(Target { first, ..target })
@@ -128,15 +122,10 @@ impl BusMaster {
             dma::element(self.table.get(), index).write(Region {
                 address: segment.start.as_u64() as u32,
                 length: segment.length as u16,
-                flags: if index + 1 == segments.len() {
-                    LAST_REGION
-                } else {
-                    0
-                },
+                flags: if index + 1 == segments.len() { LAST_REGION } else { 0 },
             });
         }
-        self.ports
-            .write(TABLE, self.table.physical().as_u64() as u32);
+        self.ports.write(TABLE, self.table.physical().as_u64() as u32);
     }
 
     fn status(&self) -> u8 {
@@ -151,15 +140,10 @@ impl BusMaster {
         direction: Direction,
         segments: &[Segment],
     ) -> Result<(), Failure> {
-        let way = if direction == Direction::Read {
-            TO_MEMORY
-        } else {
-            0
-        };
+        let way = if direction == Direction::Read { TO_MEMORY } else { 0 };
         self.fill_table(segments);
         self.ports.write(COMMAND, way);
-        self.ports
-            .write(STATUS, self.status() | BUS_ERROR | INTERRUPTED);
+        self.ports.write(STATUS, self.status() | BUS_ERROR | INTERRUPTED);
         let bytes = segments.iter().map(|segment| segment.length as usize).sum();
         channel.issue(Command::transfer(target, direction, true, bytes))?;
 

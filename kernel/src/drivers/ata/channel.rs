@@ -153,23 +153,11 @@ impl Command {
             (Direction::Write, true) => (0xca, 0x35), // WRITE DMA (EXT)
         };
         let opcode = if lba48 { long } else { short };
-        Self {
-            unit,
-            opcode,
-            first,
-            count: count as u16,
-            lba48,
-        }
+        Self { unit, opcode, first, count: count as u16, lba48 }
     }
 
     fn plain(unit: Unit, opcode: u8) -> Self {
-        Self {
-            unit,
-            opcode,
-            first: Sector(0),
-            count: 0,
-            lba48: false,
-        }
+        Self { unit, opcode, first: Sector(0), count: 0, lba48: false }
     }
 }
 
@@ -187,12 +175,7 @@ impl Channel {
         let (registers, control) =
             unsafe { (Ports::new(wiring.registers), Ports::new(wiring.control)) };
         control.write(CONTROL, INTERRUPTS_ON);
-        Self {
-            registers,
-            control,
-            irq: wiring.irq,
-            selected: None,
-        }
+        Self { registers, control, irq: wiring.irq, selected: None }
     }
 
     fn status(&self) -> u8 {
@@ -264,13 +247,12 @@ impl Channel {
         match status {
             NO_DEVICE => Err(Failure::Absent),
             _ if status & BUSY != 0 => Err(Failure::TimedOut),
-            _ if status & (FAILED | FAULT) != 0 => Err(Failure::Reported {
-                status,
-                error: self.registers.read(ERROR),
-            }),
-            _ if status & DATA_REQUEST != expected => Err(Failure::Protocol(
-                "the drive moved the wrong amount of data",
-            )),
+            _ if status & (FAILED | FAULT) != 0 => {
+                Err(Failure::Reported { status, error: self.registers.read(ERROR) })
+            }
+            _ if status & DATA_REQUEST != expected => {
+                Err(Failure::Protocol("the drive moved the wrong amount of data"))
+            }
             _ => Ok(()),
         }
     }
@@ -282,10 +264,7 @@ impl Channel {
 
     /// Reads by PIO.
     pub fn read(&mut self, target: Target, buffer: &mut [u8]) -> Result<(), Failure> {
-        self.receive(
-            Command::transfer(target, Direction::Read, false, buffer.len()),
-            buffer,
-        )
+        self.receive(Command::transfer(target, Direction::Read, false, buffer.len()), buffer)
     }
 
     /// Runs a command that gives data. The drive interrupts before each sector.
@@ -300,12 +279,7 @@ impl Channel {
 
     /// Writes by PIO. The drive interrupts after each sector.
     pub fn write(&mut self, target: Target, data: &[u8]) -> Result<(), Failure> {
-        self.issue(Command::transfer(
-            target,
-            Direction::Write,
-            false,
-            data.len(),
-        ))?;
+        self.issue(Command::transfer(target, Direction::Write, false, data.len()))?;
         for (index, sector) in data.chunks(SECTOR_SIZE).enumerate() {
             self.wait(COMMAND_LIMIT, DATA_REQUEST, index > 0)?;
             self.registers.write_words(DATA, sector);

@@ -51,9 +51,7 @@ impl Identity {
         let has_newer = |bits: Bits| word(bits.0) >> 14 == FILLED_IN && has(bits);
 
         if !has(HAS_LBA) {
-            return Err(Failure::Protocol(
-                "it knows only cylinders, heads and sectors",
-            ));
+            return Err(Failure::Protocol("it knows only cylinders, heads and sectors"));
         }
         if has_newer(LONG_SECTORS) && 2 * number(WORDS_PER_SECTOR) != SECTOR_SIZE as u64 {
             return Err(Failure::Protocol("its sectors are not 512 bytes long"));

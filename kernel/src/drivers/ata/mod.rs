@@ -29,26 +29,15 @@ const CONTROL_PORT_IN_BAR: u16 = 2;
 
 /// Where the PC/AT had its channels, and most controllers still do.
 const LEGACY: [Wiring; 2] = [
-    Wiring {
-        registers: 0x1f0,
-        control: 0x3f6,
-        irq: 14,
-    },
-    Wiring {
-        registers: 0x170,
-        control: 0x376,
-        irq: 15,
-    },
+    Wiring { registers: 0x1f0, control: 0x3f6, irq: 14 },
+    Wiring { registers: 0x170, control: 0x376, irq: 15 },
 ];
 
 /// Every ATA disk. The PC/AT's four places are hda to hdd, and other channels follow.
 pub fn find(functions: &[Function]) -> Vec<Disk> {
     // An ISA controller cannot be listed, so the legacy channels are always tried.
     let mut channels = Vec::from(LEGACY.map(|wiring| (wiring, None)));
-    for function in functions
-        .iter()
-        .filter(|function| function.class == IDE_CONTROLLER)
-    {
+    for function in functions.iter().filter(|function| function.class == IDE_CONTROLLER) {
         function.enable();
         for side in 0..2 {
             let bus_master = bus_master_ports(function, side);
@@ -87,10 +76,7 @@ fn bus_master_ports(function: &Function, side: u8) -> Option<u16> {
 
 /// The disks on one channel.
 fn probe(index: usize, wiring: Wiring, bus_master: Option<u16>) -> Vec<Disk> {
-    let cable = Arc::new(Mutex::new(Cable {
-        channel: Channel::new(wiring),
-        bus_master: None,
-    }));
+    let cable = Arc::new(Mutex::new(Cable { channel: Channel::new(wiring), bus_master: None }));
     let mut disks = Vec::new();
     for unit in [Unit::Master, Unit::Slave] {
         let name = disk::name("hd", 2 * index + unit as usize);
@@ -120,13 +106,7 @@ fn probe(index: usize, wiring: Wiring, bus_master: Option<u16>) -> Vec<Disk> {
         };
         let name = description.name.clone();
         disks.push(Disk::new(
-            Drive {
-                cable: cable.clone(),
-                name,
-                unit,
-                identity,
-                dma,
-            },
+            Drive { cable: cable.clone(), name, unit, identity, dma },
             description,
         ));
     }
@@ -156,14 +136,8 @@ impl Drive {
         dma: fn(&mut BusMaster, &mut Channel, Target, Buffer) -> Result<(), Failure>,
         pio: fn(&mut Channel, Target, Buffer) -> Result<(), Failure>,
     ) -> Result<(), DeviceError> {
-        let Cable {
-            channel,
-            bus_master,
-        } = &mut *self.cable.lock();
-        let target = Target {
-            unit: self.unit,
-            first,
-        };
+        let Cable { channel, bus_master } = &mut *self.cable.lock();
+        let target = Target { unit: self.unit, first };
         let outcome = match bus_master.as_mut().filter(|_| self.dma) {
             Some(bus_master) => dma(bus_master, channel, target, buffer),
             None => pio(channel, target, buffer),

@@ -26,29 +26,18 @@ impl Pixels {
 
     /// Rows and columns.
     pub fn size(&self) -> (usize, usize) {
-        (
-            self.layout.height / GLYPH_HEIGHT,
-            self.layout.width / GLYPH_WIDTH,
-        )
+        (self.layout.height / GLYPH_HEIGHT, self.layout.width / GLYPH_WIDTH)
     }
 
     pub fn draw(&mut self, row: usize, column: usize, cell: Cell) {
-        let FrameBufferInfo {
-            stride,
-            bytes_per_pixel,
-            ..
-        } = self.layout;
+        let FrameBufferInfo { stride, bytes_per_pixel, .. } = self.layout;
         let glyph = FONT[usize::from(cell.character())];
         for line in 0..GLYPH_HEIGHT {
             let first_pixel = (row * GLYPH_HEIGHT + line) * stride + column * GLYPH_WIDTH;
             let bytes = self.memory.iter_mut().skip(first_pixel * bytes_per_pixel);
             for (index, byte) in bytes.take(GLYPH_WIDTH * bytes_per_pixel).enumerate() {
                 let inked = glyph[line / 2] >> (index / bytes_per_pixel) & 1 != 0;
-                *byte = if inked == cell.is_reversed() {
-                    BLACK
-                } else {
-                    GREY
-                };
+                *byte = if inked == cell.is_reversed() { BLACK } else { GREY };
             }
         }
     }

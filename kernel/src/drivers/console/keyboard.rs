@@ -83,15 +83,13 @@ impl Keyboard {
             (status & HAS_BYTE != 0).then(|| (CONTROLLER.read(DATA), status))
         };
         let from_keyboard = core::iter::from_fn(scancode).take(MOST_SCANCODES);
-        from_keyboard
-            .filter(|(_, status)| status & FROM_MOUSE == 0)
-            .find_map(|(scancode, _)| {
-                let event = self.decoder.add_byte(scancode).ok()??;
-                match (event.code, self.decoder.process_keyevent(event)?) {
-                    (_, DecodedKey::RawKey(key)) if escape_sequence(key).is_none() => None,
-                    pressed => Some(pressed),
-                }
-            })
+        from_keyboard.filter(|(_, status)| status & FROM_MOUSE == 0).find_map(|(scancode, _)| {
+            let event = self.decoder.add_byte(scancode).ok()??;
+            match (event.code, self.decoder.process_keyevent(event)?) {
+                (_, DecodedKey::RawKey(key)) if escape_sequence(key).is_none() => None,
+                pressed => Some(pressed),
+            }
+        })
     }
 }
 

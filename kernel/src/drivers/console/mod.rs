@@ -92,9 +92,7 @@ pub(super) fn gather_input() {
 /// Rows and columns.
 pub fn size() -> (u16, u16) {
     let screen = || console().screen.as_ref().map(Screen::size);
-    host::terminal_size()
-        .or_else(screen)
-        .unwrap_or(SERIAL_TERMINAL_SIZE)
+    host::terminal_size().or_else(screen).unwrap_or(SERIAL_TERMINAL_SIZE)
 }
 
 impl Console {

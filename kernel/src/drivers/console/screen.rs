@@ -33,11 +33,7 @@ impl Cell {
     }
 
     fn new(character: u8, reversed: bool) -> Self {
-        let character = if character.is_ascii_graphic() {
-            character
-        } else {
-            0
-        };
+        let character = if character.is_ascii_graphic() { character } else { 0 };
         Self(character | if reversed { Self::REVERSED } else { 0 })
     }
 }
@@ -54,10 +50,8 @@ struct Grids {
 }
 
 /// Too large for the stack, and needed before there is a heap.
-static GRIDS: Mutex<Grids> = Mutex::new(Grids {
-    wanted: [Cell::BLANK; _],
-    shown: [Cell::BLANK; _],
-});
+static GRIDS: Mutex<Grids> =
+    Mutex::new(Grids { wanted: [Cell::BLANK; _], shown: [Cell::BLANK; _] });
 
 /// How far into an escape sequence the output is.
 #[derive(Clone, Copy)]

@@ -46,11 +46,7 @@ impl Serial {
 
     pub fn write(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
-            let limit = if self.stuck {
-                Duration::ZERO
-            } else {
-                SEND_LIMIT
-            };
+            let limit = if self.stuck { Duration::ZERO } else { SEND_LIMIT };
             self.stuck = !clock::spin_until(limit, || {
                 let sent = self.uart.send_bytes(bytes);
                 bytes = &bytes[sent..];

@@ -39,11 +39,7 @@ impl Text {
     }
 
     pub fn draw(&mut self, index: usize, cell: Cell) {
-        let colours = if cell.is_reversed() {
-            BLACK_ON_GREY
-        } else {
-            GREY_ON_BLACK
-        };
+        let colours = if cell.is_reversed() { BLACK_ON_GREY } else { GREY_ON_BLACK };
         let value = u16::from_le_bytes([cell.character(), colours]);
         element(self.0.as_mut_ptr(), index).write(value);
     }

@@ -73,24 +73,14 @@ struct Frame {
 pub fn find(functions: &[Function]) -> Vec<Disk> {
     let is_disk = |function: &&Function| {
         function.vendor == VENDOR
-            && matches!(
-                function.device,
-                TRANSITIONAL_BLOCK_DEVICE | MODERN_BLOCK_DEVICE
-            )
+            && matches!(function.device, TRANSITIONAL_BLOCK_DEVICE | MODERN_BLOCK_DEVICE)
     };
     let start = |(index, function)| {
         let name = disk::name("vd", index);
         let complain = |error: &DeviceError| crate::log!("{name}: not used: {error}");
-        Drive::start(function, name.clone())
-            .inspect_err(complain)
-            .ok()
+        Drive::start(function, name.clone()).inspect_err(complain).ok()
     };
-    functions
-        .iter()
-        .filter(is_disk)
-        .enumerate()
-        .filter_map(start)
-        .collect()
+    functions.iter().filter(is_disk).enumerate().filter_map(start).collect()
 }
 
 struct Drive {
@@ -130,11 +120,7 @@ impl Drive {
             features,
             boundary: 1 << longest.ilog2(),
         };
-        let kind = if function.device == MODERN_BLOCK_DEVICE {
-            "modern"
-        } else {
-            "transitional"
-        };
+        let kind = if function.device == MODERN_BLOCK_DEVICE { "modern" } else { "transitional" };
         let description = Description {
             name,
             model: format!("virtio-blk at {}, {kind}", function.address),
@@ -160,35 +146,19 @@ impl Drive {
         data: *const [u8],
     ) -> Result<(), DeviceError> {
         let frame = self.frame.get();
-        map_field!(frame.header).write(Header {
-            kind,
-            reserved: 0,
-            sector: first.0,
-        });
+        map_field!(frame.header).write(Header { kind, reserved: 0, sector: first.0 });
         map_field!(frame.result).write(UNANSWERED);
         let part = |offset: usize, length: usize| Segment {
             start: self.frame.physical() + offset as u64,
             length: length as u32,
         };
-        let header = (
-            part(offset_of!(Frame, header), size_of::<Header>()),
-            Direction::Write,
-        );
-        let result = (
-            part(offset_of!(Frame, result), size_of::<u8>()),
-            Direction::Read,
-        );
-        let data = dma::segments(data, self.boundary)?
-            .into_iter()
-            .map(|segment| (segment, direction));
-        self.queue
-            .offer([header].into_iter().chain(data).chain([result]));
+        let header = (part(offset_of!(Frame, header), size_of::<Header>()), Direction::Write);
+        let result = (part(offset_of!(Frame, result), size_of::<u8>()), Direction::Read);
+        let data =
+            dma::segments(data, self.boundary)?.into_iter().map(|segment| (segment, direction));
+        self.queue.offer([header].into_iter().chain(data).chain([result]));
         self.transport.notify();
-        self.wait(if kind == FLUSH {
-            FLUSH_LIMIT
-        } else {
-            REQUEST_LIMIT
-        })?;
+        self.wait(if kind == FLUSH { FLUSH_LIMIT } else { REQUEST_LIMIT })?;
 
         let frame = self.frame.get();
         match map_field!(frame.result).read() {
@@ -200,9 +170,7 @@ impl Drive {
     }
 
     fn wait(&mut self, limit: Duration) -> Result<(), DeviceError> {
-        let Self {
-            transport, queue, ..
-        } = self;
+        let Self { transport, queue, .. } = self;
         clock::spin_until(POLL_LIMIT, || queue.is_answered());
         let answered = irq::sleep_until(transport.irq, limit, || {
             transport.acknowledge();

@@ -46,20 +46,9 @@ pub struct Queue {
 impl Queue {
     pub fn new() -> Result<Self, DeviceError> {
         // SAFETY: the three tables are made of integers.
-        let (descriptors, available, used) = unsafe {
-            (
-                Shared::allocate()?,
-                Shared::allocate()?,
-                Shared::allocate()?,
-            )
-        };
-        Ok(Self {
-            descriptors,
-            available,
-            used,
-            size: 0,
-            offered: 0,
-        })
+        let (descriptors, available, used) =
+            unsafe { (Shared::allocate()?, Shared::allocate()?, Shared::allocate()?) };
+        Ok(Self { descriptors, available, used, size: 0, offered: 0 })
     }
 
     /// Empties the queue for a device that was just reset, and takes at most `limit` descriptors.
@@ -78,11 +67,7 @@ impl Queue {
 
     /// Where the descriptors, the available ring and the used ring are.
     pub fn addresses(&self) -> [PhysAddr; 3] {
-        [
-            self.descriptors.physical(),
-            self.available.physical(),
-            self.used.physical(),
-        ]
+        [self.descriptors.physical(), self.available.physical(), self.used.physical()]
     }
 
     /// Makes a chain available. The last one must have been answered.
@@ -90,11 +75,7 @@ impl Queue {
         let mut chain = chain.enumerate().peekable();
         while let Some((index, (segment, direction))) = chain.next() {
             let link = if chain.peek().is_some() { HAS_NEXT } else { 0 };
-            let access = if direction == Direction::Read {
-                DEVICE_WRITES
-            } else {
-                0
-            };
+            let access = if direction == Direction::Read { DEVICE_WRITES } else { 0 };
             element(self.descriptors.get(), index).write(Descriptor {
                 address: segment.start.as_u64(),
                 length: segment.length,

@@ -74,14 +74,10 @@ fn locate(function: &Function, group: u8) -> Result<(u8, PhysAddr), DeviceError>
     function
         .capabilities(VENDOR_CAPABILITY)
         .filter(|&capability| field(capability, GROUP) as u8 == group)
-        .find_map(
-            |capability| match function.bar(field(capability, BAR) as u8)? {
-                Bar::Memory(base) => {
-                    Some((capability, base + u64::from(field(capability, OFFSET))))
-                }
-                Bar::Ports(_) => None,
-            },
-        )
+        .find_map(|capability| match function.bar(field(capability, BAR) as u8)? {
+            Bar::Memory(base) => Some((capability, base + u64::from(field(capability, OFFSET)))),
+            Bar::Ports(_) => None,
+        })
         .ok_or(failure("it has only the legacy registers of virtio 0.9"))
 }
 
@@ -94,9 +90,7 @@ impl Transport {
         map_field!(registers.queue_select).write(ONLY_QUEUE);
         let slot = map_field!(registers.queue_notify_slot).read();
         let (capability, doorbells) = locate(function, NOTIFY_GROUP)?;
-        let stride = function
-            .address
-            .read(capability.wrapping_add(NOTIFY_STRIDE));
+        let stride = function.address.read(capability.wrapping_add(NOTIFY_STRIDE));
         // SAFETY: likewise.
         unsafe {
             Ok(Self {
@@ -172,9 +166,7 @@ impl Transport {
             let [low, high] = [low_word, low_word + 1].map(|word| u64::from(self.setting(word)));
             (generation() == before).then_some(high << 32 | low)
         };
-        (0..SETTING_ATTEMPTS)
-            .find_map(read)
-            .ok_or(failure("its configuration keeps changing"))
+        (0..SETTING_ATTEMPTS).find_map(read).ok_or(failure("its configuration keeps changing"))
     }
 
     /// Tells the device that the queue has something new.

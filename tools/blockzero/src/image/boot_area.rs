@@ -18,11 +18,7 @@ pub fn create(disk: &mut dyn BlockDevice, partitions: [Option<Partition>; 4]) ->
     area.resize(BYTES as usize, 0);
     let block0 = &mut area.as_chunks_mut().0[0];
     block0[DISK_SIGNATURE].copy_from_slice(&new_signature()?.to_le_bytes());
-    Mbr {
-        signature: true,
-        partitions,
-    }
-    .encode(block0);
+    Mbr { signature: true, partitions }.encode(block0);
     Ok(disk.write(Sector(0), &area)?)
 }
 

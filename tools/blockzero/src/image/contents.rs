@@ -52,15 +52,7 @@ impl Record {
     pub fn read(disk: &mut dyn BlockDevice) -> Result<Self> {
         let mut sector = [0; SECTOR_SIZE];
         disk.read(RECORD_SECTOR, &mut sector)?;
-        Ok(Self(
-            sector
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .map(u64::from_le_bytes)
-                .collect(),
-        ))
+        Ok(Self(sector.as_chunks().0.iter().copied().map(u64::from_le_bytes).collect()))
     }
 
     pub fn write(&self, disk: &mut dyn BlockDevice) -> Result<()> {
@@ -124,10 +116,6 @@ fn is_unedited(volume: &mut Volume<'_>, path: &str, last: &Record) -> Result<boo
 
 /// Copies in the folders of `--add`. The host's owners mean nothing there.
 pub fn add(volume: &mut Volume<'_>, folders: &[PathBuf]) -> Result<()> {
-    let options = PutOptions {
-        owner: Some((ROOT, ROOT)),
-    };
-    folders
-        .iter()
-        .try_for_each(|folder| oldfs::put_contents(volume, folder, b"/", &options))
+    let options = PutOptions { owner: Some((ROOT, ROOT)) };
+    folders.iter().try_for_each(|folder| oldfs::put_contents(volume, folder, b"/", &options))
 }

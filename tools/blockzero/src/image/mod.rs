@@ -71,10 +71,7 @@ pub fn main(arguments: &Arguments) -> Result<()> {
     let mut disk = Image::create(&arguments.output, plan.bytes)?;
     fill(&mut disk, &plan, &files, &arguments.add).map_err(|error| {
         let size = oldfs::Size(plan.bytes);
-        error.context(format!(
-            "cannot make {} ({size})",
-            arguments.output.display()
-        ))
+        error.context(format!("cannot make {} ({size})", arguments.output.display()))
     })?;
     disk.commit()
 }
@@ -133,11 +130,7 @@ fn change_volume<T>(
 }
 
 impl BootFiles {
-    const OURS: Self = Self {
-        kernel: Cow::Borrowed(guest::KERNEL),
-        ramdisk: None,
-        ours: true,
-    };
+    const OURS: Self = Self { kernel: Cow::Borrowed(guest::KERNEL), ramdisk: None, ours: true };
 
     fn gather(arguments: &Arguments) -> Result<Self> {
         let read = |path: &Path| fs::read(path).with_context(|| path.display().to_string());
@@ -145,9 +138,7 @@ impl BootFiles {
         files.ramdisk = arguments.ramdisk.as_deref().map(read).transpose()?;
         if let Some(path) = &arguments.kernel {
             files.kernel = read(path)?.into();
-            files.ours = files
-                .rehearse()
-                .with_context(|| path.display().to_string())?;
+            files.ours = files.rehearse().with_context(|| path.display().to_string())?;
         }
         Ok(files)
     }
@@ -156,16 +147,10 @@ impl BootFiles {
     /// the kernel is one of ours.
     fn rehearse(&self) -> Result<bool> {
         let kernel = Kernel::parse(&self.kernel)?;
-        let length = self
-            .ramdisk
-            .as_ref()
-            .map_or(0, |ramdisk| ramdisk.len() as u64);
+        let length = self.ramdisk.as_ref().map_or(0, |ramdisk| ramdisk.len() as u64);
         let machine = Machine {
             physical_end: loader::DEVICES_END,
-            framebuffer: Span {
-                start: 0,
-                length: 1,
-            },
+            framebuffer: Span { start: 0, length: 1 },
             ramdisk: Span { start: 0, length },
             ..Machine::default()
         };
@@ -178,12 +163,7 @@ impl BootFiles {
     }
 
     fn put(&self, volume: &mut Volume<'_>) -> Result<()> {
-        oldfs::put_bytes(
-            volume,
-            KERNEL_PATH.as_bytes(),
-            &self.kernel,
-            contents::READABLE,
-        )?;
+        oldfs::put_bytes(volume, KERNEL_PATH.as_bytes(), &self.kernel, contents::READABLE)?;
         self.ramdisk.iter().try_for_each(|ramdisk| {
             oldfs::put_bytes(volume, RAMDISK_PATH.as_bytes(), ramdisk, contents::READABLE)
         })

@@ -41,10 +41,7 @@ impl Plan {
             None => default_size(arguments, boot_bytes)?,
         };
         let least = Size(others + SMALLEST_ROOT);
-        ensure!(
-            asked >= least.0,
-            "--size is too small: the disk needs at least {least}"
-        );
+        ensure!(asked >= least.0, "--size is too small: the disk needs at least {least}");
 
         let root_bytes = (asked - others).min(format.max_volume_bytes());
         let root_bytes = root_bytes - root_bytes % SECTOR_SIZE as u64;
@@ -55,18 +52,9 @@ impl Plan {
                 "blockzero: {format} holds at most {most}, so the rest of the disk is unused"
             );
         }
-        let stand = partition(
-            Format::Bfs,
-            boot_area::BYTES + root_bytes,
-            stand_bytes,
-            true,
-        )?;
+        let stand = partition(Format::Bfs, boot_area::BYTES + root_bytes, stand_bytes, true)?;
         Ok(Self {
-            bytes: if arguments.size.is_some() {
-                asked
-            } else {
-                used
-            },
+            bytes: if arguments.size.is_some() { asked } else { used },
             format,
             root: partition(format, boot_area::BYTES, root_bytes, !has_stand)?,
             stand: has_stand.then_some(stand),
@@ -104,11 +92,7 @@ fn tree_bytes(folder: &Path) -> Result<u64> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         let metadata = entry.metadata()?;
-        let inside = if metadata.is_dir() {
-            tree_bytes(&entry.path())?
-        } else {
-            metadata.len()
-        };
+        let inside = if metadata.is_dir() { tree_bytes(&entry.path())? } else { metadata.len() };
         bytes += inside + BYTES_PER_FILE;
     }
     Ok(bytes)

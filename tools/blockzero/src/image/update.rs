@@ -21,9 +21,7 @@ pub fn update_root(path: &Path, add: &[PathBuf]) -> Result<()> {
 
     boot_area::update(&mut disk)?;
     let kernel = change_closed(&mut disk, boot, |volume| Ok(BootFiles::OURS.put(volume)))?;
-    let programs = change_closed(&mut disk, root, |volume| {
-        Ok(contents::install(volume, &last))
-    })?;
+    let programs = change_closed(&mut disk, root, |volume| Ok(contents::install(volume, &last)))?;
     match kernel.and(programs) {
         Ok(()) if last == Record::of_this_build() => {}
         Ok(()) => Record::of_this_build().write(&mut disk)?,
@@ -55,10 +53,7 @@ fn partitions(disk: &mut dyn BlockDevice) -> Result<(Partition, Partition)> {
         root.place().start.offset() >= boot_area::BYTES,
         "`blockzero image` did not make this disk"
     );
-    let active = table
-        .into_iter()
-        .flatten()
-        .find(|partition| partition.active);
+    let active = table.into_iter().flatten().find(|partition| partition.active);
     Ok((root, active.unwrap_or(root)))
 }
 
@@ -71,10 +66,7 @@ fn change_closed<T>(
     change_volume(disk, partition, |volume| {
         let info = volume.info();
         if info.state != State::Clean {
-            eprintln!(
-                "blockzero: repairing the {} volume, which was not closed",
-                info.format
-            );
+            eprintln!("blockzero: repairing the {} volume, which was not closed", info.format);
             volume.repair()?;
         }
         change(volume)

@@ -61,19 +61,11 @@ impl Drive {
             Self::Rp06 => (815, 19, 22),
             Self::Mscp => (3099, 13, 73),
         };
-        Geometry {
-            cylinders,
-            heads,
-            sectors_per_track,
-        }
+        Geometry { cylinders, heads, sectors_per_track }
     }
 
     pub fn sectors(self) -> u64 {
-        let Geometry {
-            cylinders,
-            heads,
-            sectors_per_track,
-        } = self.geometry();
+        let Geometry { cylinders, heads, sectors_per_track } = self.geometry();
         u64::from(cylinders) * u64::from(heads) * u64::from(sectors_per_track)
     }
 }
@@ -102,11 +94,7 @@ impl Bootstrap {
                 }
             };
             ($drive:literal) => {
-                [
-                    pair!($drive, "v6"),
-                    pair!($drive, "v7"),
-                    pair!($drive, "bsd211"),
-                ]
+                [pair!($drive, "v6"), pair!($drive, "v7"), pair!($drive, "bsd211")]
             };
         }
         let Some(index) = FORMATS.iter().position(|&known| known == format) else {
@@ -137,9 +125,5 @@ pub fn read_sector(disk: &mut impl BlockDevice, sector: Sector) -> Result<[u8; S
 
 /// The PDP-11 words in these bytes.
 pub fn words(bytes: &[u8]) -> impl Iterator<Item = u16> {
-    bytes
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&word| u16::from_le_bytes(word))
+    bytes.as_chunks().0.iter().map(|&word| u16::from_le_bytes(word))
 }

@@ -81,9 +81,7 @@ pub fn install(image: &mut Image, drive: Drive, replace_boot: bool) -> Result<Ve
     }
     let mut block0 = bootstrap.block0.to_vec();
     block0.resize(SECTOR_SIZE, 0);
-    image
-        .write(Sector(0), &block0)
-        .and_then(|()| image.flush())?;
+    image.write(Sector(0), &block0).and_then(|()| image.flush())?;
     Ok(report)
 }
 
@@ -94,10 +92,7 @@ pub fn file_start(volume: &mut Volume, path: &str) -> Result<Option<Vec<u8>>> {
         ino => ino?,
     };
     let kind = volume.stat(ino)?.kind;
-    ensure!(
-        kind == Kind::File,
-        "{path} is a {kind}, and must be a regular file"
-    );
+    ensure!(kind == Kind::File, "{path} is a {kind}, and must be a regular file");
     let mut bytes = vec![0; MAX_BOOT_BYTES as usize + 1];
     let length = volume.read(ino, 0, &mut bytes)?;
     bytes.truncate(length);
@@ -145,9 +140,7 @@ fn write_boot(image: &mut Image, second_stage: &[u8], plan: Plan) -> Result<()> 
     let (root, kept) = (volume.root(), KEPT_NAME.as_bytes());
     if plan == Plan::SetAsideAndWrite {
         // A second name first, so that there is a /boot at every moment.
-        let linked = volume
-            .lookup(root, b"boot")
-            .and_then(|old| volume.link(old, root, kept));
+        let linked = volume.lookup(root, b"boot").and_then(|old| volume.link(old, root, kept));
         if let Err(error) = linked {
             volume.unmount()?;
             return Err(error.into());
@@ -177,11 +170,7 @@ fn add_label(image: &mut Image, drive: Drive, sectors: u64) -> Result<Option<Str
         let warning = "warning: 2.11BSD needs a disk label with swap space, and there is no room behind the volume";
         return Ok(Some(warning.into()));
     }
-    let Geometry {
-        cylinders,
-        heads,
-        sectors_per_track,
-    } = drive.geometry();
+    let Geometry { cylinders, heads, sectors_per_track } = drive.geometry();
     let label = Bsd211Label {
         mscp: drive == Drive::Mscp,
         cylinders,
@@ -191,9 +180,7 @@ fn add_label(image: &mut Image, drive: Drive, sectors: u64) -> Result<Option<Str
         swap_sectors: swap.try_into()?,
     };
     image.write(Bsd211Label::SECTOR, &label.encode())?;
-    Ok(Some(format!(
-        "disk label: new, with {swap} sectors of swap space from sector {sectors}"
-    )))
+    Ok(Some(format!("disk label: new, with {swap} sectors of swap space from sector {sectors}")))
 }
 
 /// V6 and V7 kernels have the place of their swap space compiled in.

@@ -18,16 +18,8 @@ const SCRIPT: &str = "boot.ini";
 const SAMPLE_BYTES: u64 = 256 << 10;
 const SAMPLE_FILES: [(&str, &[u8], u16); 3] = [
     ("/unix", bootstrap::SAMPLE, 0o755),
-    (
-        "/README",
-        include_bytes!("../../../../boot/pdp11/sample/README"),
-        0o644,
-    ),
-    (
-        "/primes.mac",
-        include_bytes!("../../../../boot/pdp11/sample/primes.mac"),
-        0o644,
-    ),
+    ("/README", include_bytes!("../../../../boot/pdp11/sample/README"), 0o644),
+    ("/primes.mac", include_bytes!("../../../../boot/pdp11/sample/primes.mac"), 0o644),
 ];
 
 #[derive(clap::Args)]
@@ -41,12 +33,7 @@ pub struct Arguments {
     #[arg(long, requires = "image")]
     rw: bool,
     /// The sample disk's format: v6, v7 or bsd211
-    #[arg(
-        long = "fs",
-        value_name = "FORMAT",
-        default_value = "v7",
-        conflicts_with = "image"
-    )]
+    #[arg(long = "fs", value_name = "FORMAT", default_value = "v7", conflicts_with = "image")]
     format: Format,
     /// Which of the controller's drives holds the disk
     #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u8).range(0..4))]
@@ -65,37 +52,23 @@ pub fn main(arguments: &Arguments) -> Result<()> {
     // Held to the end, for the sake of its lock.
     let mut image = prepare_disk(arguments, &scratch.path().join(DISK))?;
     let machine = Machine::choose(&mut image, arguments).with_context(|| {
-        let path = arguments
-            .image
-            .as_deref()
-            .unwrap_or(Path::new("the sample disk"));
+        let path = arguments.image.as_deref().unwrap_or(Path::new("the sample disk"));
         path.display().to_string()
     })?;
     fs::write(scratch.path().join(SCRIPT), machine.script())?;
     crate::install::ensure("pdp11", "simh")?;
 
     let Machine { cpu, drive, unit } = machine;
-    let changes = if arguments.rw {
-        "Type sync before you leave"
-    } else {
-        "Changes will not last"
-    };
+    let changes = if arguments.rw { "Type sync before you leave" } else { "Changes will not last" };
     eprintln!("blockzero: a PDP-{cpu}, booting {drive} unit {unit}. Ctrl-E leaves. {changes}.");
     let mut simh = Command::new("pdp11");
-    console::attend(
-        simh.args(["-q", SCRIPT]).current_dir(&scratch),
-        &mut janitor,
-    )
+    console::attend(simh.args(["-q", SCRIPT]).current_dir(&scratch), &mut janitor)
 }
 
 /// Puts the disk at `disk`, and returns it open.
 fn prepare_disk(arguments: &Arguments, disk: &Path) -> Result<Image> {
     let Some(path) = &arguments.image else {
-        make_sample(
-            disk,
-            arguments.drive.unwrap_or(Drive::Rk05),
-            arguments.format,
-        )?;
+        make_sample(disk, arguments.drive.unwrap_or(Drive::Rk05), arguments.format)?;
         return Image::open(disk, 0);
     };
     if arguments.rw {
@@ -152,9 +125,8 @@ impl<'a> Machine<'a> {
         let sectors = stored.max(info.map_or(0, |info| info.bytes / SECTOR_SIZE as u64));
         let drive = choose_drive(&block0, format, sectors, arguments.drive)?;
 
-        let kernel = volume
-            .as_mut()
-            .and_then(|volume| install::file_start(volume, "/unix").ok()?);
+        let kernel =
+            volume.as_mut().and_then(|volume| install::file_start(volume, "/unix").ok()?);
         let magic = kernel.and_then(|kernel| words(&kernel).next());
         let usual = match format {
             Some(Format::V6) if magic == Some(bootstrap::PLAIN_MAGIC) => "11/40",
@@ -162,11 +134,7 @@ impl<'a> Machine<'a> {
             Some(Format::Bsd211) if drive != Drive::Rk05 => "11/73",
             _ => "11/70",
         };
-        Ok(Self {
-            cpu: arguments.cpu.as_deref().unwrap_or(usual),
-            drive,
-            unit: arguments.unit,
-        })
+        Ok(Self { cpu: arguments.cpu.as_deref().unwrap_or(usual), drive, unit: arguments.unit })
     }
 
     fn script(self) -> String {
@@ -203,17 +171,11 @@ fn choose_drive(
     asked: Option<Drive>,
 ) -> Result<Drive> {
     let those = |test: &dyn Fn(Drive) -> bool| {
-        Drive::ALL
-            .into_iter()
-            .filter(|&drive| test(drive))
-            .collect::<Vec<_>>()
+        Drive::ALL.into_iter().filter(|&drive| test(drive)).collect::<Vec<_>>()
     };
     let ours = those(&|drive| {
         let pairs = bootstrap::FORMATS.map(|format| Bootstrap::of(drive, format));
-        pairs
-            .iter()
-            .flatten()
-            .any(|pair| block0.starts_with(pair.block0))
+        pairs.iter().flatten().any(|pair| block0.starts_with(pair.block0))
     });
     if let Some(asked) = asked {
         if let Some(installed) = ours.first().filter(|_| !ours.contains(&asked)) {
@@ -229,15 +191,10 @@ fn choose_drive(
     );
     let named = those(&|drive| words(block0).any(|word| registers(drive).contains(&word)));
     let usual = those(&|drive| drive == Drive::Mscp || format != Some(Format::Bsd211));
-    let drives = [ours, named, usual]
-        .into_iter()
-        .find(|drives| !drives.is_empty())
-        .unwrap_or_default();
+    let drives =
+        [ours, named, usual].into_iter().find(|drives| !drives.is_empty()).unwrap_or_default();
     let fitting = drives.iter().find(|drive| sectors <= drive.sectors());
-    fitting
-        .or(drives.last())
-        .copied()
-        .context("no drive suits this disk")
+    fitting.or(drives.last()).copied().context("no drive suits this disk")
 }
 
 /// The usual addresses of the registers that a bootstrap needs.

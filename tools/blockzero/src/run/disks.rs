@@ -40,11 +40,7 @@ impl Disk {
 /// The disk to boot from.
 pub fn root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
     for folder in &arguments.add {
-        ensure!(
-            folder.is_dir(),
-            "--add {}: there is no such folder",
-            folder.display()
-        );
+        ensure!(folder.is_dir(), "--add {}: there is no such folder", folder.display());
     }
     match &arguments.root {
         Some(path) => given_root(path, arguments, scratch),
@@ -55,10 +51,7 @@ pub fn root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
 fn given_root(path: &Path, arguments: &Arguments, scratch: &Path) -> Result<Disk> {
     let raw = unpacked(path, &scratch.join("root.img"), arguments.unpack_limit)?;
     if raw != path {
-        eprintln!(
-            "blockzero: {} is compressed, so changes to it will not last",
-            path.display()
-        );
+        eprintln!("blockzero: {} is compressed, so changes to it will not last", path.display());
     }
     let mut disk = Image::open(&raw, arguments.unpack_limit)?;
     ensure!(
@@ -106,11 +99,7 @@ fn kept_root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
 
 /// Where root disks are kept. `qemu-run.sh` names a folder in the checkout.
 fn disks_folder() -> Result<PathBuf> {
-    let setting = |name| {
-        env::var_os(name)
-            .filter(|value| !value.is_empty())
-            .map(PathBuf::from)
-    };
+    let setting = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
     let data = || setting("XDG_DATA_HOME").or_else(|| Some(env::home_dir()?.join(".local/share")));
     setting("BLOCKZERO_DISKS")
         .or_else(|| Some(data()?.join("blockzero")))
@@ -129,16 +118,8 @@ pub fn images(arguments: &Arguments, scratch: &Path) -> Result<Vec<Disk>> {
                 .with_context(|| path.display().to_string())?;
             return Ok(disk);
         }
-        let raw = unpacked(
-            path,
-            &scratch.join(format!("{index}.img")),
-            arguments.unpack_limit,
-        )?;
-        Ok(Disk {
-            path: std::path::absolute(raw)?,
-            writer: None,
-            _claim: None,
-        })
+        let raw = unpacked(path, &scratch.join(format!("{index}.img")), arguments.unpack_limit)?;
+        Ok(Disk { path: std::path::absolute(raw)?, writer: None, _claim: None })
     };
     arguments.images.iter().enumerate().map(prepare).collect()
 }
@@ -146,11 +127,7 @@ pub fn images(arguments: &Arguments, scratch: &Path) -> Result<Vec<Disk>> {
 /// The path of an image's raw sectors: its own, or `copy` if it had to be unpacked.
 fn unpacked(path: &Path, copy: &Path, limit: u64) -> Result<PathBuf> {
     let image = Image::open(path, limit)?;
-    ensure!(
-        image.sectors() > 0,
-        "{}: the image is empty",
-        path.display()
-    );
+    ensure!(image.sectors() > 0, "{}: the image is empty", path.display());
     for loss in image.damage() {
         eprintln!("blockzero: {}: {loss}", path.display());
     }

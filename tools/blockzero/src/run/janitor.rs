@@ -15,17 +15,9 @@ impl Janitor {
     pub fn hire(scratch: &Path) -> Result<Self> {
         let mut shell = Command::new("/bin/sh");
         shell.args(["-c", Self::SCRIPT, "janitor"]).arg(scratch);
-        shell
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
+        shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
         // In a group of its own, it is spared the Ctrl-C that ends us.
-        Ok(Self(
-            shell
-                .process_group(0)
-                .spawn()
-                .context("cannot run /bin/sh")?,
-        ))
+        Ok(Self(shell.process_group(0).spawn().context("cannot run /bin/sh")?))
     }
 
     /// Names the process to stop, or none.

@@ -41,10 +41,7 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(arguments: &Arguments, scratch: &Path) -> Result<Self> {
-        let mut machine = Self {
-            command: Command::new(PROGRAM),
-            inherited: Vec::new(),
-        };
+        let mut machine = Self { command: Command::new(PROGRAM), inherited: Vec::new() };
         machine.command.args(["-nodefaults", "-no-user-config"]);
         machine.option("-name", "Blockzero").option("-m", "512M");
         machine.option("-accel", if arguments.kvm { "kvm" } else { "tcg" });
@@ -59,20 +56,12 @@ impl Machine {
         }
         let terminal = rustix::termios::tcgetwinsize(io::stdout()).ok();
         let terminal = terminal.filter(|size| size.ws_row > 0 && !arguments.display);
-        let size = terminal.map_or("unknown".into(), |size| {
-            format!("{} {}", size.ws_row, size.ws_col)
-        });
-        machine.option(
-            "-fw_cfg",
-            format!("name=opt/blockzero/terminal,string={size}"),
-        );
+        let size =
+            terminal.map_or("unknown".into(), |size| format!("{} {}", size.ws_row, size.ws_col));
+        machine.option("-fw_cfg", format!("name=opt/blockzero/terminal,string={size}"));
         match &arguments.commands {
             Some(commands) => machine.run_once(commands, scratch)?,
-            None => {
-                _ = machine
-                    .option("-serial", "mon:stdio")
-                    .option("-boot", "strict=on")
-            }
+            None => _ = machine.option("-serial", "mon:stdio").option("-boot", "strict=on"),
         }
         Ok(machine)
     }
@@ -96,11 +85,7 @@ impl Machine {
 
     /// Plugs in the disks. An image's serial number tells the kernel where and how to mount it.
     pub fn attach(&mut self, controller: Controller, root: &Disk, images: &[Disk]) -> Result<()> {
-        let on_ata = if controller == Controller::Ata {
-            ATA_PLACES
-        } else {
-            0
-        };
+        let on_ata = if controller == Controller::Ata { ATA_PLACES } else { 0 };
         if on_ata > 0 && images.len() >= on_ata {
             eprintln!(
                 "blockzero: ATA has room for the root and {} images; the rest go on virtio",
@@ -139,9 +124,7 @@ impl Machine {
         let address = try_port(USUAL_GDB_PORT)
             .or_else(|_| try_port(0))
             .context("no port for the debugger")?;
-        self.option("-gdb", format!("tcp:{address}"))
-            .command
-            .arg("-S");
+        self.option("-gdb", format!("tcp:{address}")).command.arg("-S");
         Ok(address.port())
     }
 
@@ -149,80 +132,48 @@ impl Machine {
     pub fn listen(&mut self, port: u16) -> Result<PipeReader> {
         let (reader, writer) = io::pipe()?;
         fcntl_setfd(&writer, FdFlags::empty())?;
-        self.option(
-            "-chardev",
-            format!("file,id=port{port},path=/dev/fd/{}", writer.as_raw_fd()),
-        )
-        .option(
-            "-device",
-            format!("isa-debugcon,iobase={port:#x},chardev=port{port}"),
-        );
+        self.option("-chardev", format!("file,id=port{port},path=/dev/fd/{}", writer.as_raw_fd()))
+            .option("-device", format!("isa-debugcon,iobase={port:#x},chardev=port{port}"));
         self.inherited.push(writer);
         Ok(reader)
     }
 
     /// Starts QEMU, with the serial port on its standard input and output.
     pub fn start(mut self, input: Stdio, user_arguments: &[OsString]) -> Result<Child> {
-        let command = self
-            .command
-            .args(user_arguments)
-            .stdin(input)
-            .stdout(Stdio::piped());
-        command
-            .spawn()
-            .with_context(|| format!("cannot start {PROGRAM}"))
+        let command = self.command.args(user_arguments).stdin(input).stdout(Stdio::piped());
+        command.spawn().with_context(|| format!("cannot start {PROGRAM}"))
     }
 }
 
 fn virtio_device(index: usize) -> Result<String> {
-    let slot = VIRTIO_SLOTS
-        .clone()
-        .nth(index / FUNCTIONS_PER_SLOT)
-        .with_context(|| {
-            format!(
-                "too many images: the machine has room for {} virtio disks",
-                VIRTIO_SLOTS.len() * FUNCTIONS_PER_SLOT
-            )
-        })?;
+    let slot = VIRTIO_SLOTS.clone().nth(index / FUNCTIONS_PER_SLOT).with_context(|| {
+        format!(
+            "too many images: the machine has room for {} virtio disks",
+            VIRTIO_SLOTS.len() * FUNCTIONS_PER_SLOT
+        )
+    })?;
     let function = index % FUNCTIONS_PER_SLOT;
-    Ok(format!(
-        "virtio-blk-pci,addr={slot:#x}.{function},multifunction=on"
-    ))
+    Ok(format!("virtio-blk-pci,addr={slot:#x}.{function},multifunction=on"))
 }
 
 /// Adds `file=PATH` to an option. QEMU wants each comma in a value doubled.
 fn with_file(option: &str, path: &Path) -> OsString {
-    let pieces: Vec<_> = path
-        .as_os_str()
-        .as_bytes()
-        .split(|&byte| byte == b',')
-        .collect();
+    let pieces: Vec<_> = path.as_os_str().as_bytes().split(|&byte| byte == b',').collect();
     OsString::from_vec([option.as_bytes(), b",file=", &pieces.join(&b",,"[..])].concat())
 }
 
 /// Makes sure that QEMU can open a window, unless the user chose another kind of display.
 fn prepare_window(user_arguments: &[OsString]) -> Result<()> {
-    if user_arguments
-        .iter()
-        .any(|argument| argument == "-display" || argument == "-vnc")
-    {
+    if user_arguments.iter().any(|argument| argument == "-display" || argument == "-vnc") {
         return Ok(());
     }
-    let has_desktop = ["DISPLAY", "WAYLAND_DISPLAY"]
-        .iter()
-        .any(|name| env::var_os(name).is_some());
+    let has_desktop = ["DISPLAY", "WAYLAND_DISPLAY"].iter().any(|name| env::var_os(name).is_some());
     ensure!(
         has_desktop || !cfg!(target_os = "linux"),
         "--display needs a desktop, and DISPLAY is not set; `--display -- -vnc localhost:0` needs none"
     );
-    let kinds = Command::new(PROGRAM)
-        .args(["-display", "help"])
-        .output()?
-        .stdout;
-    if String::from_utf8_lossy(&kinds)
-        .lines()
-        .any(|kind| ["gtk", "sdl", "cocoa"].contains(&kind))
-    {
+    let kinds = Command::new(PROGRAM).args(["-display", "help"]).output()?.stdout;
+    if String::from_utf8_lossy(&kinds).lines().any(|kind| ["gtk", "sdl", "cocoa"].contains(&kind)) {
         return Ok(());
     }
     crate::install::ensure("QEMU's window", "qemu-system-gui")

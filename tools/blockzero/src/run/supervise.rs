@@ -45,11 +45,7 @@ pub fn supervise(
     let batch = arguments.commands.is_some();
     let status_port = machine.listen(STATUS_PORT)?;
     let output_port = batch.then(|| machine.listen(OUTPUT_PORT)).transpose()?;
-    let input = if batch || !io::stdin().is_terminal() {
-        Stdio::piped()
-    } else {
-        Stdio::inherit()
-    };
+    let input = if batch || !io::stdin().is_terminal() { Stdio::piped() } else { Stdio::inherit() };
     let mut qemu = machine.start(input, &arguments.qemu)?;
     janitor.watch(Some(&qemu));
     let console = qemu.stdout.take().context("QEMU has no output")?;
@@ -83,36 +79,18 @@ fn start_readers(
     let Some(output_port) = output_port else {
         let annotated = move |bytes: &[u8]| annotator.annotate(bytes);
         thread::spawn(move || {
-            relay(
-                console,
-                io::stdout(),
-                annotated,
-                &for_output,
-                Event::OutputFailed,
-            )
+            relay(console, io::stdout(), annotated, &for_output, Event::OutputFailed)
         });
         return inbox;
     };
     let plain = move |bytes: &[u8]| {
-        annotator
-            .annotate(bytes)
-            .into_iter()
-            .filter(|&byte| byte != b'\r')
-            .collect()
+        annotator.annotate(bytes).into_iter().filter(|&byte| byte != b'\r').collect()
     };
     thread::spawn(move || {
-        relay(console, io::stderr(), plain, &for_console, |_| {
-            Event::MessagesLost
-        })
+        relay(console, io::stderr(), plain, &for_console, |_| Event::MessagesLost)
     });
     thread::spawn(move || {
-        relay(
-            output_port,
-            io::stdout(),
-            <[u8]>::to_vec,
-            &for_output,
-            Event::OutputFailed,
-        )
+        relay(output_port, io::stdout(), <[u8]>::to_vec, &for_output, Event::OutputFailed)
     });
     inbox
 }
@@ -128,26 +106,21 @@ fn follow_batch(qemu: &mut Child, inbox: &Receiver<Event>, debugging: bool) -> R
     let mut outcome = Ok(None);
     let mut output_error = None;
     loop {
-        let patience = deadline.map_or(Duration::MAX, |deadline| {
-            deadline.saturating_duration_since(Instant::now())
-        });
+        let patience = deadline
+            .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
         match inbox.recv_timeout(patience) {
             Ok(Event::KernelStarted) => deadline = None,
             Ok(Event::Status(status)) => outcome = Ok(Some(status)),
             Ok(Event::MessagesLost) => {}
             Ok(Event::OutputFailed(error)) => {
                 // Interrupt the commands, so that the guest closes its disks properly.
-                qemu.stdin
-                    .as_mut()
-                    .map(|console| console.write_all(&[CONTROL_C]));
+                qemu.stdin.as_mut().map(|console| console.write_all(&[CONTROL_C]));
                 deadline = Some(Instant::now() + SHUTDOWN_LIMIT);
                 output_error = Some(error);
             }
             Err(RecvTimeoutError::Timeout) => {
                 qemu.kill()?;
-                outcome = Err(anyhow::anyhow!(
-                    "the kernel did not start within {BOOT_LIMIT:?}"
-                ));
+                outcome = Err(anyhow::anyhow!("the kernel did not start within {BOOT_LIMIT:?}"));
                 break;
             }
             Err(RecvTimeoutError::Disconnected) => break,
@@ -185,16 +158,9 @@ fn follow_session(qemu: &mut Child, inbox: &Receiver<Event>) -> Result<Option<u8
 
 /// Each boot sends two bytes: one as the kernel starts, and the status as it ends.
 fn read_status(port: impl Read, events: &Sender<Event>) {
-    for (index, byte) in io::BufReader::new(port)
-        .bytes()
-        .map_while(Result::ok)
-        .enumerate()
-    {
-        let _ = events.send(if index % 2 == 0 {
-            Event::KernelStarted
-        } else {
-            Event::Status(byte)
-        });
+    for (index, byte) in io::BufReader::new(port).bytes().map_while(Result::ok).enumerate() {
+        let _ =
+            events.send(if index % 2 == 0 { Event::KernelStarted } else { Event::Status(byte) });
     }
 }
 

@@ -27,11 +27,7 @@ fn kernel_on(disk: &Path) -> Option<Vec<u8>> {
         let mut bytes = vec![0; volume.stat(file).ok()?.size.min(LARGEST_KERNEL) as usize];
         volume.read(file, 0, &mut bytes).ok().map(|_| bytes)
     })?;
-    Some(if kernel == guest::KERNEL {
-        guest::KERNEL_WITH_SYMBOLS.into()
-    } else {
-        kernel
-    })
+    Some(if kernel == guest::KERNEL { guest::KERNEL_WITH_SYMBOLS.into() } else { kernel })
 }
 
 /// Saves the symbols in `scratch`, and returns a command that runs the machine to the kernel's start.
@@ -45,11 +41,7 @@ pub fn gdb_command(disk: &Path, scratch: &Path, port: u16) -> Result<String> {
     if let Some(kernel) = kernel_on(disk) {
         let file = scratch.join("unix");
         fs::write(&file, &kernel).context("cannot save the kernel's symbols")?;
-        let start = if kernel == guest::KERNEL_WITH_SYMBOLS {
-            "kernel::main"
-        } else {
-            "_start"
-        };
+        let start = if kernel == guest::KERNEL_WITH_SYMBOLS { "kernel::main" } else { "_start" };
         command += &format!(" -ex 'thbreak {start}' -ex continue {}", quoted(&file));
     }
     Ok(command)
@@ -68,11 +60,7 @@ pub struct Annotator {
 
 impl Annotator {
     pub fn new(disk: &Path) -> Self {
-        Self {
-            disk: disk.into(),
-            kernel: OnceCell::new(),
-            line: Vec::new(),
-        }
+        Self { disk: disk.into(), kernel: OnceCell::new(), line: Vec::new() }
     }
 
     pub fn annotate(&mut self, bytes: &[u8]) -> Vec<u8> {
@@ -80,10 +68,7 @@ impl Annotator {
         for &byte in bytes {
             if matches!(byte, b'\r' | b'\n') {
                 annotated.extend(
-                    self.function()
-                        .map(|name| format!(" {name}"))
-                        .unwrap_or_default()
-                        .bytes(),
+                    self.function().map(|name| format!(" {name}")).unwrap_or_default().bytes(),
                 );
                 self.line.clear();
             } else if self.line.len() < LONGEST_FRAME {

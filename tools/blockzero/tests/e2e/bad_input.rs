@@ -12,9 +12,7 @@ const MACHINE_FAILED: i32 = 125;
 /// Boots a new disk that `damage` has been at, with each controller, and requires that it stays as it was.
 fn failed_boot(damage: impl FnOnce(&std::path::Path), message: &str) {
     let guest = Guest::new();
-    guest
-        .blockzero(&["image", "-o", "disk", "--size", "10M"])
-        .text();
+    guest.blockzero(&["image", "-o", "disk", "--size", "10M"]).text();
     damage(&guest.path("disk"));
     let before = fs::read(guest.path("disk")).unwrap();
     for controller in CONTROLLERS {
@@ -27,11 +25,7 @@ fn failed_boot(damage: impl FnOnce(&std::path::Path), message: &str) {
 #[track_caller]
 fn assert_machine_failed(outcome: &Outcome, message: &str) {
     outcome.assert_says(message);
-    assert_eq!(
-        (outcome.status, &outcome.stdout[..]),
-        (MACHINE_FAILED, &[][..]),
-        "{outcome:?}"
-    );
+    assert_eq!((outcome.status, &outcome.stdout[..]), (MACHINE_FAILED, &[][..]), "{outcome:?}");
 }
 
 fn remove(disk: &std::path::Path, folder: &str, name: &str) {
@@ -52,10 +46,7 @@ fn a_kernel_that_is_cut_short() {
         let kernel = volume.namei(b"/unix", fsmod::Follow::Yes).unwrap();
         volume.truncate(kernel, 5000).unwrap();
     };
-    failed_boot(
-        |disk| with_volume(disk, cut),
-        "/unix: the ELF file is damaged",
-    );
+    failed_boot(|disk| with_volume(disk, cut), "/unix: the ELF file is damaged");
 }
 
 #[test]
@@ -76,13 +67,8 @@ fn no_init() {
 #[test]
 fn a_panic_names_its_functions_and_fails() {
     let guest = Guest::new();
-    let mut session = guest.start(
-        &[
-            &["--run", "echo ready; sleep 100", "--"][..],
-            &Monitor::OPTION,
-        ]
-        .concat(),
-    );
+    let mut session =
+        guest.start(&[&["--run", "echo ready; sleep 100", "--"][..], &Monitor::OPTION].concat());
     session.expect("ready\n");
     Monitor::connect(&guest).command("nmi");
     let outcome = session.outcome();
@@ -106,9 +92,7 @@ fn a_full_disk_and_a_long_name() {
     for controller in CONTROLLERS {
         let guest = Guest::with(&["--disk", controller, "--rw", "small"]);
         guest.write("small", volume(1 << 19, &[("/old", b"kept\n")]));
-        guest
-            .run("cat /dev/urandom > /mnt/1/big")
-            .assert_fails("No space left");
+        guest.run("cat /dev/urandom > /mnt/1/big").assert_fails("No space left");
         assert_sound(&guest.path("small"));
         let outcome = guest
             .run("cd /mnt/1; rm big; cp old fourteen-bytes; mv old fourteen-bytes2; ls; cat old");
@@ -130,10 +114,7 @@ fn bad_programs_end_alone() {
     ];
     let store_at_zero = [0x31, 0xc0, 0x88, 0x00]; // xor eax, eax; mov [rax], al
     let guest = Guest::with(&["--add", "extra"]);
-    write_executable(
-        &guest.path("extra/pointer"),
-        &program(&write_from_kernel_memory.concat()),
-    );
+    write_executable(&guest.path("extra/pointer"), &program(&write_from_kernel_memory.concat()));
     write_executable(&guest.path("extra/crash"), &program(&store_at_zero));
     write_executable(&guest.path("extra/damaged"), &program(&store_at_zero)[..90]);
     let outcome = guest.run("/pointer; echo $?; /crash; echo $?; /damaged; echo $?");

@@ -6,49 +6,25 @@ use crate::samples::{CONTROLLERS, file_on, noise, volume, with_volume};
 use std::{fs::File, os::unix::fs::FileExt, thread, time::Duration};
 
 /// The test's own disk, beside a root on virtio: its name, and how to plug it in.
-const DISKS: [(&str, &str); 2] = [
-    ("vda", "virtio-blk-pci,addr=4"),
-    ("hda", "ide-hd,bus=ide.0"),
-];
+const DISKS: [(&str, &str); 2] = [("vda", "virtio-blk-pci,addr=4"), ("hda", "ide-hd,bus=ide.0")];
 
 /// Runs commands with the file `image` on a disk that fails as `rule` says, and is mounted at /mnt.
 fn with_fault(guest: &Guest, (name, device): (&str, &str), rule: &str, commands: &str) -> Outcome {
     guest.write(
         "rules",
-        format!(
-            "[inject-error]\nevent = \"none\"\nerrno = \"5\"\n{}\n",
-            rule.replace("; ", "\n")
-        ),
+        format!("[inject-error]\nevent = \"none\"\nerrno = \"5\"\n{}\n", rule.replace("; ", "\n")),
     );
     let drive = "if=none,id=bad,format=raw,werror=report,file=blkdebug:rules:image";
-    let options = [
-        "--",
-        "-drive",
-        drive,
-        "-device",
-        &format!("{device},drive=bad"),
-    ];
-    guest.run_with(
-        &options,
-        &format!("mount /dev/{name} /mnt || exit 9; {commands}"),
-    )
+    let options = ["--", "-drive", drive, "-device", &format!("{device},drive=bad")];
+    guest.run_with(&options, &format!("mount /dev/{name} /mnt || exit 9; {commands}"))
 }
 
 /// Makes the image, and returns the sector where /bad begins.
 fn make_image(guest: &Guest) -> usize {
-    let image = volume(
-        1 << 20,
-        &[
-            ("/good", b"fine\n"),
-            ("/gap", &[1; 200_000]),
-            ("/bad", b"unlucky\n"),
-        ],
-    );
+    let image =
+        volume(1 << 20, &[("/good", b"fine\n"), ("/gap", &[1; 200_000]), ("/bad", b"unlucky\n")]);
     guest.write("image", &image);
-    image
-        .chunks(512)
-        .position(|sector| sector.starts_with(b"unlucky"))
-        .unwrap()
+    image.chunks(512).position(|sector| sector.starts_with(b"unlucky")).unwrap()
 }
 
 #[test]
@@ -56,12 +32,7 @@ fn a_read_error_is_retried_and_if_it_stays_reported() {
     let guest = Guest::new();
     for disk in DISKS {
         let rule = format!(r#"iotype = "read"; sector = "{}""#, make_image(&guest));
-        let outcome = with_fault(
-            &guest,
-            disk,
-            &format!(r#"{rule}; once = "on""#),
-            "cat /mnt/bad",
-        );
+        let outcome = with_fault(&guest, disk, &format!(r#"{rule}; once = "on""#), "cat /mnt/bad");
         assert_eq!(outcome.text(), "unlucky\n");
         outcome.assert_says("took 2 tries");
         let outcome = with_fault(&guest, disk, &rule, "cat /mnt/bad; echo $?; cat /mnt/good");
@@ -75,10 +46,7 @@ fn a_write_or_flush_error_reaches_the_caller_and_loses_nothing_older() {
     let guest = Guest::new();
     for disk in DISKS {
         let sector = make_image(&guest);
-        for rule in [
-            &format!(r#"iotype = "write"; sector = "{sector}""#),
-            r#"iotype = "flush""#,
-        ] {
+        for rule in [&format!(r#"iotype = "write"; sector = "{sector}""#), r#"iotype = "flush""#] {
             make_image(&guest);
             let commands = "echo more >> /mnt/bad && umount /mnt && echo unnoticed; echo alive";
             let outcome = with_fault(&guest, disk, rule, commands);
@@ -107,11 +75,7 @@ fn sectors_beyond_28_and_32_bits() {
             )
         });
         let outcome = guest.run(&format!("umount /mnt/1; {}", commands.join("; ")));
-        assert!(
-            outcome.stdout == noise(2048).repeat(places.len()),
-            "{}",
-            outcome.stderr
-        );
+        assert!(outcome.stdout == noise(2048).repeat(places.len()), "{}", outcome.stderr);
         for sector in places {
             let mut written = [0; 2048];
             huge.read_exact_at(&mut written, sector * 512).unwrap();
@@ -128,13 +92,7 @@ fn stall((name, device): (&str, &str)) -> Outcome {
     let device = format!("{device},drive=slow");
     let mut session = guest.start(
         &[
-            &[
-                "--",
-                "-drive",
-                "if=none,id=slow,format=raw,file=image",
-                "-device",
-                &device,
-            ][..],
+            &["--", "-drive", "if=none,id=slow,format=raw,file=image", "-device", &device][..],
             &Monitor::OPTION,
         ]
         .concat(),
@@ -156,10 +114,7 @@ fn a_silent_disk_is_reset_and_tried_again() {
     let runs = DISKS.map(|disk| thread::spawn(move || stall(disk).text()));
     let [virtio, ata] = runs.map(|run| run.join().unwrap());
     for console in [&virtio, &ata] {
-        assert!(
-            console.contains("did not answer") && console.contains("unlucky"),
-            "{console}"
-        );
+        assert!(console.contains("did not answer") && console.contains("unlucky"), "{console}");
     }
     assert!(ata.contains("using PIO"), "{ata}");
 }

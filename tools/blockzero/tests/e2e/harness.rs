@@ -18,10 +18,7 @@ pub struct Guest {
     options: Vec<String>,
 }
 
-#[allow(
-    clippy::new_without_default,
-    reason = "making a folder is no default value"
-)]
+#[allow(clippy::new_without_default, reason = "making a folder is no default value")]
 impl Guest {
     pub fn new() -> Self {
         Self::with(&[])
@@ -53,9 +50,7 @@ impl Guest {
     /// The `blockzero` command, set to work in the folder.
     pub fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_blockzero"));
-        command
-            .current_dir(&self.folder)
-            .env("BLOCKZERO_DISKS", self.path("disks"));
+        command.current_dir(&self.folder).env("BLOCKZERO_DISKS", self.path("disks"));
         command
     }
 
@@ -70,8 +65,7 @@ impl Guest {
     }
 
     pub fn run_with(&self, options: &[&str], commands: &str) -> Outcome {
-        self.start(&[&["--run", commands], options].concat())
-            .outcome()
+        self.start(&[&["--run", commands], options].concat()).outcome()
     }
 
     /// Boots, with the console in our hands.
@@ -113,11 +107,7 @@ impl Outcome {
 impl std::fmt::Debug for Outcome {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let stdout = String::from_utf8_lossy(&self.stdout);
-        write!(
-            f,
-            "status {}\n-- stdout\n{stdout}-- stderr\n{}",
-            self.status, self.stderr
-        )
+        write!(f, "status {}\n-- stdout\n{stdout}-- stderr\n{}", self.status, self.stderr)
     }
 }
 
@@ -134,18 +124,11 @@ pub struct Session {
 
 impl Session {
     pub fn spawn(command: &mut Command) -> Self {
-        command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
-        let mut child = command
-            .spawn()
-            .unwrap_or_else(|error| panic!("{command:?}: {error}"));
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let (sender, pieces) = mpsc::channel();
-        let streams: [Box<dyn Read + Send>; 2] = [
-            Box::new(child.stdout.take().unwrap()),
-            Box::new(child.stderr.take().unwrap()),
-        ];
+        let streams: [Box<dyn Read + Send>; 2] =
+            [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
         for (mut stream, is_error) in streams.into_iter().zip([false, true]) {
             let sender = sender.clone();
             thread::spawn(move || {
@@ -166,12 +149,7 @@ impl Session {
 
     /// Types on the console.
     pub fn send(&mut self, text: &str) {
-        self.child
-            .stdin
-            .as_mut()
-            .unwrap()
-            .write_all(text.as_bytes())
-            .unwrap();
+        self.child.stdin.as_mut().unwrap().write_all(text.as_bytes()).unwrap();
     }
 
     /// Waits for `text` on the standard output, and returns what came before it.
@@ -189,34 +167,22 @@ impl Session {
     #[track_caller]
     fn expect_on(&mut self, is_error: bool, text: &str) -> String {
         loop {
-            let stream = if is_error {
-                &mut self.stderr
-            } else {
-                &mut self.stdout
-            };
-            if let Some(start) = stream
-                .windows(text.len())
-                .position(|bytes| bytes == text.as_bytes())
+            let stream = if is_error { &mut self.stderr } else { &mut self.stdout };
+            if let Some(start) =
+                stream.windows(text.len()).position(|bytes| bytes == text.as_bytes())
             {
                 let before = String::from_utf8_lossy(&stream[..start]).into_owned();
                 stream.drain(..start + text.len());
                 return before;
             }
-            assert!(
-                self.receive(),
-                "it ended before {text:?}; {:?}",
-                self.so_far(-1)
-            );
+            assert!(self.receive(), "it ended before {text:?}; {:?}", self.so_far(-1));
         }
     }
 
     /// Takes the next piece of output. False at the end.
     #[track_caller]
     fn receive(&mut self) -> bool {
-        match self
-            .pieces
-            .recv_timeout(self.deadline.saturating_duration_since(Instant::now()))
-        {
+        match self.pieces.recv_timeout(self.deadline.saturating_duration_since(Instant::now())) {
             Ok((true, piece)) => self.stderr.extend(piece),
             Ok((false, piece)) => self.stdout.extend(piece),
             Err(RecvTimeoutError::Disconnected) => return false,

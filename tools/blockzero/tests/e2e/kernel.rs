@@ -39,9 +39,8 @@ fn a_program_that_is_overwritten_runs_in_its_new_form() {
 fn a_second_trace_finds_everything_in_the_caches() {
     let guest = Guest::with(&["disk"]);
     guest.write("disk", volume(1 << 20, &[("/file", &[b'x'; 40_000])]));
-    let output = guest
-        .run("trace wc /mnt/1/file 2>&1; echo again; trace wc /mnt/1/file 2>&1")
-        .text();
+    let output =
+        guest.run("trace wc /mnt/1/file 2>&1; echo again; trace wc /mnt/1/file 2>&1").text();
     let (first, second) = output.split_once("again\n").unwrap();
     let mut rest = first;
     for step in [
@@ -55,10 +54,7 @@ fn a_second_trace_finds_everything_in_the_caches() {
         "\n      bread block",
         "\n        disk read",
     ] {
-        rest = rest
-            .split_once(step)
-            .unwrap_or_else(|| panic!("no {step:?} in\n{first}"))
-            .1;
+        rest = rest.split_once(step).unwrap_or_else(|| panic!("no {step:?} in\n{first}")).1;
     }
     assert!(
         second.contains(": hit") && !second.contains("miss") && !second.contains("disk read"),
@@ -112,9 +108,7 @@ fn the_terminal_edits_lines_and_an_idle_processor_halts() {
 fn changes_reach_the_disk_unasked_and_a_root_that_was_not_closed_is_repaired() {
     const WORDS: &[u8] = b"NEVER SYNCED\n";
     let guest = Guest::with(&["--root", "root", "--rw", "other"]);
-    guest
-        .blockzero(&["image", "-o", "root", "--size", "12M"])
-        .text();
+    guest.blockzero(&["image", "-o", "root", "--size", "12M"]).text();
     guest.write("other", volume(1 << 20, &[]));
     let commands =
         "echo never synced | tr a-z A-Z | tee /mnt/1/note > /note; echo written; sleep 200";
@@ -123,9 +117,8 @@ fn changes_reach_the_disk_unasked_and_a_root_that_was_not_closed_is_repaired() {
     let has_note = |disk: &str| {
         fs::copy(guest.path(disk), guest.path("copy")).unwrap();
         with_volume(&guest.path("copy"), |volume| {
-            let note = volume
-                .namei(b"/note", fsmod::Follow::Yes)
-                .and_then(|note| volume.stat(note));
+            let note =
+                volume.namei(b"/note", fsmod::Follow::Yes).and_then(|note| volume.stat(note));
             note.is_ok_and(|note| note.size == WORDS.len() as u64)
         })
     };
@@ -135,10 +128,7 @@ fn changes_reach_the_disk_unasked_and_a_root_that_was_not_closed_is_repaired() {
     });
     assert!(arrived);
     session.kill();
-    assert_eq!(
-        with_volume(&guest.path("root"), |volume| volume.info().state),
-        State::NotClosed
-    );
+    assert_eq!(with_volume(&guest.path("root"), |volume| volume.info().state), State::NotClosed);
 
     let outcome = guest.run("cat /note /mnt/1/note; touch /new && ! touch /mnt/1/new");
     assert_eq!(outcome.text().as_bytes(), [WORDS, WORDS].concat());
@@ -152,10 +142,7 @@ fn a_damaged_disk_gives_errors_and_the_shell_lives_on() {
     const SUPERBLOCK_AND_FIRST_INODES: usize = 1024 + 3 * 64;
     let guest = Guest::with(&["--rw", "disk"]);
     let names: Vec<_> = (0..100).map(|number| format!("/file{number}")).collect();
-    let files: Vec<_> = names
-        .iter()
-        .map(|name| (name.as_str(), &[7; 6000][..]))
-        .collect();
+    let files: Vec<_> = names.iter().map(|name| (name.as_str(), &[7; 6000][..])).collect();
     let mut disk = volume(2 << 20, &files);
     let damage = noise(7000);
     for (byte, wild) in disk[SUPERBLOCK_AND_FIRST_INODES..].iter_mut().zip(damage) {

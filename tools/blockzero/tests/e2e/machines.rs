@@ -11,9 +11,7 @@ const PAYLOAD: usize = 1_500_000;
 fn guest_with_disk() -> Guest {
     let guest = Guest::new();
     guest.write("extra/noise", noise(PAYLOAD));
-    guest
-        .blockzero(&["image", "-o", "disk", "--size", "12M", "--add", "extra"])
-        .text();
+    guest.blockzero(&["image", "-o", "disk", "--size", "12M", "--add", "extra"]).text();
     guest
 }
 
@@ -21,10 +19,7 @@ fn guest_with_disk() -> Guest {
 fn qemu(guest: &Guest, options: &str) -> Session {
     let mut command = Command::new("qemu-system-x86_64");
     let always = "-accel tcg -nodefaults -display none -no-reboot -drive if=none,id=disk,format=raw,file=disk";
-    command
-        .args(always.split(' '))
-        .args(options.split(' '))
-        .args(Monitor::OPTION);
+    command.args(always.split(' ')).args(options.split(' ')).args(Monitor::OPTION);
     Session::spawn(command.current_dir(guest.path("")))
 }
 
@@ -41,28 +36,17 @@ fn check(guest: &Guest, machine: &str, device: &str, driver: Option<&str>) {
     println!("{options}");
     let mut session = qemu(guest, &options);
     let messages = session.expect("# ");
-    assert!(
-        messages.contains(driver.unwrap_or("will not last")),
-        "{messages}"
-    );
+    assert!(messages.contains(driver.unwrap_or("will not last")), "{messages}");
     // An ISA machine cannot switch itself off, but with -no-reboot a restart ends QEMU too.
-    let end = if machine.contains("isapc") {
-        "reboot"
-    } else {
-        "halt"
-    };
-    session.send(&format!(
-        "cp /noise /copy && sync && echo co''pied; {end}\n"
-    ));
+    let end = if machine.contains("isapc") { "reboot" } else { "halt" };
+    session.send(&format!("cp /noise /copy && sync && echo co''pied; {end}\n"));
     session.expect("copied");
     assert_eq!(session.finish(), 0);
 
     let disk = guest.path("disk");
     assert_sound(&disk);
     assert!(driver.is_none() || file_on(&disk, "/copy") == noise(PAYLOAD));
-    let lasted = with_volume(&disk, |volume| {
-        volume.unlink(volume.root(), b"copy").is_ok()
-    });
+    let lasted = with_volume(&disk, |volume| volume.unlink(volume.root(), b"copy").is_ok());
     assert_eq!(lasted, driver.is_some());
 }
 
@@ -70,11 +54,7 @@ fn check_all(machine: &str, disks: &[(&str, Option<&str>)]) {
     let guest = guest_with_disk();
     for (index, &(device, driver)) in disks.iter().enumerate() {
         // Every disk meets both extremes of memory, with a screen and without.
-        let screens = if index % 2 == 0 {
-            ["std", "none"]
-        } else {
-            ["none", "std"]
-        };
+        let screens = if index % 2 == 0 { ["std", "none"] } else { ["none", "std"] };
         for (size, screen) in ["32M", "8G"].into_iter().zip(screens) {
             check(
                 &guest,
@@ -108,21 +88,9 @@ fn virtio_in_its_other_forms() {
     let guest = guest_with_disk();
     let bridges = "-device pci-bridge,id=outer,chassis_nr=1 -device pci-bridge,id=inner,chassis_nr=2,bus=outer,addr=3";
     for (machine, device, driver) in [
-        (
-            "-m 128M",
-            "-device virtio-blk-pci,disable-legacy=on",
-            "modern",
-        ),
-        (
-            "-m 512M",
-            "-device virtio-blk-pci,queue-size=8,seg-max-adjust=on",
-            "transitional",
-        ),
-        (
-            bridges,
-            "-device virtio-blk-pci,bus=inner,addr=5",
-            "02:05.0, transitional",
-        ),
+        ("-m 128M", "-device virtio-blk-pci,disable-legacy=on", "modern"),
+        ("-m 512M", "-device virtio-blk-pci,queue-size=8,seg-max-adjust=on", "transitional"),
+        (bridges, "-device virtio-blk-pci,bus=inner,addr=5", "02:05.0, transitional"),
         (
             "-machine q35 -device pcie-root-port,id=express",
             "-device virtio-blk-pci,bus=express",
@@ -139,11 +107,7 @@ fn virtio_in_its_other_forms() {
 fn ata_in_its_other_places() {
     let guest = guest_with_disk();
     for (machine, device, driver) in [
-        (
-            "-device ide-cd,bus=ide.0,unit=0",
-            "-device ide-hd,bus=ide.0,unit=1",
-            "hdb",
-        ),
+        ("-device ide-cd,bus=ide.0,unit=0", "-device ide-hd,bus=ide.0,unit=1", "hdb"),
         ("-m 64M", "-device ide-hd,bus=ide.1,unit=0", "hdc"),
         (&memory("4G"), "-device ide-hd,bus=ide.1,unit=1", "hdd"),
     ] {
@@ -154,19 +118,8 @@ fn ata_in_its_other_places() {
 #[test]
 #[ignore = "needs a QEMU, such as 7.2, that allows these mixtures of old and new"]
 fn ata_on_q35_and_on_isa_without_dma() {
-    check_all(
-        "q35",
-        &[(
-            "-device piix4-ide,id=old -device ide-hd,bus=old.0",
-            Some("DMA"),
-        )],
-    );
-    check(
-        &guest_with_disk(),
-        "-machine isapc -cpu qemu64",
-        "-device ide-hd",
-        Some("PIO"),
-    );
+    check_all("q35", &[("-device piix4-ide,id=old -device ide-hd,bus=old.0", Some("DMA"))]);
+    check(&guest_with_disk(), "-machine isapc -cpu qemu64", "-device ide-hd", Some("PIO"));
 }
 
 #[test]
@@ -181,10 +134,7 @@ fn screen_and_keyboard_alone() {
     monitor.press("j u n k ctrl-c up left b ret");
     monitor.expect_screen("# echo Ab!\nAb!\n/#");
     monitor.press("l s spc minus l spc slash b i n ret");
-    assert!(
-        !monitor.expect_screen(" yes\n/#").contains("echo A"),
-        "the screen has scrolled"
-    );
+    assert!(!monitor.expect_screen(" yes\n/#").contains("echo A"), "the screen has scrolled");
     monitor.press("h a l t ret");
     assert_eq!(session.finish(), 0);
 }
@@ -192,10 +142,7 @@ fn screen_and_keyboard_alone() {
 #[test]
 fn a_framebuffer_shows_text_and_is_cleared() {
     let guest = guest_with_disk();
-    let mut session = qemu(
-        &guest,
-        "-S -vga std -serial stdio -device ide-hd,drive=disk",
-    );
+    let mut session = qemu(&guest, "-S -vga std -serial stdio -device ide-hd,drive=disk");
     session.send(" "); // opens the loader's prompt
     let mut monitor = Monitor::connect(&guest);
     monitor.command("cont");
@@ -212,19 +159,8 @@ fn a_framebuffer_shows_text_and_is_cleared() {
 #[test]
 fn the_date_comes_from_the_battery_clock() {
     let guest = Guest::new();
-    for hour in [
-        "1999-12-31T23",
-        "2000-03-01T00",
-        "2028-02-29T12",
-        "2037-01-01T01",
-    ] {
+    for hour in ["1999-12-31T23", "2000-03-01T00", "2028-02-29T12", "2037-01-01T01"] {
         let base = format!("base={hour}:00:00");
-        assert_eq!(
-            guest
-                .run_with(&["--", "-rtc", &base], "date +%FT%H")
-                .text()
-                .trim_end(),
-            hour
-        );
+        assert_eq!(guest.run_with(&["--", "-rtc", &base], "date +%FT%H").text().trim_end(), hour);
     }
 }

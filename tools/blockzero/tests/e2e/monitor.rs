@@ -37,10 +37,7 @@ impl Monitor {
             UnixStream::connect(guest.path("monitor")).map_err(|error| error.to_string())
         });
         socket.set_read_timeout(Some(TIME_LIMIT)).unwrap();
-        let mut monitor = Self {
-            socket: BufReader::new(socket),
-            dump: guest.path("dump"),
-        };
+        let mut monitor = Self { socket: BufReader::new(socket), dump: guest.path("dump") };
         monitor.answer();
         monitor
     }
@@ -71,15 +68,9 @@ impl Monitor {
         self.command("pmemsave 0xb8000 4000 dump");
         let cells = fs::read(&self.dump).unwrap();
         let line = |row: &[u8]| {
-            row.iter()
-                .step_by(2)
-                .map(|&byte| char::from(byte.max(b' ')))
-                .collect::<String>()
+            row.iter().step_by(2).map(|&byte| char::from(byte.max(b' '))).collect::<String>()
         };
-        let lines: Vec<_> = cells
-            .chunks(160)
-            .map(|row| line(row).trim_end().to_owned())
-            .collect();
+        let lines: Vec<_> = cells.chunks(160).map(|row| line(row).trim_end().to_owned()).collect();
         lines.join("\n").trim_end().into()
     }
 
@@ -109,17 +100,9 @@ impl Monitor {
         else {
             panic!("not a PPM file");
         };
-        let width: usize = String::from_utf8_lossy(size)
-            .split(' ')
-            .next()
-            .unwrap()
-            .parse()
-            .unwrap();
-        let lit = pixels
-            .chunks(3)
-            .enumerate()
-            .filter(|(_, colour)| colour != &[0; 3]);
-        lit.map(|(index, _)| (index % width, index / width))
-            .collect()
+        let width: usize =
+            String::from_utf8_lossy(size).split(' ').next().unwrap().parse().unwrap();
+        let lit = pixels.chunks(3).enumerate().filter(|(_, colour)| colour != &[0; 3]);
+        lit.map(|(index, _)| (index % width, index / width)).collect()
     }
 }

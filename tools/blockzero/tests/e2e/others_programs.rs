@@ -41,17 +41,10 @@ fn busybox_does_what_it_does_on_linux() {
     let guest = with_busybox();
     guest.write("extra/script", SCRIPT);
     let host = tempfile::tempdir().unwrap();
-    let expected = output_of(
-        Command::new(BUSYBOX)
-            .args(["sh", "-c", SCRIPT])
-            .current_dir(&host),
-    );
+    let expected = output_of(Command::new(BUSYBOX).args(["sh", "-c", SCRIPT]).current_dir(&host));
     let output = guest.run("cd /tmp && busybox sh /script").text();
     assert_eq!(output, String::from_utf8(expected).unwrap());
-    assert!(
-        output.contains("-rw-r----- 1 15 Feb 3 2001 fruit"),
-        "{output}"
-    );
+    assert!(output.contains("-rw-r----- 1 15 Feb 3 2001 fruit"), "{output}");
 }
 
 #[test]
@@ -91,15 +84,9 @@ fn a_c_program_does_what_it_does_on_linux() {
     let mut expected = Vec::new();
     for (name, linking) in [("fixed", "-static"), ("movable", "-static-pie")] {
         let arguments = [linking, "-O2", "libc.c", "-lm", "-o", name];
-        output_of(
-            Command::new("gcc")
-                .args(arguments)
-                .current_dir(guest.path("extra")),
-        );
+        output_of(Command::new("gcc").args(arguments).current_dir(guest.path("extra")));
         let program = guest.path("extra").join(name);
-        expected.extend(output_of(
-            Command::new(program).current_dir(guest.path(".")),
-        ));
+        expected.extend(output_of(Command::new(program).current_dir(guest.path("."))));
     }
     assert!(expected.ends_with(b"files\n"));
     let guest_output = guest.run_with(&["--fs", "ffs44"], "cd /tmp && /fixed && /movable");

@@ -9,19 +9,13 @@ use std::time::{Duration, Instant};
 
 fn boot(guest: &Guest, controller: &str) -> Session {
     let mut qemu = Command::new("qemu-system-x86_64");
-    qemu.current_dir(guest.path(""))
-        .args(["-nodefaults", "-display", "none", "-serial", "stdio"]);
-    Session::spawn(qemu.args([
-        "-drive",
-        &format!("file=disk.img,format=raw,if={controller}"),
-    ]))
+    qemu.current_dir(guest.path("")).args(["-nodefaults", "-display", "none", "-serial", "stdio"]);
+    Session::spawn(qemu.args(["-drive", &format!("file=disk.img,format=raw,if={controller}")]))
 }
 
 fn machine(format: &str) -> Guest {
     let guest = Guest::new();
-    guest
-        .blockzero(&["image", "-o", "disk.img", "--fs", format, "--size", "30M"])
-        .text();
+    guest.blockzero(&["image", "-o", "disk.img", "--fs", format, "--size", "30M"]).text();
     guest
 }
 
@@ -48,9 +42,7 @@ fn work_until_killed(mut session: Session, folder: u32, delay: Duration) -> usiz
     ));
     session.expect("saved2");
     std::thread::sleep(delay);
-    1 + String::from_utf8_lossy(&session.kill().stdout)
-        .matches("saved2")
-        .count()
+    1 + String::from_utf8_lossy(&session.kill().stdout).matches("saved2").count()
 }
 
 #[test]
@@ -62,11 +54,7 @@ fn a_killed_machine_repairs_its_root_and_has_all_that_was_synced() {
         let mut session = boot(&guest, controller);
         session.expect("# ");
         for folder in 0..kills {
-            saved.push(work_until_killed(
-                session,
-                folder,
-                Duration::from_millis(rng.u64(..700)),
-            ));
+            saved.push(work_until_killed(session, folder, Duration::from_millis(rng.u64(..700))));
             session = boot(&guest, controller);
             let messages = session.expect("# ");
             let repaired = messages.contains("not closed") && messages.contains("repaired");
@@ -117,25 +105,18 @@ fn damaged(format: Format) -> Vec<u8> {
         ("astray", Kind::File, "address 0"),
         ("folder", Kind::Directory, "address 0"),
     ] {
-        let ino = volume
-            .create(volume.root(), name.as_bytes(), &NewNode::new(kind, 0o755))
-            .unwrap();
+        let ino =
+            volume.create(volume.root(), name.as_bytes(), &NewNode::new(kind, 0o755)).unwrap();
         if kind == Kind::File {
             volume.write_all(ino, 0, b"contents\n").unwrap();
         }
         let inode = volume.explain_inode(ino).unwrap();
-        let field = inode
-            .fields
-            .iter()
-            .find(|field| field.name.starts_with(words))
-            .unwrap();
+        let field = inode.fields.iter().find(|field| field.name.starts_with(words)).unwrap();
         let start = inode.offset as usize + field.offset;
         wounds.extend((name != "sound").then_some(start..start + field.length));
     }
     volume.unmount().unwrap();
-    wounds
-        .into_iter()
-        .for_each(|wound| disk.0[wound].fill(0xFF));
+    wounds.into_iter().for_each(|wound| disk.0[wound].fill(0xFF));
     disk.0
 }
 
@@ -150,13 +131,6 @@ fn a_damaged_disk_gives_errors_and_the_shell_lives_on() {
     done; echo alive";
     let outcome = guest.run_with(&["v7.img", "ffs.img", "--rw"], commands);
     let each = "refused\n".repeat(4) + "contents\n";
-    assert_eq!(
-        String::from_utf8_lossy(&outcome.stdout),
-        each.repeat(2) + "alive\n",
-        "{outcome:?}"
-    );
-    assert!(
-        outcome.stderr.contains("where no file's data can be"),
-        "{outcome:?}"
-    );
+    assert_eq!(String::from_utf8_lossy(&outcome.stdout), each.repeat(2) + "alive\n", "{outcome:?}");
+    assert!(outcome.stderr.contains("where no file's data can be"), "{outcome:?}");
 }

@@ -9,11 +9,7 @@ const CASES: &str = include_str!("../../../../user/tests/like-linux.txt");
 
 /// Where the guest's code is built: beside the profile that holds `blockzero`.
 pub fn guest_target() -> PathBuf {
-    Path::new(env!("CARGO_BIN_EXE_blockzero"))
-        .ancestors()
-        .nth(2)
-        .unwrap()
-        .join("guest")
+    Path::new(env!("CARGO_BIN_EXE_blockzero")).ancestors().nth(2).unwrap().join("guest")
 }
 
 /// The programs as files on the host.
@@ -30,10 +26,7 @@ fn cases() -> impl Iterator<Item = String> {
 
 fn on_host(shell: &Path, search_path: &Path, directory: &Path, commands: &str) -> Outcome {
     let mut command = Command::new(shell);
-    command
-        .env_clear()
-        .env("PATH", search_path)
-        .current_dir(directory);
+    command.env_clear().env("PATH", search_path).current_dir(directory);
     Session::spawn(command.args(["-c", &format!("umask 022; {commands}")])).outcome()
 }
 
@@ -43,11 +36,7 @@ fn ours(directory: &Path, commands: &str) -> Outcome {
 
 /// The output and then the status, as one text to compare.
 fn verdict(outcome: &Outcome) -> String {
-    format!(
-        "{}status {}\n",
-        String::from_utf8_lossy(&outcome.stdout),
-        outcome.status
-    )
+    format!("{}status {}\n", String::from_utf8_lossy(&outcome.stdout), outcome.status)
 }
 
 #[test]
@@ -64,12 +53,7 @@ fn they_behave_as_linuxs_do_on_both_kernels() {
             &case,
         ));
         let outcome = ours(scratch().path(), &case);
-        assert_eq!(
-            verdict(&outcome),
-            theirs,
-            "on Linux: {case}\n{}",
-            outcome.stderr
-        );
+        assert_eq!(verdict(&outcome), theirs, "on Linux: {case}\n{}", outcome.stderr);
         guest.write(&format!("add/cases/{number:03}"), &case);
         expected.push((case, theirs));
     }
@@ -90,10 +74,7 @@ fn scripts_from_any_editor_run_or_say_why_not() {
     guest.write("add/bom", format!("\u{feff}{windows}"));
     guest.write(
         "add/utf16",
-        format!("\u{feff}{script}")
-            .encode_utf16()
-            .flat_map(u16::to_le_bytes)
-            .collect::<Vec<_>>(),
+        format!("\u{feff}{script}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
     );
     let outcome = guest.run("chmod +x crlf bom utf16; for s in crlf bom; do ./$s; sh $s; sh <$s; done; ./utf16; echo $?");
     assert_eq!(outcome.text(), "a b\nc\n".repeat(6) + "126\n");
@@ -107,42 +88,24 @@ fn mistakes_get_one_line_that_names_the_cause() {
         ("cat missing", "cat: missing: No such file or directory"),
         ("ls -y", "ls: option -y is unknown; usage: ls"),
         ("touch fifteen-letters", "v7 allows 14"),
-        (
-            "echo a >f; cat f >>f",
-            "cat: f: this is also the output file",
-        ),
+        ("echo a >f; cat f >>f", "cat: f: this is also the output file"),
         ("mkdir d; cp -r d d/e", "cp: cannot put d inside itself"),
-        (
-            "sh -c 'if true; then'",
-            "sh: syntax error: expected 'fi' but found the end",
-        ),
+        ("sh -c 'if true; then'", "sh: syntax error: expected 'fi' but found the end"),
         ("sh -c 'f() { f; }; f'", "sh: commands are nested more than"),
-        (
-            "sh -c \"$(yes '(' | head -n 5000)\"",
-            "sh: syntax error: nested more than",
-        ),
-        (
-            "su user -c 'cat /dev/mem'",
-            "cat: /dev/mem: Permission denied",
-        ),
+        ("sh -c \"$(yes '(' | head -n 5000)\"", "sh: syntax error: nested more than"),
+        ("su user -c 'cat /dev/mem'", "cat: /dev/mem: Permission denied"),
     ];
-    let script: String = mistakes
-        .iter()
-        .map(|(commands, _)| format!("{commands} || echo failed\n"))
-        .collect();
+    let script: String =
+        mistakes.iter().map(|(commands, _)| format!("{commands} || echo failed\n")).collect();
     let outcome = Guest::new().run(&script);
     assert_eq!(outcome.text(), "failed\n".repeat(mistakes.len()));
-    mistakes
-        .iter()
-        .for_each(|(_, message)| outcome.assert_says(message));
+    mistakes.iter().for_each(|(_, message)| outcome.assert_says(message));
 }
 
 #[test]
 fn help_and_the_manual_know_every_program() {
     let words = |text: &str| -> BTreeSet<String> {
-        text.split(|c: char| !c.is_ascii_alphanumeric())
-            .map(String::from)
-            .collect()
+        text.split(|c: char| !c.is_ascii_alphanumeric()).map(String::from).collect()
     };
     let guest = Guest::new();
     let text = guest
@@ -174,10 +137,7 @@ fn keys_edit_recall_complete_and_interrupt() {
     type_and_see("wrong\x15ec\t/etc/mo\tjunk\x17!\r", "\n/etc/motd !\r\n");
     type_and_see("for i in 1 2\rdo echo x$i; done\r", "\nx1\r\nx2\r\n");
     type_and_see("echo 'never\rends\x03", "^C");
-    type_and_see(
-        "sh -c 'echo $((1 + 1)); exec sleep 1000'; echo skipped\r",
-        "\n2\r\n",
-    );
+    type_and_see("sh -c 'echo $((1 + 1)); exec sleep 1000'; echo skipped\r", "\n2\r\n");
     session.send("\x03");
     assert!(!session.expect("# ").contains("skipped"));
     session.send("echo $?\r");
@@ -199,15 +159,9 @@ fn mkfs_and_fsck_work_on_a_disk_and_the_root() {
         mount /dev/vdb /n; cmp /bin/sh /n/sh; fsck; touch /still-writes";
     let outcome = guest.run_with(&["blank.img", "--rw"], commands);
     let text = outcome.text();
-    let marks: Vec<_> = text
-        .lines()
-        .filter(|line| *line == "refused" || line.starts_with("status"))
-        .collect();
-    assert_eq!(
-        marks,
-        ["refused", "refused", "status 4", "status 1"],
-        "{text}"
-    );
+    let marks: Vec<_> =
+        text.lines().filter(|line| *line == "refused" || line.starts_with("status")).collect();
+    assert_eq!(marks, ["refused", "refused", "status 4", "status 1"], "{text}");
     outcome.assert_says("holds a minix2 volume");
 }
 

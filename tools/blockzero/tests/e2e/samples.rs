@@ -9,10 +9,7 @@ pub const CONTROLLERS: [&str; 2] = ["virtio", "ata"];
 pub fn noise(length: usize) -> Vec<u8> {
     let next = |state: &u64| Some(state.wrapping_mul(6364136223846793005).wrapping_add(1));
     let states = std::iter::successors(Some(length as u64), next);
-    states
-        .map(|state| (state >> 56) as u8)
-        .take(length)
-        .collect()
+    states.map(|state| (state >> 56) as u8).take(length).collect()
 }
 
 /// A V7 volume of `bytes` that holds these files.
@@ -41,16 +38,10 @@ pub fn with_volume<T>(disk: &Path, work: impl FnOnce(&mut Volume) -> T) -> T {
 /// Requires that the first volume on a disk was closed, and has no faults.
 #[track_caller]
 pub fn assert_sound(disk: &Path) {
-    let (state, report) = with_volume(disk, |volume| {
-        (volume.info().state, volume.check().unwrap())
-    });
+    let (state, report) =
+        with_volume(disk, |volume| (volume.info().state, volume.check().unwrap()));
     assert_eq!(state, fsmod::State::Clean);
-    assert_eq!(
-        report.verdict(),
-        fsmod::Verdict::Clean,
-        "{:?}",
-        report.findings
-    );
+    assert_eq!(report.verdict(), fsmod::Verdict::Clean, "{:?}", report.findings);
 }
 
 /// A file on the first volume of a disk.
@@ -92,9 +83,8 @@ pub fn program(code: &[u8]) -> Vec<u8> {
         (size, 8),
         (4096, 8), // the whole file, to run
     ];
-    let headers = fields
-        .iter()
-        .flat_map(|&(value, width)| value.to_le_bytes().into_iter().take(width));
+    let headers =
+        fields.iter().flat_map(|&(value, width)| value.to_le_bytes().into_iter().take(width));
     headers.chain(code.iter().copied()).collect()
 }
 

@@ -6,19 +6,14 @@ use std::{collections::BTreeMap, fs, path::PathBuf};
 
 /// The SHA-256 of each regular file in a manifest, by path.
 fn sums_in_manifest(manifest: &str) -> BTreeMap<String, String> {
-    let rows = manifest
-        .lines()
-        .map(|line| line.split('\t').collect::<Vec<_>>());
-    rows.filter(|row| row[1] == "f")
-        .map(|row| (row[0].into(), row[7].into()))
-        .collect()
+    let rows = manifest.lines().map(|line| line.split('\t').collect::<Vec<_>>());
+    rows.filter(|row| row[1] == "f").map(|row| (row[0].into(), row[7].into())).collect()
 }
 
 /// The same from `sha256sum`, for the files under `top`.
 fn sums_in_output(output: &str, top: &str) -> BTreeMap<String, String> {
     let rows = output.lines().filter_map(|line| line.split_once("  "));
-    rows.filter_map(|(sum, path)| Some((path.strip_prefix(top)?.into(), sum.into())))
-        .collect()
+    rows.filter_map(|(sum, path)| Some((path.strip_prefix(top)?.into(), sum.into()))).collect()
 }
 
 #[test]
@@ -34,13 +29,10 @@ fn every_file_on_the_real_disks_reads_right() {
         commands.extend(files.keys().map(|path| format!(" '/mnt/{number}{path}'")));
     }
     for controller in CONTROLLERS {
-        let output = guest
-            .run_with(&[&["--disk", controller][..], &images].concat(), &commands)
-            .text();
+        let output =
+            guest.run_with(&[&["--disk", controller][..], &images].concat(), &commands).text();
         assert!(
-            output
-                .lines()
-                .any(|line| line.starts_with("-rwx") && line.ends_with(" sh")),
+            output.lines().any(|line| line.starts_with("-rwx") && line.ends_with(" sh")),
             "{output}"
         );
         assert!(output.contains("\ndmr::7:3::/usr/dmr:\n"), "{output}");
@@ -94,14 +86,9 @@ fn judges_pass_a_real_volume_that_the_guest_changed_and_filled() {
     for controller in CONTROLLERS {
         let guest = Guest::with(&["--disk", controller]);
         let copy = testkit::unpack("made/v7-A.img", &guest.path(""));
-        let after = churn_and_judge(&guest, &["--rw", "v7-A.img"], "/mnt/1", first, || {
-            copy.clone()
-        });
-        assert!(
-            untouched
-                .iter()
-                .all(|(path, sum)| after.get(path) == Some(sum))
-        );
+        let after =
+            churn_and_judge(&guest, &["--rw", "v7-A.img"], "/mnt/1", first, || copy.clone());
+        assert!(untouched.iter().all(|(path, sum)| after.get(path) == Some(sum)));
         assert!(!after.contains_key("/many/n001-") && after.contains_key("/many/here"));
     }
 }
@@ -111,9 +98,7 @@ fn judges_pass_a_real_volume_that_the_guest_changed_and_filled() {
 fn judges_pass_our_own_root_after_the_same() {
     for controller in CONTROLLERS {
         let guest = Guest::with(&["--disk", controller]);
-        guest
-            .blockzero(&["image", "-o", "disk", "--size", "10M"])
-            .text();
+        guest.blockzero(&["image", "-o", "disk", "--size", "10M"]).text();
         churn_and_judge(&guest, &["--root", "disk"], "", "rm /etc/motd", || {
             let disk = fs::read(guest.path("disk")).unwrap();
             let table = fsmod::locate::Mbr::decode(disk.first_chunk().unwrap());

@@ -23,9 +23,7 @@ fn in_the_kernel() -> BTreeSet<(String, u32)> {
 #[test]
 fn the_manual_lists_every_call_and_no_other() {
     let page = source("docs/syscalls.md");
-    let first_cells = page
-        .lines()
-        .filter_map(|row| row.strip_prefix("| `")?.split(" |").next());
+    let first_cells = page.lines().filter_map(|row| row.strip_prefix("| `")?.split(" |").next());
     let listed: BTreeSet<_> = first_cells
         .flat_map(|cell| cell.split(", `"))
         .map(|entry| entry.split_once("` ").unwrap())
@@ -33,10 +31,7 @@ fn the_manual_lists_every_call_and_no_other() {
         .collect();
     let kernel = in_the_kernel();
     let differences: Vec<_> = listed.symmetric_difference(&kernel).collect();
-    assert!(
-        differences.is_empty(),
-        "docs/syscalls.md and the table differ in {differences:?}"
-    );
+    assert!(differences.is_empty(), "docs/syscalls.md and the table differ in {differences:?}");
 }
 
 #[test]
@@ -46,9 +41,6 @@ fn every_call_has_the_number_that_linux_gives_it() {
     let macros =
         String::from_utf8(testkit::output_of(Command::new("gcc").args(arguments))).unwrap();
     for (name, number) in in_the_kernel() {
-        assert!(
-            macros.contains(&format!("#define __NR_{name} {number}\n")),
-            "{name} {number}"
-        );
+        assert!(macros.contains(&format!("#define __NR_{name} {number}\n")), "{name} {number}");
     }
 }

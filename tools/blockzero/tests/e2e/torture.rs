@@ -15,18 +15,13 @@ static TORTURE: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 fn all_ok(parts: &str) -> String {
-    parts
-        .split(' ')
-        .map(|part| format!("{part}: ok\n"))
-        .collect()
+    parts.split(' ').map(|part| format!("{part}: ok\n")).collect()
 }
 
 fn on_linux(parts: &str) {
     let scratch = testkit::tempdir().unwrap();
     let output = testkit::output_of(
-        Command::new(&*TORTURE)
-            .arg(scratch.path().join("work"))
-            .args(parts.split(' ')),
+        Command::new(&*TORTURE).arg(scratch.path().join("work")).args(parts.split(' ')),
     );
     assert_eq!(String::from_utf8_lossy(&output), all_ok(parts));
 }
@@ -48,9 +43,7 @@ fn in_the_guest(format: &str, parts: &str) {
     let guest = Guest::new();
     guest.write("add/bin/torture", fs::read(&*TORTURE).unwrap());
     guest
-        .blockzero(&[
-            "image", "-o", "disk", "--fs", format, "--size", "12M", "--add", "add",
-        ])
+        .blockzero(&["image", "-o", "disk", "--fs", format, "--size", "12M", "--add", "add"])
         .text();
     // The first look and the subshell keep the shell's own heap from growing between the two figures.
     let commands = format!(
@@ -69,19 +62,10 @@ fn in_the_guest(format: &str, parts: &str) {
     );
 
     let mut disk = fsmod::RamDisk(fs::read(guest.path("disk")).unwrap());
-    let root = fsmod::locate::Mbr::read(&mut disk).unwrap().partitions[0]
-        .unwrap()
-        .place();
-    let report = fsmod::Volume::open(root.open(disk), &fsmod::Options::default())
-        .unwrap()
-        .check()
-        .unwrap();
-    assert_eq!(
-        report.verdict(),
-        fsmod::Verdict::Clean,
-        "{:?}",
-        report.findings
-    );
+    let root = fsmod::locate::Mbr::read(&mut disk).unwrap().partitions[0].unwrap().place();
+    let report =
+        fsmod::Volume::open(root.open(disk), &fsmod::Options::default()).unwrap().check().unwrap();
+    assert_eq!(report.verdict(), fsmod::Verdict::Clean, "{:?}", report.findings);
 }
 
 #[test]

@@ -35,26 +35,17 @@ fn links_lead_to_what_they_name() {
             let path = docs().join(if file.is_empty() { name } else { file });
             assert!(path.exists(), "{name}: there is no {target}");
             let text = fs::read_to_string(path).unwrap_or_default();
-            let has_section = text
-                .lines()
-                .any(|line| line.starts_with('#') && anchor(line) == section);
-            assert!(
-                section.is_empty() || has_section,
-                "{name}: there is no section {target}"
-            );
-            if let Some(item) = label
-                .strip_prefix('`')
-                .and_then(|label| label.strip_suffix('`'))
-            {
+            let has_section =
+                text.lines().any(|line| line.starts_with('#') && anchor(line) == section);
+            assert!(section.is_empty() || has_section, "{name}: there is no section {target}");
+            if let Some(item) = label.strip_prefix('`').and_then(|label| label.strip_suffix('`')) {
                 let words: Vec<_> = text
                     .split(|c: char| !c.is_alphanumeric() && c != '_')
                     .filter(|word| !word.is_empty())
                     .collect();
                 let kinds = ["fn", "struct", "enum", "trait", "const", "macro_rules"];
                 assert!(
-                    words
-                        .windows(2)
-                        .any(|pair| kinds.contains(&pair[0]) && pair[1] == item),
+                    words.windows(2).any(|pair| kinds.contains(&pair[0]) && pair[1] == item),
                     "{name}: {file} does not define {item}"
                 );
             }
@@ -83,9 +74,7 @@ fn fits(transcript: &[&str], lines: &[&str]) -> bool {
             (0..=lines.len()).any(|skipped| fits(rest, &lines[skipped..]))
         }
         [shown, rest @ ..] => {
-            lines
-                .first()
-                .is_some_and(|line| without_numbers(line) == without_numbers(shown))
+            lines.first().is_some_and(|line| without_numbers(line) == without_numbers(shown))
                 && fits(rest, &lines[1..])
         }
     }
@@ -96,10 +85,7 @@ fn fits(transcript: &[&str], lines: &[&str]) -> bool {
 fn the_transcripts_are_what_the_machine_says() {
     const PROMPT: &str = "/# ";
     let page = fs::read_to_string(docs().join("tour.md")).unwrap();
-    let blocks = page
-        .split("```console\n")
-        .skip(1)
-        .map(|rest| rest.split_once("```").unwrap().0);
+    let blocks = page.split("```console\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
     let transcript: String = blocks.collect();
     let guest = Guest::new();
     let mut session = guest.start(&[]);

@@ -93,18 +93,14 @@ fn account(volume: &mut Volume, file: &str, name: &str) -> Result<Option<u32>> {
         return Ok(name.parse().ok());
     }
     let unknown = || format!("{name:?} is neither a number nor a name in the volume's {file}");
-    let ino = regular_file(volume, file.as_bytes())
-        .with_context(unknown)?
-        .ino;
+    let ino = regular_file(volume, file.as_bytes()).with_context(unknown)?.ino;
     let mut text = vec![0; MAX_ACCOUNTS_BYTES];
     let length = volume.read(ino, 0, &mut text)?;
-    let number = String::from_utf8_lossy(&text[..length])
-        .lines()
-        .find_map(|line| {
-            let mut fields = line.split(':');
-            fields.next().filter(|&first| first == name)?;
-            fields.nth(1)?.parse().ok()
-        });
+    let number = String::from_utf8_lossy(&text[..length]).lines().find_map(|line| {
+        let mut fields = line.split(':');
+        fields.next().filter(|&first| first == name)?;
+        fields.nth(1)?.parse().ok()
+    });
     number.map(Some).with_context(unknown)
 }
 
@@ -121,10 +117,7 @@ pub struct Chflags {
 impl Chflags {
     pub fn run(self) -> Result<()> {
         let new = |stat: &Stat| {
-            Ok(Attributes {
-                flags: Some(self.flags.apply(stat.flags)),
-                ..Attributes::default()
-            })
+            Ok(Attributes { flags: Some(self.flags.apply(stat.flags)), ..Attributes::default() })
         };
         self.disk.change(|volume| self.targets.change(volume, new))
     }

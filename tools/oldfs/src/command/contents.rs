@@ -154,10 +154,7 @@ impl Reader {
     pub fn report(&mut self, path: &[u8], job: &mut Job) -> bool {
         self.lost.sort_by_key(|(stretch, _)| stretch.start);
         for (Range { start, end }, cause) in self.lost.iter().take(MAX_LISTED_LOSSES) {
-            job.lose(
-                path,
-                format_args!("bytes {start} to {} are lost: {cause}", end - 1),
-            );
+            job.lose(path, format_args!("bytes {start} to {} are lost: {cause}", end - 1));
         }
         if let Some(more @ 1..) = self.lost.len().checked_sub(MAX_LISTED_LOSSES) {
             job.lose(path, format_args!("{more} more stretches are lost"));
@@ -189,11 +186,7 @@ pub fn write_zeros(out: &mut dyn Write, count: u64) -> io::Result<()> {
 pub fn regular_file(volume: &mut Volume, path: &[u8]) -> Result<Stat> {
     let ino = volume.namei(path, Follow::Yes)?;
     let file = volume.stat(ino)?;
-    ensure!(
-        file.kind == Kind::File,
-        "is a {}, not a regular file",
-        file.kind
-    );
+    ensure!(file.kind == Kind::File, "is a {}, not a regular file", file.kind);
     Ok(file)
 }
 

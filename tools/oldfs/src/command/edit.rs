@@ -12,9 +12,7 @@ use fsmod::{DeviceNumber, ErrorKind, Escaped, Follow, Ino, Kind, NewNode, Volume
 use std::io::Write;
 
 pub fn is_directory(volume: &mut Volume, path: &[u8]) -> bool {
-    let stat = volume
-        .namei(path, Follow::Yes)
-        .and_then(|ino| volume.stat(ino));
+    let stat = volume.namei(path, Follow::Yes).and_then(|ino| volume.stat(ino));
     stat.is_ok_and(|stat| stat.kind == Kind::Directory)
 }
 
@@ -28,11 +26,7 @@ pub fn into_directory(
     if is_directory(volume, path) {
         return Ok(joined(path, name));
     }
-    ensure!(
-        is_tree || !path.ends_with(b"/"),
-        "{}: no such directory",
-        Escaped(path)
-    );
+    ensure!(is_tree || !path.ends_with(b"/"), "{}: no such directory", Escaped(path));
     Ok(path.to_vec())
 }
 
@@ -56,10 +50,7 @@ pub fn bottom_up(
             Step::Visit(entry) if entry.stat.kind == Kind::Directory => {
                 let parent = volume.lookup(entry.stat.ino, b"..").ok();
                 if entered.last().is_some_and(|&holder| Some(holder) != parent) {
-                    bail!(
-                        "{}: its \"..\" leads elsewhere; run fsck",
-                        Escaped(walk.path())
-                    );
+                    bail!("{}: its \"..\" leads elsewhere; run fsck", Escaped(walk.path()));
                 }
                 entered.push(entry.stat.ino);
                 continue;
@@ -123,19 +114,13 @@ pub struct Remove {
 
 impl Remove {
     pub fn run(self) -> Result<()> {
-        (self.disk).change(|volume| {
-            self.paths
-                .iter()
-                .try_for_each(|path| self.remove(volume, path))
-        })
+        (self.disk)
+            .change(|volume| self.paths.iter().try_for_each(|path| self.remove(volume, path)))
     }
 
     fn remove(&self, volume: &mut Volume, path: &[u8]) -> Result<()> {
         let (above, name) = path::split(path);
-        ensure!(
-            !path::is_dots(name),
-            "\"/\", \".\" and \"..\" cannot be removed"
-        );
+        ensure!(!path::is_dots(name), "\"/\", \".\" and \"..\" cannot be removed");
         // Without its final slash, the path of a symbolic link means the link.
         let path = &joined(above, name);
         let stat = match volume.namei(path, Follow::No) {
@@ -205,10 +190,7 @@ impl Link {
             let path = into_directory(volume, &self.path, path::split(&self.target).1, false)?;
             let (directory, name) = path::parent(volume, &path)?;
             if self.symbolic {
-                return (volume
-                    .symlink(directory, name, &self.target, 0, 0)
-                    .map(drop))
-                .at(&path);
+                return (volume.symlink(directory, name, &self.target, 0, 0).map(drop)).at(&path);
             }
             let ino = volume.namei(&self.target, Follow::No).at(&self.target)?;
             volume.link(ino, directory, name).at(&path)

@@ -45,17 +45,9 @@ impl Explain {
                 writeln!(out, "{}", Escaped(step.as_bytes()))?;
             }
             for (index, structure) in structures.iter().enumerate() {
-                let gap = if index > 0 || !chain.is_empty() {
-                    "\n"
-                } else {
-                    ""
-                };
+                let gap = if index > 0 || !chain.is_empty() { "\n" } else { "" };
                 let title = Escaped(structure.title.as_bytes());
-                writeln!(
-                    out,
-                    "{gap}{title}, at byte {} of the volume",
-                    structure.offset
-                )?;
+                writeln!(out, "{gap}{title}, at byte {} of the volume", structure.offset)?;
                 write_structure(out, structure)?;
             }
             Ok(())
@@ -66,9 +58,7 @@ impl Explain {
 /// An inode, and if it is a directory's, the first block of its entries.
 fn inode_and_entries(volume: &mut Volume, ino: Ino) -> Result<Vec<Structure>> {
     let mut structures = vec![volume.explain_inode(ino)?];
-    if volume
-        .stat(ino)
-        .is_ok_and(|stat| stat.kind == Kind::Directory)
+    if volume.stat(ino).is_ok_and(|stat| stat.kind == Kind::Directory)
         && let Some(position) = volume.extent(ino, 0).ok().and_then(|first| first.position)
     {
         let block = position / u64::from(volume.info().fragment_size);
@@ -81,28 +71,17 @@ fn write_structure(out: &mut Output, Structure { bytes, fields, .. }: &Structure
     if fields.is_empty() {
         for (offset, row) in rows(bytes, BYTES_IN_A_DUMP) {
             let shown = |&byte: &u8| {
-                if matches!(byte, b' '..=b'~') {
-                    char::from(byte)
-                } else {
-                    '.'
-                }
+                if matches!(byte, b' '..=b'~') { char::from(byte) } else { '.' }
             };
             let text: String = row.iter().map(shown).collect();
             writeln!(out, "{}  {text}", row_text(offset, row, BYTES_IN_A_DUMP))?;
         }
     }
-    let width = fields
-        .iter()
-        .map(|field| field.name.len())
-        .max()
-        .unwrap_or(0);
+    let width = fields.iter().map(|field| field.name.len()).max().unwrap_or(0);
     for field in fields {
         let own = bytes.get(field.offset..field.offset + field.length);
-        let mut meaning = Some(format!(
-            "{:width$}  {}",
-            field.name,
-            Escaped(field.value.as_bytes())
-        ));
+        let mut meaning =
+            Some(format!("{:width$}  {}", field.name, Escaped(field.value.as_bytes())));
         for (offset, row) in rows(own.unwrap_or_default(), BYTES_BESIDE_A_FIELD) {
             let row = row_text(field.offset + offset, row, BYTES_BESIDE_A_FIELD);
             let line = format!("{row}  {}", meaning.take().unwrap_or_default());
@@ -116,12 +95,8 @@ fn write_structure(out: &mut Output, Structure { bytes, fields, .. }: &Structure
 fn rows(bytes: &[u8], width: usize) -> Vec<(usize, &[u8])> {
     let all: Vec<_> = (0..).step_by(width).zip(bytes.chunks(width)).collect();
     let runs = all.chunk_by(|a, b| a.1 == b.1);
-    runs.flat_map(|run| {
-        [run[0]]
-            .into_iter()
-            .chain(run.get(1).map(|row| (row.0, &[][..])))
-    })
-    .collect()
+    runs.flat_map(|run| [run[0]].into_iter().chain(run.get(1).map(|row| (row.0, &[][..]))))
+        .collect()
 }
 
 fn row_text(offset: usize, row: &[u8], width: usize) -> String {

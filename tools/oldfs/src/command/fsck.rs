@@ -44,11 +44,7 @@ impl Fsck {
     }
 
     fn report(&self) -> Result<Report> {
-        let mut volume = if self.repair {
-            self.disk.lock()?.0
-        } else {
-            self.disk.skim()?
-        };
+        let mut volume = if self.repair { self.disk.lock()?.0 } else { self.disk.skim()? };
         let _checking = Job::waiting("checking");
         let report = match self.repair {
             true => (volume.repair()).and_then(|report| volume.unmount().map(|()| report)),
@@ -64,15 +60,10 @@ impl Fsck {
         if report.omitted > 0 {
             writeln!(out, "... and {} more", report.omitted)?;
         }
-        let Report {
-            files, directories, ..
-        } = report;
+        let Report { files, directories, .. } = report;
         let name = self.disk.file.name();
         let name = Escaped(name.as_bytes());
-        write!(
-            out,
-            "{name}: {verdict}; {files} files, {directories} directories"
-        )?;
+        write!(out, "{name}: {verdict}; {files} files, {directories} directories")?;
         if report.verdict() == Verdict::FaultsLeft && !self.repair {
             write!(out, "; nothing was changed: --repair does that")?;
         }

@@ -91,8 +91,7 @@ impl Copy {
     fn tree(&mut self, mut walk: Walk, name: Option<Vec<u8>>) -> Result<()> {
         let top = walk.next_entry(&mut self.volume, &mut self.job);
         if let (Some(Entry { stat, .. }), Some(name)) = (top, name) {
-            self.visit(&Entry { name, stat }, walk.path())
-                .at(walk.path())?;
+            self.visit(&Entry { name, stat }, walk.path()).at(walk.path())?;
         }
         while let Some(step) = walk.next(&mut self.volume, &mut self.job) {
             let outcome = match step {
@@ -187,10 +186,7 @@ impl Copy {
             made => return Ok(made?),
         }
         let old = host::statat(&self.folder, name, AtFlags::SYMLINK_NOFOLLOW)?;
-        ensure!(
-            Identity::of(&old) != self.image,
-            "the copy would replace the image itself"
-        );
+        ensure!(Identity::of(&old) != self.image, "the copy would replace the image itself");
         host::unlinkat(&self.folder, name, AtFlags::empty())?;
         Ok(make()?)
     }
@@ -213,11 +209,7 @@ fn restore(copy: impl AsFd, stat: &Stat) -> Result<()> {
     let (uid, gid) = owner(stat);
     // A program must not run as whoever copied it out.
     let is_owned = is_given(host::fchown(&copy, uid, gid))?;
-    let mode = if is_owned {
-        mode(stat)
-    } else {
-        mode(stat) - SET_ID
-    };
+    let mode = if is_owned { mode(stat) } else { mode(stat) - SET_ID };
     if stat.kind == Kind::Directory || mode.intersects(SET_ID) {
         host::fchmod(&copy, mode)?;
     }
@@ -235,10 +227,7 @@ fn is_given(chown: Result<(), Errno>) -> Result<bool> {
 /// To the host, an owner of all ones means "leave it as it is".
 fn owner(stat: &Stat) -> (Option<Uid>, Option<Gid>) {
     let valid = |id| Some(id).filter(|&id| id != u32::MAX);
-    (
-        valid(stat.uid).map(Uid::from_raw),
-        valid(stat.gid).map(Gid::from_raw),
-    )
+    (valid(stat.uid).map(Uid::from_raw), valid(stat.gid).map(Gid::from_raw))
 }
 
 fn mode(stat: &Stat) -> Mode {
@@ -247,8 +236,5 @@ fn mode(stat: &Stat) -> Mode {
 
 fn times(stat: &Stat) -> Timestamps {
     let at = |tv_sec| Timespec { tv_sec, tv_nsec: 0 };
-    Timestamps {
-        last_access: at(stat.atime),
-        last_modification: at(stat.mtime),
-    }
+    Timestamps { last_access: at(stat.atime), last_modification: at(stat.mtime) }
 }

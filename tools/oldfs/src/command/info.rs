@@ -10,9 +10,7 @@ use fsmod::{Escaped, Usage, Volume};
 use serde_json::{Value, json};
 use std::io::Write;
 
-const HEADINGS: [&str; 7] = [
-    "SELECT", "OFFSET", "FORMAT", "SIZE", "FREE", "STATE", "FOUND AS",
-];
+const HEADINGS: [&str; 7] = ["SELECT", "OFFSET", "FORMAT", "SIZE", "FREE", "STATE", "FOUND AS"];
 
 #[derive(clap::Args)]
 pub struct Info {
@@ -43,50 +41,26 @@ impl Info {
             true => self.write_json(out, &image, &volumes),
             false => self.write_text(out, &image, &volumes),
         })?;
-        let faults: Vec<_> = volumes
-            .iter()
-            .filter_map(|it| it.info.as_ref().err())
-            .collect();
-        ensure!(
-            faults.len() < volumes.len(),
-            "{}: {}",
-            self.disk.file.name(),
-            faults[0]
-        );
+        let faults: Vec<_> = volumes.iter().filter_map(|it| it.info.as_ref().err()).collect();
+        ensure!(faults.len() < volumes.len(), "{}: {}", self.disk.file.name(), faults[0]);
         Ok(())
     }
 
     fn volumes(&self, image: &mut Image) -> Result<Vec<Summary>> {
         let _scanning = Job::waiting("scanning");
-        let Disk {
-            format,
-            partition,
-            offset,
-            ..
-        } = &self.disk;
+        let Disk { format, partition, offset, .. } = &self.disk;
         if let Some(offset) = offset {
             let place = Place::new(image.align_to(*offset), u64::MAX);
             let info = fsmod::probe(&mut place.open(&mut *image), *format);
-            return Ok(vec![self.summary(
-                image,
-                None,
-                "given offset".into(),
-                place,
-                info,
-            )?]);
+            return Ok(vec![self.summary(image, None, "given offset".into(), place, info)?]);
         }
         let found = match partition {
             Some(name) => vec![locate::select(image, name, *format)?],
             None => locate::volumes(image, *format, Scan::Full)?,
         };
-        let summary =
-            |Found {
-                 name,
-                 origin,
-                 place,
-                 info,
-                 ..
-             }| { self.summary(image, Some(name), origin.to_string(), place, info) };
+        let summary = |Found { name, origin, place, info, .. }| {
+            self.summary(image, Some(name), origin.to_string(), place, info)
+        };
         found.into_iter().map(summary).collect()
     }
 
@@ -102,14 +76,7 @@ impl Info {
         let present = bytes_of(&device);
         let volume = Volume::open(device, &self.disk.options()?);
         let usage = volume.and_then(|mut volume| volume.usage()).ok();
-        Ok(Summary {
-            partition,
-            origin,
-            place,
-            present,
-            info,
-            usage,
-        })
+        Ok(Summary { partition, origin, place, present, info, usage })
     }
 
     fn offset(&self, volume: &Summary) -> u64 {
@@ -118,12 +85,7 @@ impl Info {
 
     fn write_text(&self, out: &mut Output, image: &Image, volumes: &[Summary]) -> Result<()> {
         let name = self.disk.file.name();
-        write!(
-            out,
-            "{}: {}",
-            Escaped(name.as_bytes()),
-            Size(bytes_of(image))
-        )?;
+        write!(out, "{}: {}", Escaped(name.as_bytes()), Size(bytes_of(image)))?;
         for container in image.containers().iter().rev() {
             write!(out, ", in {container}")?;
         }
@@ -132,10 +94,7 @@ impl Info {
         rows.extend(volumes.iter().map(|volume| volume.row(self.offset(volume))));
         let widths = column_widths(&rows);
         for row in &rows {
-            let cells = row
-                .iter()
-                .zip(&widths)
-                .map(|(cell, width)| format!("{cell:width$}  "));
+            let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
             writeln!(out, "{}", cells.collect::<String>().trim_end())?;
         }
         writeln!(out)?;
@@ -147,9 +106,7 @@ impl Info {
 
     fn write_json(&self, out: &mut Output, image: &Image, volumes: &[Summary]) -> Result<()> {
         let containers = image.containers().iter().map(ToString::to_string);
-        let volumes = volumes
-            .iter()
-            .map(|volume| volume.object(self.offset(volume)));
+        let volumes = volumes.iter().map(|volume| volume.object(self.offset(volume)));
         let object = json!({
             "image": self.disk.file.name(),
             "bytes": bytes_of(image),
@@ -165,10 +122,7 @@ impl Summary {
     fn row(&self, offset: u64) -> Vec<String> {
         let info = self.info.as_ref().ok();
         let cells = [
-            self.partition
-                .as_ref()
-                .map(|name| format!("-p {name}"))
-                .or(Some("--offset".into())),
+            self.partition.as_ref().map(|name| format!("-p {name}")).or(Some("--offset".into())),
             Some(offset.to_string()),
             info.map(|info| info.format.to_string()),
             info.map(|info| Size(info.bytes).to_string()),
@@ -184,26 +138,18 @@ impl Summary {
             Ok(info) => info,
             Err(error) => return vec![error.to_string()],
         };
-        let free_inodes = self
-            .usage
-            .map(|usage| format!(", {} free", usage.free_inodes));
+        let free_inodes = self.usage.map(|usage| format!(", {} free", usage.free_inodes));
         let missing = info.bytes.saturating_sub(self.present);
         let details = [
             (!info.variant.is_empty()).then(|| info.variant.into()),
             (!info.label.is_empty()).then(|| format!("label \"{}\"", Escaped(&info.label))),
             Some(format!("{} byte order", info.byte_order)),
-            self.place
-                .swapped
-                .then(|| "the dump is byte-swapped".into()),
+            self.place.swapped.then(|| "the dump is byte-swapped".into()),
             Some(format!("{}-byte blocks", info.block_size)),
             (info.fragment_size != info.block_size)
                 .then(|| format!("{}-byte fragments", info.fragment_size)),
             Some(format!("{}-byte names", info.limits.name_length)),
-            Some(format!(
-                "{} inodes{}",
-                info.inodes,
-                free_inodes.unwrap_or_default()
-            )),
+            Some(format!("{} inodes{}", info.inodes, free_inodes.unwrap_or_default())),
             (missing > 0).then(|| format!("the image ends {} early", Size(missing))),
         ];
         details.into_iter().flatten().collect()

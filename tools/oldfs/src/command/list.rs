@@ -44,12 +44,7 @@ impl List {
     pub fn run(self) -> Result<()> {
         let mut volume = self.disk.read()?;
         let walk = self.walk(&mut volume)?;
-        let mut listing = Listing {
-            options: &self,
-            volume,
-            job: Job::quiet(),
-            is_first: true,
-        };
+        let mut listing = Listing { options: &self, volume, job: Job::quiet(), is_first: true };
         terminal::print(|out| listing.write(out, walk))?;
         listing.job.finish()
     }
@@ -57,9 +52,7 @@ impl List {
     /// As with `ls`, a symbolic link to a directory is followed except in a long listing.
     fn walk(&self, volume: &mut Volume) -> Result<Walk> {
         let target = volume.namei(&self.path, Follow::Yes);
-        let kind = target
-            .and_then(|ino| volume.stat(ino))
-            .map(|stat| stat.kind);
+        let kind = target.and_then(|ino| volume.stat(ino)).map(|stat| stat.kind);
         if kind == Ok(Kind::Directory) && !self.long {
             return Walk::new(volume, &joined(&self.path, b""), Purpose::Show);
         }
@@ -93,15 +86,10 @@ impl Listing<'_> {
 
     fn entries(&mut self, out: &mut Output, directory: &[u8], entries: &[Entry]) -> Result<()> {
         if self.options.json {
-            return entries
-                .iter()
-                .try_for_each(|entry| self.object(out, directory, entry));
+            return entries.iter().try_for_each(|entry| self.object(out, directory, entry));
         }
         let has_flags = entries.iter().any(|entry| entry.stat.flags != 0);
-        let rows: Vec<_> = entries
-            .iter()
-            .map(|it| self.columns(&it.stat, has_flags))
-            .collect();
+        let rows: Vec<_> = entries.iter().map(|it| self.columns(&it.stat, has_flags)).collect();
         let widths = column_widths(&rows);
         for (entry, row) in entries.iter().zip(rows) {
             for (cell, width) in row.iter().zip(&widths) {
@@ -160,11 +148,7 @@ impl Listing<'_> {
         if let Some(target) = self.target(directory, entry) {
             object["target"] = json_name(&target).into();
         }
-        let before = if std::mem::take(&mut self.is_first) {
-            '['
-        } else {
-            ','
-        };
+        let before = if std::mem::take(&mut self.is_first) { '[' } else { ',' };
         Ok(write!(out, "{before}\n{}", terminal::json(&object))?)
     }
 

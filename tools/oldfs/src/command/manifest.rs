@@ -58,13 +58,7 @@ impl Manifest {
 }
 
 fn columns(stat: &Stat, detail: &str) -> String {
-    let Stat {
-        permissions,
-        uid,
-        gid,
-        links,
-        ..
-    } = stat;
+    let Stat { permissions, uid, gid, links, .. } = stat;
     let size = match stat.kind {
         Kind::File | Kind::Symlink => stat.size.to_string(),
         _ => "-".into(),
@@ -82,19 +76,12 @@ fn checksum(
 ) -> Result<Option<String>> {
     if file.size.saturating_sub(volume.info().bytes) > MAX_HOLE_BYTES {
         let most = Size(MAX_HOLE_BYTES);
-        job.lose(
-            path,
-            format_args!("not hashed: it has more than {most} of holes"),
-        );
+        job.lose(path, format_args!("not hashed: it has more than {most} of holes"));
         return Ok(None);
     }
     let mut hasher = Hasher(Sha256::new());
     reader.write_file(volume, file, &mut hasher, job)?;
-    let digits = hasher
-        .0
-        .finalize()
-        .into_iter()
-        .map(|byte| format!("{byte:02x}"));
+    let digits = hasher.0.finalize().into_iter().map(|byte| format!("{byte:02x}"));
     Ok(reader.report(path, job).then(|| digits.collect()))
 }
 

@@ -89,11 +89,7 @@ impl Mkfs {
             _ => self.part_of_image()?,
         };
         let own_files = image.identities()?;
-        let mut device = Slice::new(
-            place.open(&mut image),
-            Sector(0),
-            bytes / SECTOR_SIZE as u64,
-        );
+        let mut device = Slice::new(place.open(&mut image), Sector(0), bytes / SECTOR_SIZE as u64);
         let making = Job::waiting("making the volume");
         fsmod::mkfs(&mut device, &options).context(name.clone())?;
         drop(making);
@@ -127,9 +123,7 @@ impl Mkfs {
         if path.exists() {
             let mut old = Image::lock(path)?;
             old_bytes = Some(bytes_of(&old));
-            let is_packed = old
-                .container()?
-                .map(|container| format!("{container} data"));
+            let is_packed = old.container()?.map(|container| format!("{container} data"));
             self.refuse_to_overwrite(is_packed.or_else(|| occupant_of_disk(&mut old)))?;
         }
         let bytes = self.size.or(old_bytes);
@@ -150,10 +144,7 @@ impl Mkfs {
 
     fn refuse_to_overwrite(&self, occupant: Option<String>) -> Result<()> {
         if let (Some(occupant), false) = (occupant, self.force) {
-            bail!(
-                "{}: it holds {occupant}; --force overwrites that",
-                self.disk.file.name()
-            );
+            bail!("{}: it holds {occupant}; --force overwrites that", self.disk.file.name());
         }
         Ok(())
     }
@@ -187,11 +178,7 @@ fn fill(put: &mut Put, from: &Path) -> Result<()> {
     let name = from.as_os_str().as_bytes();
     let file = File::open(from).at(name)?;
     // A pipe's first bytes cannot be looked at without taking them.
-    let container = if from.is_file() {
-        Container::of(&file)?
-    } else {
-        None
-    };
+    let container = if from.is_file() { Container::of(&file)? } else { None };
     match container {
         Some(container) => put.archive(&mut container.stream(&file, u64::MAX).at(name)?),
         None => put.archive(&mut BufReader::with_capacity(ARCHIVE_BUFFER_BYTES, &file)),

@@ -70,16 +70,12 @@ enum Command {
     #[command(after_help = "Examples:\n  diff <(oldfs manifest a.img) <(oldfs manifest b.img)")]
     Manifest(manifest::Manifest),
     /// Make a volume, empty or filled from a folder or a tar archive
-    #[command(
-        after_help = "Examples:\n  oldfs mkfs -t v7 new.img --size 8M --from tree\n  \
-        oldfs tar old.img | oldfs mkfs -t ffs44 new.img --size 64M --from -"
-    )]
+    #[command(after_help = "Examples:\n  oldfs mkfs -t v7 new.img --size 8M --from tree\n  \
+        oldfs tar old.img | oldfs mkfs -t ffs44 new.img --size 64M --from -")]
     Mkfs(mkfs::Mkfs),
     /// Check a volume, and mend it on request
-    #[command(
-        after_help = "Examples:\n  oldfs fsck disk.img\n  oldfs fsck disk.img --repair\n\n\
-        Exit status: 0 clean, 1 repaired, 4 faults left, 8 could not check."
-    )]
+    #[command(after_help = "Examples:\n  oldfs fsck disk.img\n  oldfs fsck disk.img --repair\n\n\
+        Exit status: 0 clean, 1 repaired, 4 faults left, 8 could not check.")]
     Fsck(fsck::Fsck),
     /// Mount a volume through FUSE, until Ctrl-C
     #[cfg(all(feature = "mount", target_os = "linux"))]
@@ -110,10 +106,8 @@ enum Command {
         oldfs chown disk.img -R dmr /usr/dmr")]
     Chown(attributes::Chown),
     /// Change BSD file flags, which `ls -l` shows
-    #[command(
-        after_help = "Examples:\n  oldfs chflags disk.img schg,nodump /unix\n  \
-        oldfs chflags disk.img noschg /unix"
-    )]
+    #[command(after_help = "Examples:\n  oldfs chflags disk.img schg,nodump /unix\n  \
+        oldfs chflags disk.img noschg /unix")]
     Chflags(attributes::Chflags),
     /// Make a device, a named pipe or a socket
     #[command(after_help = "Examples:\n  oldfs mknod disk.img /dev/rk0 b 0 0\n  \
@@ -146,9 +140,7 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let is_fsck = std::env::args_os()
-        .nth(1)
-        .is_some_and(|word| word == "fsck");
+    let is_fsck = std::env::args_os().nth(1).is_some_and(|word| word == "fsck");
     let command = match Command::try_parse() {
         Ok(command) => command,
         // To a caller of fsck, the usual 2 would mean "repaired; now reboot".

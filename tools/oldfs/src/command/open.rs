@@ -204,10 +204,7 @@ fn ensure_uncut(volume: &mut Volume, present: u64) -> Result<()> {
             is_cut |= region.owner.is_some() && region.offset + region.length > present;
         })?;
     }
-    ensure!(
-        !is_cut,
-        "the image is cut short and files are lost; `oldfs get` saves the rest"
-    );
+    ensure!(!is_cut, "the image is cut short and files are lost; `oldfs get` saves the rest");
     Ok(())
 }
 
@@ -233,10 +230,7 @@ pub struct Unpack {
 impl Unpack {
     pub fn run(self) -> Result<()> {
         let raw = self.raw.display();
-        ensure!(
-            self.force || !self.raw.exists(),
-            "{raw} exists; --force replaces it"
-        );
+        ensure!(self.force || !self.raw.exists(), "{raw} exists; --force replaces it");
         let mut job = Job::quiet();
         self.file.open(&mut job)?.save_raw(&self.raw)?;
         job.finish()

@@ -14,20 +14,13 @@ const MAX_UNREADABLE_INODES: u32 = 1 << 20;
 pub fn find(volume: &mut Volume, reached: &HashSet<Ino>) -> Vec<Entry> {
     let mut orphans = unreached(volume, reached);
     let is_directory = |stat: &&Stat| stat.kind == Kind::Directory;
-    let directories: HashSet<_> = orphans
-        .iter()
-        .filter(is_directory)
-        .map(|it| it.ino)
-        .collect();
+    let directories: HashSet<_> = orphans.iter().filter(is_directory).map(|it| it.ino).collect();
     orphans.sort_by_cached_key(|stat| {
         let parent = volume.lookup(stat.ino, b"..");
         let is_nested = parent.is_ok_and(|parent| directories.contains(&parent));
         (stat.kind != Kind::Directory, is_nested)
     });
-    let named = |stat: Stat| Entry {
-        name: format!("#{}", stat.ino).into_bytes(),
-        stat,
-    };
+    let named = |stat: Stat| Entry { name: format!("#{}", stat.ino).into_bytes(), stat };
     orphans.into_iter().map(named).collect()
 }
 

@@ -39,11 +39,7 @@ impl Put {
             let image = vec![Identity::of(&rustix::fs::stat(&self.disk.file.image)?)];
             let is_directory = super::edit::is_directory(volume, &self.path);
             let path = into_directory(volume, &self.path, name, source.is_dir())?;
-            let size = source
-                .metadata()
-                .ok()
-                .filter(|it| it.is_file())
-                .map(|it| it.len());
+            let size = source.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
             self.copying.run(volume, image, size, |put| {
                 if source == Path::new("-") {
                     put.stream(&mut std::io::stdin(), &self.path, 0o644)

@@ -53,11 +53,7 @@ pub fn date_text(seconds: i64) -> String {
     match time::UtcDateTime::from_unix_timestamp(seconds) {
         Ok(at) => {
             let (year, month, day) = (at.year(), u8::from(at.month()), at.day());
-            format!(
-                "{year}-{month:02}-{day:02} {:02}:{:02}",
-                at.hour(),
-                at.minute()
-            )
+            format!("{year}-{month:02}-{day:02} {:02}:{:02}", at.hour(), at.minute())
         }
         Err(_) => seconds.to_string(),
     }
@@ -100,9 +96,7 @@ impl FromStr for FlagChange {
         let bit = |name: &str| FLAGS.iter().find(|flag| flag.0 == name).map(|flag| flag.1);
         let mut change = Self { clear: 0, set: 0 };
         for word in text.split(',') {
-            let opposite = word
-                .strip_prefix("no")
-                .map_or(format!("no{word}"), String::from);
+            let opposite = word.strip_prefix("no").map_or(format!("no{word}"), String::from);
             match (bit(word), bit(&opposite)) {
                 (Some(bit), _) => change.set |= bit,
                 (_, Some(bit)) => change.clear |= bit,
@@ -140,14 +134,12 @@ fn apply_clause(clause: &str, mut mode: u16, kind: Kind) -> Result<u16> {
     const USAGE: &str = "a mode is octal, or like u+x,go-w";
     let actions = clause.trim_start_matches(['u', 'g', 'o', 'a']);
     ensure!(actions.starts_with(['+', '-', '=']), USAGE);
-    let classes = clause[..clause.len() - actions.len()]
-        .chars()
-        .map(|class| match class {
-            'u' => 0o4700,
-            'g' => 0o2070,
-            'o' => 0o1007,
-            _ => ALL_PERMISSIONS,
-        });
+    let classes = clause[..clause.len() - actions.len()].chars().map(|class| match class {
+        'u' => 0o4700,
+        'g' => 0o2070,
+        'o' => 0o1007,
+        _ => ALL_PERMISSIONS,
+    });
     let whose = classes.reduce(|a, b| a | b).unwrap_or(ALL_PERMISSIONS);
     let (old, mut adding) = (mode, true);
     for letter in actions.chars() {
@@ -169,11 +161,7 @@ fn apply_clause(clause: &str, mut mode: u16, kind: Kind) -> Result<u16> {
             'o' => (old & 7) * EXECUTE,
             _ => bail!(USAGE),
         };
-        mode = if adding {
-            mode | bits & whose
-        } else {
-            mode & !(bits & whose)
-        };
+        mode = if adding { mode | bits & whose } else { mode & !(bits & whose) };
     }
     Ok(mode)
 }

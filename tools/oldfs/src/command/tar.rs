@@ -84,8 +84,7 @@ impl Archive<'_> {
                 None => return Ok(()),
             },
             Kind::Socket => {
-                self.job
-                    .note(path, "left out: tar has no way to hold a socket");
+                self.job.note(path, "left out: tar has no way to hold a socket");
                 return Ok(());
             }
         }
@@ -118,9 +117,7 @@ impl Archive<'_> {
 
 /// A path as tar would store it: relative, and without any part up to a "..".
 fn member_name(path: &[u8], kind: Kind) -> Vec<u8> {
-    let names = path::components(path)
-        .rev()
-        .take_while(|&name| name != b"..");
+    let names = path::components(path).rev().take_while(|&name| name != b"..");
     let mut names: Vec<_> = names.filter(|&name| name != b".").collect();
     names.reverse();
     if names.is_empty() {
@@ -143,10 +140,8 @@ fn header(stat: &Stat, kind: EntryType) -> io::Result<Header> {
         Ok(mtime) => header.set_mtime(mtime),
         // GNU tar stores a time before 1970 in two's complement, high byte first.
         Err(_) => {
-            let (field, bytes) = (
-                &mut header.as_old_mut().mtime,
-                i128::from(stat.mtime).to_be_bytes(),
-            );
+            let (field, bytes) =
+                (&mut header.as_old_mut().mtime, i128::from(stat.mtime).to_be_bytes());
             let unused = bytes.len() - field.len();
             field.copy_from_slice(&bytes[unused..]);
         }

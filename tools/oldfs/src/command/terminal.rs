@@ -63,10 +63,7 @@ pub fn interruption() -> Result<Arc<AtomicBool>> {
     signal_hook::flag::register_conditional_default(SIGINT, raised.clone())?;
     // Under nohup no stream is a terminal, and a hang-up must stay ignored.
     let on_terminal = io::stdin().is_terminal() || io::stderr().is_terminal();
-    for signal in [SIGINT, SIGTERM]
-        .into_iter()
-        .chain(on_terminal.then_some(SIGHUP))
-    {
+    for signal in [SIGINT, SIGTERM].into_iter().chain(on_terminal.then_some(SIGHUP)) {
         signal_hook::flag::register(signal, raised.clone())?;
     }
     Ok(raised)
@@ -81,10 +78,7 @@ pub struct Job {
 impl Job {
     /// Work that shows only its losses, so far.
     pub fn quiet() -> Self {
-        Self {
-            bar: ProgressBar::hidden(),
-            losses: 0,
-        }
+        Self { bar: ProgressBar::hidden(), losses: 0 }
     }
 
     /// Work that cannot tell how far it has come.
@@ -147,10 +141,7 @@ impl Job {
     pub fn finish(self) -> Result<()> {
         let losses = self.losses;
         ensure!(losses != 1, "finished, with the 1 loss listed above");
-        ensure!(
-            losses == 0,
-            "finished, with the {losses} losses listed above"
-        );
+        ensure!(losses == 0, "finished, with the {losses} losses listed above");
         Ok(())
     }
 }

@@ -57,16 +57,9 @@ pub struct Walk {
 impl Walk {
     /// A walk whose first step visits `path`. A final slash follows a symbolic link.
     pub fn new(volume: &mut Volume, path: &[u8], purpose: Purpose) -> Result<Self> {
-        let follow = if path.ends_with(b"/") {
-            Follow::Yes
-        } else {
-            Follow::No
-        };
+        let follow = if path.ends_with(b"/") { Follow::Yes } else { Follow::No };
         let ino = volume.namei(path, follow).at(path)?;
-        let start = Entry {
-            name: path::split(path).1.to_vec(),
-            stat: volume.stat(ino).at(path)?,
-        };
+        let start = Entry { name: path::split(path).1.to_vec(), stat: volume.stat(ino).at(path)? };
         let mut plain = b"/".to_vec();
         path::components(path).for_each(|name| path::push(&mut plain, name));
         Ok(Self {
@@ -114,9 +107,7 @@ impl Walk {
 
     /// The entries of the directory just visited, in the order of their names.
     pub fn children(&self) -> &[Entry] {
-        self.levels
-            .last()
-            .map_or(&[], |level| level.rest.as_slice())
+        self.levels.last().map_or(&[], |level| level.rest.as_slice())
     }
 
     /// Passes over the directory just visited. No `Leave` will come for it.
@@ -233,10 +224,7 @@ fn mend_names(entries: &mut [Entry], path: &[u8], job: &mut Job) {
             name.push(b'#');
         }
         let (old, new) = (Escaped(&entry.name), Escaped(&name));
-        job.lose(
-            path,
-            format_args!("the bad or repeated name \"{old}\" became \"{new}\""),
-        );
+        job.lose(path, format_args!("the bad or repeated name \"{old}\" became \"{new}\""));
         entry.name = name;
     }
 }

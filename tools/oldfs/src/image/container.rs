@@ -74,10 +74,7 @@ impl Container {
         });
         match summary {
             Some(summary) if bytes == 0 => bail!(summary),
-            summary => Ok(Losses {
-                summary,
-                unreadable: Vec::new(),
-            }),
+            summary => Ok(Losses { summary, unreadable: Vec::new() }),
         }
     }
 }

@@ -39,10 +39,7 @@ struct Record {
     is_good: bool,
 }
 
-const MISSING: Record = Record {
-    data: Data::Missing,
-    is_good: false,
-};
+const MISSING: Record = Record { data: Data::Missing, is_good: false };
 
 struct Track {
     sector_bytes: usize,
@@ -83,14 +80,11 @@ pub fn unpack(packed: &File, raw: &File, limit: u64) -> Result<Losses> {
             "the ImageDisk file is damaged or cut short ({fault}); it gave {offset} bytes"
         )),
         (None, 0) => None,
-        (None, count) => Some(format!(
-            "sectors that were unreadable when the disk was imaged: {count}"
-        )),
+        (None, count) => {
+            Some(format!("sectors that were unreadable when the disk was imaged: {count}"))
+        }
     };
-    Ok(Losses {
-        summary,
-        unreadable,
-    })
+    Ok(Losses { summary, unreadable })
 }
 
 fn read_tracks(input: &mut BufReader<&File>, tracks: &mut Tracks) -> Result<()> {
@@ -106,10 +100,9 @@ fn read_tracks(input: &mut BufReader<&File>, tracks: &mut Tracks) -> Result<()> 
         let sector_bytes = SMALLEST_SECTOR << size_code;
         for number in numbers {
             let record = read_record(input, sector_bytes)?;
-            let track = tracks.entry((cylinder, head & SIDE)).or_insert(Track {
-                sector_bytes,
-                sectors: BTreeMap::new(),
-            });
+            let track = tracks
+                .entry((cylinder, head & SIDE))
+                .or_insert(Track { sector_bytes, sectors: BTreeMap::new() });
             ensure!(track.sector_bytes == sector_bytes, "a track appears twice");
             let kept = track.sectors.entry(number).or_insert(record);
             if record.is_good {

@@ -170,11 +170,7 @@ impl Image {
         }
         file.set_len(bytes)?;
         let mut image = Self::raw(file, true)?;
-        image.draft = Some(Draft {
-            temporary,
-            path,
-            replaced,
-        });
+        image.draft = Some(Draft { temporary, path, replaced });
         Ok(image)
     }
 
@@ -221,14 +217,9 @@ impl Image {
 
     /// The host files that a copy into this image must not read.
     pub(crate) fn identities(&self) -> Result<Vec<crate::folder::Identity>> {
-        let replaced = self
-            .draft
-            .as_ref()
-            .and_then(|draft| draft.replaced.as_ref());
+        let replaced = self.draft.as_ref().and_then(|draft| draft.replaced.as_ref());
         let files = replaced.into_iter().chain([&self.file]);
-        files
-            .map(|file| Ok(crate::folder::Identity::of(&rustix::fs::fstat(file)?)))
-            .collect()
+        files.map(|file| Ok(crate::folder::Identity::of(&rustix::fs::fstat(file)?))).collect()
     }
 }
 

@@ -84,10 +84,7 @@ fn contents(mut file: &File, start: u64, packed_bytes: u64) -> Result<Box<dyn Re
     let mut header = [0; HEADER_BYTES];
     (file.read_exact_at(&mut header, start)).context("the zip archive is cut short")?;
     let field = |at: usize| u16::from_le_bytes([header[at], header[at + 1]]);
-    ensure!(
-        field(FLAGS) & ENCRYPTED == 0,
-        "the zip archive is encrypted; unzip it first"
-    );
+    ensure!(field(FLAGS) & ENCRYPTED == 0, "the zip archive is encrypted; unzip it first");
     let names = u64::from(field(NAME_LENGTH)) + u64::from(field(EXTRA_LENGTH));
     file.seek(SeekFrom::Start(start + HEADER_BYTES as u64 + names))?;
     let packed = BufReader::new(file.take(packed_bytes));

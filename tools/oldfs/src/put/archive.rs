@@ -34,10 +34,8 @@ impl Put<'_, '_> {
     /// Unpacks an archive at the volume's root.
     pub fn archive(&mut self, source: &mut dyn Read) -> Result<()> {
         const UNREADABLE: &str = "not a tar archive, or a damaged one";
-        let mut unpacking = Unpacking {
-            recent: (b"/".to_vec(), self.volume.root()),
-            directories: Vec::new(),
-        };
+        let mut unpacking =
+            Unpacking { recent: (b"/".to_vec(), self.volume.root()), directories: Vec::new() };
         for member in tar::Archive::new(&mut *source as &mut dyn Read).entries()? {
             // An archive that ends inside a member has been reported with that member's name.
             let mut member = member.or_else(|error| {

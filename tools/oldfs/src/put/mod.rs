@@ -141,9 +141,7 @@ impl<'a, 'd> Put<'a, 'd> {
     }
 
     fn symlink(&mut self, at: Ino, name: &[u8], original: &Original, to: &[u8]) -> Result<Ino> {
-        self.install(at, name, &New::Symlink(to), |put, ino| {
-            put.stamp(ino, original)
-        })
+        self.install(at, name, &New::Symlink(to), |put, ino| put.stamp(ino, original))
     }
 
     fn link(&mut self, directory: Ino, name: &[u8], ino: Ino) -> Result<Ino> {

@@ -49,10 +49,8 @@ impl<'a> Source<'a> {
         let kind = Kind::from_mode(mode).context("an unknown kind of file")?;
         let times = (stat.st_atime as i64, stat.st_mtime as i64);
         let mut original = Original::new(kind, mode, (stat.st_uid, stat.st_gid), times);
-        original.node.device = DeviceNumber {
-            major: host::major(stat.st_rdev),
-            minor: host::minor(stat.st_rdev),
-        };
+        original.node.device =
+            DeviceNumber { major: host::major(stat.st_rdev), minor: host::minor(stat.st_rdev) };
         Ok(original)
     }
 }

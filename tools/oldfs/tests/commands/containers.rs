@@ -37,11 +37,7 @@ fn imagedisk(raw: &[u8], kind_of: impl Fn(usize) -> Option<u8>) -> Vec<u8> {
 #[track_caller]
 fn assert_reads_the_same(work: &Work, arguments: &str) -> String {
     let outcome = work.exits(0, &format!("oldfs manifest {arguments}"));
-    assert_eq!(
-        outcome.stdout,
-        work.ok("oldfs manifest disk.img"),
-        "{arguments}"
-    );
+    assert_eq!(outcome.stdout, work.ok("oldfs manifest disk.img"), "{arguments}");
     outcome.stderr
 }
 
@@ -65,10 +61,7 @@ fn containers_are_known_by_content_and_never_written() {
         assert_eq!(assert_reads_the_same(&work, "'vieux café.img'"), "");
         work.fails("oldfs mkdir 'vieux café.img' /new", "read-only");
         work.fails("oldfs mkfs -t v7 'vieux café.img' --size 1M", "--force");
-        work.fails(
-            "oldfs ls 'vieux café.img' --unpack-limit 3M",
-            "limit of 3 MiB",
-        );
+        work.fails("oldfs ls 'vieux café.img' --unpack-limit 3M", "limit of 3 MiB");
         work.ok("oldfs unpack 'vieux café.img' raw --force; cmp raw disk.img");
     }
     work.fails(
@@ -83,15 +76,9 @@ fn a_lost_floppy_sector_costs_only_its_own_file() {
     let raw = std::fs::read(work.path("disk.img")).unwrap();
     let lost = place_of(b"\n15000\n", &raw) / SECTOR;
     for kind in [None, Some(NO_DATA), Some(READ_ERROR)] {
-        let floppy = imagedisk(
-            &raw,
-            |sector| if sector == lost { kind } else { Some(DATA) },
-        );
+        let floppy = imagedisk(&raw, |sector| if sector == lost { kind } else { Some(DATA) });
         std::fs::write(work.path("floppy"), floppy).unwrap();
-        work.fails(
-            "rm -rf out; oldfs get floppy / out",
-            "/numbers: bytes 78848 to 79359 are lost",
-        );
+        work.fails("rm -rf out; oldfs get floppy / out", "/numbers: bytes 78848 to 79359 are lost");
         assert_eq!(
             work.ok("diff -r -x numbers tree out; cmp -l {tree,out}/numbers | wc -l || :"),
             "512\n"
@@ -117,9 +104,7 @@ fn a_cut_container_gives_what_comes_before_the_cut() {
     let work = Work::with_disk("v7");
     work.ok("head -c 1M /dev/urandom > noise; oldfs put disk.img noise /");
     for pack in ["gzip < disk.img", "xz -1 < disk.img", "zip -q - disk.img"] {
-        work.ok(&format!(
-            "rm -rf out; {pack} | cat > whole; head -c 600K whole > cut"
-        ));
+        work.ok(&format!("rm -rf out; {pack} | cat > whole; head -c 600K whole > cut"));
         let outcome = work.fails("oldfs get cut / out", "cut short");
         assert_says(&outcome.stderr, "/noise: bytes ");
         work.ok("diff -r -x noise tree out; cmp -n 400K noise out/noise");
@@ -130,11 +115,10 @@ fn a_cut_container_gives_what_comes_before_the_cut() {
 #[ignore = "needs root and loop devices"]
 fn a_block_device_is_read_written_and_formatted() {
     let work = Work::with_disk("minix3");
-    let listing = work.ok(
-        "device=$(losetup --find --show disk.img); trap 'losetup -d $device' EXIT
+    let listing =
+        work.ok("device=$(losetup --find --show disk.img); trap 'losetup -d $device' EXIT
         oldfs cat $device /etc/motd
-        oldfs mkfs -t v7 $device --force; oldfs mkdir $device /new; test -b $device",
-    );
+        oldfs mkfs -t v7 $device --force; oldfs mkdir $device /new; test -b $device");
     assert_eq!(listing, "hello\n");
     assert_eq!(work.ok("oldfs ls disk.img -t v7"), "new\n");
 }

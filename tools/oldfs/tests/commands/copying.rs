@@ -10,11 +10,7 @@ fn assert_same_tree(work: &Work, copy: &str) {
     let describe = |tree| work.ok(&format!("{DESCRIBE}; describe {tree}"));
     assert_eq!(describe(copy), describe("tree"));
     work.ok(&format!("diff -r --no-dereference -x pipe tree {copy}"));
-    let stored: u32 = work
-        .ok(&format!("du -k {copy}/holes | cut -f1"))
-        .trim()
-        .parse()
-        .unwrap();
+    let stored: u32 = work.ok(&format!("du -k {copy}/holes | cut -f1")).trim().parse().unwrap();
     assert!(stored < 200, "{copy}/holes takes {stored} KiB");
 }
 
@@ -27,10 +23,7 @@ fn a_tree_comes_back_from_every_format() {
         "mkdir tree/lost+found; chmod u-s tree/numbers; touch -d @300000000 tree/{,lost+found}",
     );
     let flat_or_read_only = [fsmod::Format::Bfs, fsmod::Format::Ffs42];
-    for format in fsmod::Format::ALL
-        .iter()
-        .filter(|it| !flat_or_read_only.contains(it))
-    {
+    for format in fsmod::Format::ALL.iter().filter(|it| !flat_or_read_only.contains(it)) {
         work.ok(&format!(
             "oldfs mkfs -t {format} disk.img --size 4M --from tree --owner 3:4 --force
             oldfs fsck disk.img; mkdir {format}
@@ -46,17 +39,11 @@ fn a_tree_comes_back_from_every_format() {
 fn each_form_of_archive_gives_the_same_volume_as_the_folder() {
     let work = Work::new();
     work.ok(PLAIN_TREE);
-    work.ok(
-        "long=$(printf %0120d 7); ln -s $long tree/link; echo > tree/$long; mkfifo tree/pipe
+    work.ok("long=$(printf %0120d 7); ln -s $long tree/link; echo > tree/$long; mkfifo tree/pipe
         find tree -exec touch -h -d @300000000 {} +
-        oldfs mkfs -t ffs44 disk.img --size 4M --from tree",
-    );
+        oldfs mkfs -t ffs44 disk.img --size 4M --from tree");
     let manifest = work.ok("oldfs manifest disk.img");
-    for archive in [
-        "tar -C tree -Sc .",
-        "tar -C tree --posix -Scz .",
-        "oldfs tar disk.img",
-    ] {
+    for archive in ["tar -C tree -Sc .", "tar -C tree --posix -Scz .", "oldfs tar disk.img"] {
         work.ok(&format!(
             "{archive} > archive; oldfs mkfs -t ffs44 new --size 4M --from archive --force"
         ));
@@ -72,15 +59,9 @@ fn owners_and_devices_pass_through_tar_without_root() {
     work.ok("oldfs mknod disk.img /tty c 3 7 -m 620; oldfs ln disk.img /tty /console");
     let listing = work.ok("oldfs tar disk.img | TZ=UTC tar tv");
     assert_says(&listing, "crw--w---- 0/0             3,7 ");
-    assert_says(
-        &listing,
-        "-rws--x--x 3/4          168894 1979-07-05 05:20 numbers",
-    );
+    assert_says(&listing, "-rws--x--x 3/4          168894 1979-07-05 05:20 numbers");
     work.ok("oldfs tar disk.img | oldfs mkfs -t sysv4 new --size 4M --from -");
-    assert_eq!(
-        work.ok("oldfs manifest new"),
-        work.ok("oldfs manifest disk.img")
-    );
+    assert_eq!(work.ok("oldfs manifest new"), work.ok("oldfs manifest disk.img"));
 }
 
 #[test]
@@ -116,25 +97,13 @@ fn a_fixed_date_gives_the_same_bytes() {
 fn mkfs_harms_no_volume_unasked_and_leaves_nothing_half_made() {
     let work = Work::with_disk("v7");
     work.ok("cp disk.img before; touch tree/a-name-too-long-for-v7; tar -cf - tree/numbers | head -c 9K > cut || :");
-    work.fails(
-        "oldfs mkfs -t minix3 disk.img --size 1M",
-        "v7 volume; --force",
-    );
-    work.fails(
-        "oldfs mkfs -t minix3 disk.img --offset 0",
-        "v7 volume; --force",
-    );
+    work.fails("oldfs mkfs -t minix3 disk.img --size 1M", "v7 volume; --force");
+    work.fails("oldfs mkfs -t minix3 disk.img --offset 0", "v7 volume; --force");
     work.fails("oldfs mkfs -t v7 disk.img --force --from tree", "14");
     work.fails("oldfs mkfs -t v7 new --size 1M --from cut", "cut short");
-    work.fails(
-        "oldfs mkfs -t v7 new --size 1M --from tree/numbers",
-        "not a tar archive",
-    );
+    work.fails("oldfs mkfs -t v7 new --size 1M --from tree/numbers", "not a tar archive");
     work.fails("oldfs mkfs -t v6 new --size 1G", "v6");
-    assert_eq!(
-        work.ok("cmp before disk.img; ls -A"),
-        "before\ncut\ndisk.img\ntree\n"
-    );
+    assert_eq!(work.ok("cmp before disk.img; ls -A"), "before\ncut\ndisk.img\ntree\n");
 }
 
 #[test]
@@ -142,9 +111,7 @@ fn an_image_is_not_copied_into_itself() {
     let work = Work::new();
     let make = "oldfs mkfs -t v7 disk.img --size 1M --from . --force";
     assert_eq!(
-        work.ok(&format!(
-            "touch a; {make}; {make}; oldfs put disk.img . /; oldfs ls disk.img"
-        )),
+        work.ok(&format!("touch a; {make}; {make}; oldfs put disk.img . /; oldfs ls disk.img")),
         "a\n"
     );
 }
@@ -179,11 +146,7 @@ const STALLED_PUT: &str = "
 #[test]
 fn a_second_writer_is_refused() {
     let work = Work::with_disk("v7");
-    for second in [
-        "mkdir disk.img /new",
-        "fsck disk.img --repair",
-        "mkfs -t v7 disk.img --force",
-    ] {
+    for second in ["mkdir disk.img /new", "fsck disk.img --repair", "mkfs -t v7 disk.img --force"] {
         let script = format!(
             "{STALLED_PUT} oldfs {second} 2>&1 && exit 1; exec 3>&-; wait $writer; rm input"
         );
@@ -199,16 +162,11 @@ fn an_interrupted_put_closes_the_volume_and_a_killed_one_needs_fsck() {
         "interrupted",
     );
     work.ok("oldfs fsck disk.img");
-    work.ok(&format!(
-        "{STALLED_PUT} kill -KILL $writer; wait $writer || :"
-    ));
+    work.ok(&format!("{STALLED_PUT} kill -KILL $writer; wait $writer || :"));
     work.fails("oldfs mkdir disk.img /new", "fsck");
     work.exits(4, "oldfs fsck disk.img");
     work.exits(1, "oldfs fsck disk.img --repair");
-    assert_eq!(
-        work.ok("oldfs mkdir disk.img /new; oldfs cat disk.img /etc/motd"),
-        "hello\n"
-    );
+    assert_eq!(work.ok("oldfs mkdir disk.img /new; oldfs cat disk.img /etc/motd"), "hello\n");
 }
 
 #[test]

@@ -10,18 +10,12 @@ const V7_ROOT: [u8; 2] = [2, 0];
 fn get_and_tar_save_all_that_a_cut_image_has() {
     let work = Work::with_disk("v7");
     work.ok("seq 500000 | tail -c 3M > tree/last; oldfs put disk.img tree/last /; truncate -s 2000100 disk.img");
-    for copy in [
-        "oldfs get disk.img / out",
-        "mkdir out; oldfs tar disk.img | tar -xC out",
-    ] {
+    for copy in ["oldfs get disk.img / out", "mkdir out; oldfs tar disk.img | tar -xC out"] {
         let outcome = work.fails(&format!("rm -rf out; {copy}"), "/last: bytes ");
         assert_says(&outcome.stderr, "to 3145727 are lost");
         work.ok("diff -r -x last tree out; cmp -n 1M {tree,out}/last; test $(wc -c < out/last) = 3145728");
     }
-    assert_says(
-        &work.fails("oldfs manifest disk.img", "/last").stdout,
-        "\t3145728\t?\n",
-    );
+    assert_says(&work.fails("oldfs manifest disk.img", "/last").stdout, "\t3145728\t?\n");
 }
 
 #[test]
@@ -40,14 +34,8 @@ fn files_in_a_lost_directory_are_saved_by_number() {
     for name in [&b"deep\0"[..], b"alone\0"] {
         work.patch_near(name, V7_INODE_BEFORE_NAME, &[0xff, 0xff]);
     }
-    for copy in [
-        "oldfs get disk.img / out",
-        "mkdir out; oldfs tar disk.img | tar -xC out",
-    ] {
-        work.fails(
-            &format!("rm -rf out; {copy}"),
-            "this directory has lost its name",
-        );
+    for copy in ["oldfs get disk.img / out", "mkdir out; oldfs tar disk.img | tar -xC out"] {
+        work.fails(&format!("rm -rf out; {copy}"), "this directory has lost its name");
         let saved = work.ok(
             "cd out/lost+found#; ls | wc -l; cat */again; find -maxdepth 1 -type f | xargs cat",
         );
@@ -65,15 +53,11 @@ fn no_name_leads_a_write_outside_the_destination() {
     work.patch(b"absolute", b"/a/b/c/d");
     work.patch(b"dotdot", b"..\0\0\0\0");
     work.patch(b"twin-2", b"twin-1");
-    for copy in [
-        "oldfs get disk.img / deep/out",
-        "mkdir deep/out; oldfs tar disk.img | tar -xC deep/out",
-    ] {
+    for copy in
+        ["oldfs get disk.img / deep/out", "mkdir deep/out; oldfs tar disk.img | tar -xC deep/out"]
+    {
         work.fails(&format!("rm -rf deep/out; {copy}"), "\"../escape\" became");
-        assert_eq!(
-            work.ok("find deep -path deep/out -prune -o -print"),
-            "deep\ndeep/outside\n"
-        );
+        assert_eq!(work.ok("find deep -path deep/out -prune -o -print"), "deep\ndeep/outside\n");
         let saved = work.ok("find deep/out -type f -exec cat {} + | sort");
         assert_eq!(saved, "ABSOLUTE\nCLIMBER--\nDOTDOT\nTWIN-2/INNER\n");
     }
@@ -84,10 +68,7 @@ fn links_already_in_the_destination_are_not_followed() {
     let work = Work::with_disk("v7");
     work.ok("mkdir out outside; echo mine > outside/file; ln -s ../outside out/etc; ln -s ../outside/file out/numbers");
     work.fails("oldfs get disk.img / out", "/etc: ");
-    assert_eq!(
-        work.ok("cmp {tree,out}/numbers; ls outside; cat outside/file"),
-        "file\nmine\n"
-    );
+    assert_eq!(work.ok("cmp {tree,out}/numbers; ls outside; cat outside/file"), "file\nmine\n");
 }
 
 #[test]
@@ -110,10 +91,7 @@ fn no_name_sends_control_codes() {
         let is_harmful = |it: char| it == '\u{fffd}' || it.is_control() && !"\n\t".contains(it);
         assert!(!output.contains(is_harmful), "{command}: {output:?}");
     }
-    assert_says(
-        &work.ok("oldfs ls disk.img"),
-        r"\x1b[2J\x07\x7f\xc2\x9b\x9b",
-    );
+    assert_says(&work.ok("oldfs ls disk.img"), r"\x1b[2J\x07\x7f\xc2\x9b\x9b");
     work.fails(r"oldfs cat disk.img $'/\e[2J'", r"/\x1b[2J");
 }
 
@@ -122,12 +100,7 @@ fn a_directory_cycle_is_walked_once() {
     let work = Work::with_disk("v7");
     work.ok("oldfs mkdir disk.img /etc/circle");
     work.patch_near(b"circle", V7_INODE_BEFORE_NAME, &V7_ROOT);
-    for command in [
-        "ls -R disk.img",
-        "manifest disk.img",
-        "tar disk.img",
-        "get disk.img / out",
-    ] {
+    for command in ["ls -R disk.img", "manifest disk.img", "tar disk.img", "get disk.img / out"] {
         work.fails(&format!("oldfs {command}"), "/etc/circle: not entered");
     }
     work.ok("diff -r -x lost+found# tree out");
@@ -151,14 +124,9 @@ fn ten_thousand_nested_directories_need_no_stack_and_few_descriptors() {
 #[test]
 fn a_terabyte_of_holes_costs_nothing() {
     let work = Work::new();
-    work.ok(
-        "mkdir tree; echo start > tree/vast; truncate -s 1T tree/vast; echo end >> tree/vast
-        oldfs mkfs -t ffs44 disk.img --size 2M --from tree; oldfs get disk.img / out",
-    );
-    assert_eq!(
-        work.ok("tail -c 4 out/vast; oldfs cat disk.img /vast | head -n 1"),
-        "end\nstart\n"
-    );
+    work.ok("mkdir tree; echo start > tree/vast; truncate -s 1T tree/vast; echo end >> tree/vast
+        oldfs mkfs -t ffs44 disk.img --size 2M --from tree; oldfs get disk.img / out");
+    assert_eq!(work.ok("tail -c 4 out/vast; oldfs cat disk.img /vast | head -n 1"), "end\nstart\n");
     assert_says(&work.ok("oldfs tar disk.img | tar tv"), " 1099511627780 ");
     work.fails("oldfs manifest disk.img", "not hashed");
 }

@@ -25,10 +25,7 @@ prw-r--r-- 1 7 5 nodump    0 1970-01-02 00:00 pipe
 crw-r--r-- 2 7 9      - 1, 2 1970-01-02 00:00 tty
 ";
     assert_eq!(listing, expected);
-    assert_says(
-        &work.ok("oldfs manifest disk.img"),
-        "/a/c\td\t0644\t7\t9\t2\t",
-    );
+    assert_says(&work.ok("oldfs manifest disk.img"), "/a/c\td\t0644\t7\t9\t2\t");
 }
 
 #[test]
@@ -49,29 +46,17 @@ fn a_refused_change_changes_nothing() {
     ] {
         work.fails(&format!("oldfs {command}"), words);
     }
-    assert_eq!(
-        work.ok("oldfs fsck disk.img > /dev/null; oldfs manifest disk.img"),
-        before
-    );
+    assert_eq!(work.ok("oldfs fsck disk.img > /dev/null; oldfs manifest disk.img"), before);
 }
 
 #[test]
 fn layout_options_reach_the_volume() {
     let work = Work::new();
     for (options, expected) in [
-        (
-            "-t sysv4 --block-size 2K --big-endian",
-            "big-endian byte order; 2048-byte blocks",
-        ),
+        ("-t sysv4 --block-size 2K --big-endian", "big-endian byte order; 2048-byte blocks"),
         ("-t sysv2 --3b1 --big-endian", "3B1"),
-        (
-            "-t minix1 --name-length 14 --inodes 64",
-            "14-byte names; 64 inodes",
-        ),
-        (
-            "-t ffs43 --block-size 4096 --fragment-size 512 --minfree 3",
-            "512-byte fragments",
-        ),
+        ("-t minix1 --name-length 14 --inodes 64", "14-byte names; 64 inodes"),
+        ("-t ffs43 --block-size 4096 --fragment-size 512 --minfree 3", "512-byte fragments"),
         ("-t xenix --label old", "label \"old\""),
     ] {
         let script = format!(
@@ -79,10 +64,8 @@ fn layout_options_reach_the_volume() {
         );
         assert_says(&work.ok(&script), expected);
     }
-    work.ok(
-        "export SOURCE_DATE_EPOCH=1; oldfs mkfs -t v7 plain --size 2M
-        oldfs mkfs -t v7 spread --size 2M --interleave 7:100; oldfs fsck spread",
-    );
+    work.ok("export SOURCE_DATE_EPOCH=1; oldfs mkfs -t v7 plain --size 2M
+        oldfs mkfs -t v7 spread --size 2M --interleave 7:100; oldfs fsck spread");
     work.exits(1, "cmp plain spread");
 }
 
@@ -93,24 +76,16 @@ fn mode_1000_links_are_an_option() {
     let make = "oldfs mkfs -t xenix disk.img --size 1M --from tree";
     work.fails(make, "/link");
     work.ok(&format!("{make} --mode-1000-links"));
-    assert_says(
-        &work.ok("oldfs ls -l disk.img --mode-1000-links"),
-        "link -> target",
-    );
+    assert_says(&work.ok("oldfs ls -l disk.img --mode-1000-links"), "link -> target");
     assert_says(&work.ok("oldfs manifest disk.img"), "/link\tf\t1000\t");
 }
 
 #[test]
 fn compact_closes_a_gap() {
     let work = Work::new();
-    let moved = work.ok(
-        "mkdir tree; seq 1000 > tree/a; seq 99999 | tail -c 100K > tree/b
+    let moved = work.ok("mkdir tree; seq 1000 > tree/a; seq 99999 | tail -c 100K > tree/b
         oldfs mkfs -t bfs disk.img --size 1M --from tree; oldfs rm disk.img /a
         oldfs compact disk.img; oldfs compact disk.img
-        oldfs cat disk.img /b | cmp - tree/b; oldfs fsck disk.img > /dev/null",
-    );
-    assert!(
-        moved.starts_with("moved 100") && moved.ends_with("moved 0 B\n"),
-        "{moved}"
-    );
+        oldfs cat disk.img /b | cmp - tree/b; oldfs fsck disk.img > /dev/null");
+    assert!(moved.starts_with("moved 100") && moved.ends_with("moved 0 B\n"), "{moved}");
 }

@@ -13,8 +13,7 @@ fn is_open(work: &Work) -> bool {
 /// Starts a copy, and kills it some time after its first write.
 fn kill_a_copy(work: &Work, delay: Duration) {
     let mut copy = Command::new(env!("CARGO_BIN_EXE_oldfs"));
-    copy.current_dir(work.path(""))
-        .args(["put", "disk.img", "load/.", "/", "--owner", "0:0"]);
+    copy.current_dir(work.path("")).args(["put", "disk.img", "load/.", "/", "--owner", "0:0"]);
     let mut copy = copy.spawn().unwrap();
     while !is_open(work) && copy.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(1));
@@ -30,10 +29,7 @@ fn a_killed_copy_loses_nothing_and_asks_for_fsck() {
     let (work, mut rng, mut interrupted) = (Work::new(), fastrand::Rng::with_seed(1), 0);
     work.ok("mkdir kept load; seq 30000 > kept/old
         seq 1500000 | split -b 60000 -a 3 -d - load/f");
-    for format in Format::ALL
-        .iter()
-        .filter(|&&format| format != Format::Ffs42)
-    {
+    for format in Format::ALL.iter().filter(|&&format| format != Format::Ffs42) {
         for _ in 0..kills {
             work.ok(&format!(
                 "oldfs mkfs -t {format} disk.img --size 30M --from kept --owner 0:0 --force"
@@ -45,14 +41,9 @@ fn a_killed_copy_loses_nothing_and_asks_for_fsck() {
                 work.exits(1, "oldfs fsck disk.img --repair");
             }
             // Whatever has arrived of a file is its beginning.
-            work.ok(
-                "oldfs fsck disk.img; oldfs cat disk.img /old | cmp - kept/old
-                rm -rf out; oldfs get disk.img / out",
-            );
-            for source in std::fs::read_dir(work.path("load"))
-                .unwrap()
-                .map(Result::unwrap)
-            {
+            work.ok("oldfs fsck disk.img; oldfs cat disk.img /old | cmp - kept/old
+                rm -rf out; oldfs get disk.img / out");
+            for source in std::fs::read_dir(work.path("load")).unwrap().map(Result::unwrap) {
                 let copy =
                     std::fs::read(work.path("out").join(source.file_name())).unwrap_or_default();
                 assert!(

@@ -50,9 +50,7 @@ impl Work {
     fn with_disk(format: &str) -> Self {
         let work = Self::new();
         work.ok(PLAIN_TREE);
-        work.ok(&format!(
-            "oldfs mkfs -t {format} disk.img --size 4M --from tree --owner 3:4"
-        ));
+        work.ok(&format!("oldfs mkfs -t {format} disk.img --size 4M --from tree --owner 3:4"));
         work
     }
 
@@ -66,10 +64,7 @@ impl Work {
         let mut command = Command::new("timeout");
         command.args([TIME_LIMIT, "bash", "-euo", "pipefail", "-c", script]);
         command.current_dir(self.0.path()).stdin(Stdio::null());
-        command
-            .env("PATH", search)
-            .env("LC_ALL", "C")
-            .env_remove("SOURCE_DATE_EPOCH");
+        command.env("PATH", search).env("LC_ALL", "C").env_remove("SOURCE_DATE_EPOCH");
         command
     }
 
@@ -87,11 +82,7 @@ impl Work {
     fn exits(&self, status: i32, script: &str) -> Outcome {
         let outcome = self.run(script);
         let Outcome { stdout, stderr, .. } = &outcome;
-        assert_eq!(
-            outcome.status,
-            Some(status),
-            "{script}\n{stdout:.3000}{stderr:.3000}"
-        );
+        assert_eq!(outcome.status, Some(status), "{script}\n{stdout:.3000}{stderr:.3000}");
         outcome
     }
 
@@ -130,12 +121,7 @@ fn place_of(mark: &[u8], bytes: &[u8]) -> usize {
     let places: Vec<_> = (0..bytes.len())
         .filter(|&at| bytes[at] == mark[0] && bytes[at..].starts_with(mark))
         .collect();
-    assert_eq!(
-        places.len(),
-        1,
-        "places that hold {:?}",
-        mark.escape_ascii().to_string()
-    );
+    assert_eq!(places.len(), 1, "places that hold {:?}", mark.escape_ascii().to_string());
     places[0]
 }
 

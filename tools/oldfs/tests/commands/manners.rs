@@ -15,14 +15,8 @@ fn every_command_has_examples_a_man_page_and_completions() {
         work.ok("oldfs man pages; oldfs completions bash | tee script; bash -n script");
     for name in commands {
         let help = work.ok(&format!("oldfs {name} --help"));
-        assert_says(
-            help.split_once("Examples:").unwrap().1,
-            &format!("oldfs {name} "),
-        );
-        assert_says(
-            &work.ok(&format!("cat pages/oldfs-{name}.1")),
-            ".SH SYNOPSIS",
-        );
+        assert_says(help.split_once("Examples:").unwrap().1, &format!("oldfs {name} "));
+        assert_says(&work.ok(&format!("cat pages/oldfs-{name}.1")), ".SH SYNOPSIS");
         assert_says(&completions, &format!("oldfs,{name})"));
     }
 }
@@ -32,22 +26,10 @@ fn json_is_json() {
     let work = Work::with_disk("v7");
     let parse = |script| serde_json::from_str::<Value>(&work.ok(script)).unwrap();
     let volume = &parse("oldfs info disk.img --json")["volumes"][0];
-    assert_eq!(
-        (&volume["format"], &volume["bytes"]),
-        (&json!("v7"), &json!(4 << 20))
-    );
+    assert_eq!((&volume["format"], &volume["bytes"]), (&json!("v7"), &json!(4 << 20)));
     let file = &parse("oldfs ls disk.img /numbers --json")[0];
-    assert_eq!(
-        (&file["path"], &file["mode"]),
-        (&json!("/numbers"), &json!("4711"))
-    );
-    assert_eq!(
-        parse("oldfs ls disk.img -R --json")
-            .as_array()
-            .unwrap()
-            .len(),
-        8
-    );
+    assert_eq!((&file["path"], &file["mode"]), (&json!("/numbers"), &json!("4711")));
+    assert_eq!(parse("oldfs ls disk.img -R --json").as_array().unwrap().len(), 8);
     assert_eq!(parse("oldfs ls disk.img /empty --json"), json!([]));
     assert_eq!(parse("oldfs fsck disk.img --json")["verdict"], "clean");
 }
@@ -94,15 +76,8 @@ fn a_closed_pipe_is_met_in_silence() {
         "--help",
     ] {
         let (_, writer) = std::io::pipe().unwrap();
-        let output = work
-            .command(&format!("oldfs {command}"))
-            .stdout(writer)
-            .output()
-            .unwrap();
-        assert!(
-            output.status.success() && output.stderr.is_empty(),
-            "{command}: {output:?}"
-        );
+        let output = work.command(&format!("oldfs {command}")).stdout(writer).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{command}: {output:?}");
     }
 }
 

@@ -19,10 +19,7 @@ fn mounted(options: &str, script: &str) -> String {
 fn a_mount_is_read_only_unless_asked() {
     let work = Work::with_disk("v7");
     work.ok("cp disk.img before");
-    let refusal = work.ok(&mounted(
-        "",
-        "diff -r tree mnt; touch mnt/new 2>&1 && exit 1",
-    ));
+    let refusal = work.ok(&mounted("", "diff -r tree mnt; touch mnt/new 2>&1 && exit 1"));
     assert_says(&refusal, "Read-only file system");
     work.ok("cmp before disk.img");
 }

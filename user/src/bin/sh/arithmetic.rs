@@ -34,21 +34,13 @@ const OPERATORS: [Operator; 18] = [
 
 impl Shell {
     pub fn calculate(&mut self, expression: &[u8]) -> Result<i64> {
-        let mut calculator = Calculator {
-            shell: self,
-            rest: expression,
-            nesting: 0,
-        };
+        let mut calculator = Calculator { shell: self, rest: expression, nesting: 0 };
         let value =
-            calculator
-                .expression(true)
-                .and_then(|value| match calculator.rest.trim_ascii() {
-                    [] => Ok(value),
-                    rest => Err(text::invalid(rest, "an operator")),
-                });
-        value
-            .about(expression)
-            .map_err(|error| error.with_status(MISUSE))
+            calculator.expression(true).and_then(|value| match calculator.rest.trim_ascii() {
+                [] => Ok(value),
+                rest => Err(text::invalid(rest, "an operator")),
+            });
+        value.about(expression).map_err(|error| error.with_status(MISUSE))
     }
 }
 
@@ -70,19 +62,13 @@ impl Calculator<'_> {
     }
 
     fn expect(&mut self, sign: &str) -> Result {
-        if self.take(sign) {
-            Ok(())
-        } else {
-            fail!("a {sign} is missing")
-        }
+        if self.take(sign) { Ok(()) } else { fail!("a {sign} is missing") }
     }
 
     fn operator(&self) -> Option<Operator> {
-        OPERATORS.into_iter().find(|operator| {
-            self.rest
-                .trim_ascii_start()
-                .starts_with(operator.0.as_bytes())
-        })
+        OPERATORS
+            .into_iter()
+            .find(|operator| self.rest.trim_ascii_start().starts_with(operator.0.as_bytes()))
     }
 
     fn nested(&mut self, parse: fn(&mut Self, bool) -> Result<i64>, live: bool) -> Result<i64> {
@@ -112,12 +98,7 @@ impl Calculator<'_> {
         {
             self.take(sign);
             let decided = sign == "&&" && left == 0 || sign == "||" && left != 0;
-            left = apply(
-                operator,
-                left,
-                self.binary(binding, live && !decided)?,
-                live,
-            )?;
+            left = apply(operator, left, self.binary(binding, live && !decided)?, live)?;
         }
         Ok(left)
     }
@@ -152,11 +133,7 @@ impl Calculator<'_> {
 
     /// A variable's value, after any `=` or `+=` that follows its name.
     fn variable(&mut self, name: &[u8], live: bool) -> Result<i64> {
-        let old = self
-            .shell
-            .get(name)
-            .filter(|value| !value.is_empty())
-            .map_or(Ok(0), number);
+        let old = self.shell.get(name).filter(|value| !value.is_empty()).map_or(Ok(0), number);
         let new = match self.operator() {
             Some(operator) if self.take(&format!("{}=", operator.0)) => {
                 apply(operator, old?, self.expression(live)?, live)?

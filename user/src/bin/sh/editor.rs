@@ -98,8 +98,7 @@ impl Editor {
             return Ok(Vec::new());
         }
         if !self.line.trim_ascii().is_empty() && self.history.last() != Some(&self.line) {
-            self.history
-                .drain(..(self.history.len() + 1).saturating_sub(MOST_HISTORY));
+            self.history.drain(..(self.history.len() + 1).saturating_sub(MOST_HISTORY));
             self.history.push(self.line.clone());
         }
         Ok([&self.line[..], b"\n"].concat())
@@ -145,9 +144,7 @@ impl Editor {
     }
 
     fn previous(&self) -> usize {
-        (0..self.cursor)
-            .rfind(|index| self.starts_character(index))
-            .unwrap_or(0)
+        (0..self.cursor).rfind(|index| self.starts_character(index)).unwrap_or(0)
     }
 
     fn next(&self) -> usize {
@@ -196,10 +193,8 @@ impl Editor {
         self.cursor = old.start + new.len();
         let mut codes = [&go(old_row, 'A')[..], b"\r\x1b[J", &self.prompt, &self.line].concat();
         if self.cursor < self.line.len() {
-            let ((last_row, _), (row, column)) = (
-                self.place(self.line.len(), columns),
-                self.place(self.cursor, columns),
-            );
+            let ((last_row, _), (row, column)) =
+                (self.place(self.line.len(), columns), self.place(self.cursor, columns));
             codes.extend([&go(last_row - row, 'A')[..], b"\r", &go(column, 'C')].concat());
         }
         show(&codes);
@@ -215,11 +210,7 @@ impl Editor {
 
 /// The code that moves the cursor up (`A`) or right (`C`).
 fn go(distance: usize, direction: char) -> Vec<u8> {
-    if distance == 0 {
-        Vec::new()
-    } else {
-        format!("\x1b[{distance}{direction}").into_bytes()
-    }
+    if distance == 0 { Vec::new() } else { format!("\x1b[{distance}{direction}").into_bytes() }
 }
 
 fn show(text: &[u8]) {

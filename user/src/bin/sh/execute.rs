@@ -36,10 +36,8 @@ impl Shell {
         self.depth -= 1;
         self.status = outcome?;
         self.handle_signals()?;
-        let can_fail = matches!(
-            command,
-            Command::Simple(_) | Command::Pipeline(_) | Command::Subshell(_)
-        );
+        let can_fail =
+            matches!(command, Command::Simple(_) | Command::Pipeline(_) | Command::Subshell(_));
         if self.status != 0 && can_fail && self.conditions == 0 && self.flags.contains(&b'e') {
             return Err(Stop::Exit(self.status));
         }
@@ -57,9 +55,9 @@ impl Shell {
     fn dispatch(&mut self, command: &Command) -> Outcome {
         match command {
             Command::Simple(simple) => self.simple(simple, false),
-            Command::Sequence(commands) => commands
-                .iter()
-                .try_fold(self.status, |_, command| self.run(command)),
+            Command::Sequence(commands) => {
+                commands.iter().try_fold(self.status, |_, command| self.run(command))
+            }
             Command::Chain(first, later) => self.chain(first, later),
             Command::Not(inner) => Ok(self.succeeds(inner)?.into()),
             Command::Pipeline(stages) => self.pipeline(stages),
@@ -68,11 +66,9 @@ impl Shell {
                 self.in_child(command.label(), &mut |shell| shell.run(inner))
             }
             Command::If(branches, otherwise) => self.choose(branches, otherwise.as_deref()),
-            Command::Loop {
-                until,
-                condition,
-                body,
-            } => self.repeat(body, &mut |shell| Ok(shell.succeeds(condition)? != *until)),
+            Command::Loop { until, condition, body } => {
+                self.repeat(body, &mut |shell| Ok(shell.succeeds(condition)? != *until))
+            }
             Command::For { name, words, body } => self.for_each(name, words.as_deref(), body),
             Command::Case(subject, arms) => self.case(subject, arms),
             Command::Function(name, body) => {

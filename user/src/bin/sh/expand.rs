@@ -32,10 +32,7 @@ impl Shell {
             Some(Part::Bare(text)) => text.clone(),
             _ => Vec::new(),
         };
-        if !matches!(
-            words.first().map(start).as_deref(),
-            Some(b"export" | b"local")
-        ) {
+        if !matches!(words.first().map(start).as_deref(), Some(b"export" | b"local")) {
             return self.expand_words(words);
         }
         let mut arguments = Vec::new();
@@ -112,33 +109,23 @@ impl Shell {
         {
             return Err(unset(name, b"").into());
         }
-        let is_set = |colon: bool| {
-            value
-                .as_ref()
-                .is_some_and(|value| !(colon && value.is_empty()))
-        };
+        let is_set = |colon: bool| value.as_ref().is_some_and(|value| !(colon && value.is_empty()));
         let value = match modifier {
             Modifier::None if name == b"@" || name == b"*" && place != Place::Quotes => {
                 self.add_arguments(place, fields);
                 return Ok(());
             }
             Modifier::Length => format!("{}", text::width(&value.unwrap_or_default())).into_bytes(),
-            &Modifier::Trim {
-                suffix,
-                longest,
-                ref pattern,
-            } => trim(
+            &Modifier::Trim { suffix, longest, ref pattern } => trim(
                 &value.unwrap_or_default(),
                 &self.expand_one(pattern)?.pattern,
                 suffix,
                 longest,
             )
             .to_vec(),
-            &Modifier::Fallback {
-                operator,
-                colon,
-                ref word,
-            } if is_set(colon) == (operator == b'+') => {
+            &Modifier::Fallback { operator, colon, ref word }
+                if is_set(colon) == (operator == b'+') =>
+            {
                 self.fall_back(name, operator, word, place, fields)?
             }
             Modifier::None | Modifier::Fallback { .. } => value.unwrap_or_default(),
@@ -164,11 +151,7 @@ impl Shell {
             }
             b'=' | b'?' => Err(unset(name, &self.expand_one(word)?.text).into()),
             _ => {
-                let place = if place == Place::Quotes {
-                    place
-                } else {
-                    Place::Fallback
-                };
+                let place = if place == Place::Quotes { place } else { Place::Fallback };
                 self.expand_parts(word, place, fields).map(|()| Vec::new())
             }
         }
@@ -193,52 +176,34 @@ impl Shell {
             b"#" => number(self.arguments.len() as i64),
             b"-" => Some(self.flags.clone()),
             b"0" => Some(self.name.clone()),
-            b"@" | b"*" => Some(
-                self.arguments
-                    .join(self.separators().get(..1).unwrap_or_default()),
-            ),
-            [b'0'..=b'9', ..] => self
-                .arguments
-                .get(text::parse::<usize>(name)?.checked_sub(1)?)
-                .cloned(),
+            b"@" | b"*" => {
+                Some(self.arguments.join(self.separators().get(..1).unwrap_or_default()))
+            }
+            [b'0'..=b'9', ..] => {
+                self.arguments.get(text::parse::<usize>(name)?.checked_sub(1)?).cloned()
+            }
             _ => self.get(name).map(<[u8]>::to_vec),
         }
     }
 }
 
 fn add_value(fields: &mut Fields, value: &[u8], place: Place) {
-    if place == Place::Quotes {
-        fields.add_quoted(value)
-    } else {
-        fields.add_split(value)
-    }
+    if place == Place::Quotes { fields.add_quoted(value) } else { fields.add_split(value) }
 }
 
 fn unset(name: &[u8], complaint: &[u8]) -> Error {
-    let complaint = if complaint.is_empty() {
-        b"this variable is not set"
-    } else {
-        complaint
-    };
+    let complaint = if complaint.is_empty() { b"this variable is not set" } else { complaint };
     Error::new(format_args!("{}: {}", Escaped(name), Escaped(complaint))).with_status(MISUSE)
 }
 
 /// The value without the shortest or longest prefix or suffix that matches.
 fn trim<'a>(value: &'a [u8], pattern: &[u8], suffix: bool, longest: bool) -> &'a [u8] {
     let kept = |cut_length: usize| {
-        let (front, back) = value.split_at(if suffix {
-            value.len() - cut_length
-        } else {
-            cut_length
-        });
+        let (front, back) =
+            value.split_at(if suffix { value.len() - cut_length } else { cut_length });
         let (cut, kept) = if suffix { (back, front) } else { (front, back) };
         user::pattern::matches(pattern, cut).then_some(kept)
     };
     let mut choices = (0..=value.len()).filter_map(kept);
-    if longest {
-        choices.next_back()
-    } else {
-        choices.next()
-    }
-    .unwrap_or(value)
+    if longest { choices.next_back() } else { choices.next() }.unwrap_or(value)
 }

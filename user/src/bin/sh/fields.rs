@@ -22,11 +22,7 @@ pub struct Fields {
 
 impl Fields {
     pub fn new(separators: Option<Vec<u8>>) -> Self {
-        Self {
-            done: Vec::new(),
-            current: None,
-            separators,
-        }
+        Self { done: Vec::new(), current: None, separators }
     }
 
     /// Adds text that stands for itself.
@@ -34,9 +30,7 @@ impl Fields {
         let field = self.current.get_or_insert_default();
         field.text.extend(text);
         for &byte in text {
-            field
-                .pattern
-                .extend(b"*?[]!^-\\".contains(&byte).then_some(b'\\'));
+            field.pattern.extend(b"*?[]!^-\\".contains(&byte).then_some(b'\\'));
             field.pattern.push(byte);
         }
     }
@@ -52,11 +46,7 @@ impl Fields {
     pub fn add_split(&mut self, value: &[u8]) {
         let mut just_ended = false;
         for &byte in value {
-            if !self
-                .separators
-                .as_ref()
-                .is_some_and(|separators| separators.contains(&byte))
-            {
+            if !self.separators.as_ref().is_some_and(|separators| separators.contains(&byte)) {
                 self.add_bare(&[byte]);
                 just_ended = false;
             } else if byte.is_ascii_whitespace() {
@@ -84,16 +74,9 @@ impl Fields {
     /// A pattern that matches no file stays as it is.
     pub fn into_arguments(self) -> Vec<Vec<u8>> {
         let arguments = |field: Field| {
-            let paths = if has_wildcard(&field.pattern) {
-                glob(&field.pattern)
-            } else {
-                Vec::new()
-            };
-            if paths.is_empty() {
-                vec![field.text]
-            } else {
-                paths
-            }
+            let paths =
+                if has_wildcard(&field.pattern) { glob(&field.pattern) } else { Vec::new() };
+            if paths.is_empty() { vec![field.text] } else { paths }
         };
         self.done.into_iter().flat_map(arguments).collect()
     }
@@ -114,11 +97,7 @@ fn has_wildcard(mut pattern: &[u8]) -> bool {
 pub fn unquote(mut pattern: &[u8]) -> Vec<u8> {
     let mut name = Vec::new();
     while let Some(byte) = pattern.split_off_first() {
-        name.extend(if *byte == b'\\' {
-            pattern.split_off_first()
-        } else {
-            Some(byte)
-        });
+        name.extend(if *byte == b'\\' { pattern.split_off_first() } else { Some(byte) });
     }
     name
 }
@@ -150,12 +129,8 @@ fn matching_names(directory: &[u8], pattern: &[u8]) -> Vec<Vec<u8>> {
     if !has_wildcard(pattern) {
         return vec![unquote(pattern)];
     }
-    let mut names = fs::list(if directory.is_empty() {
-        b"."
-    } else {
-        directory
-    })
-    .unwrap_or_default();
+    let mut names =
+        fs::list(if directory.is_empty() { b"." } else { directory }).unwrap_or_default();
     names.retain(|name| {
         (name[0] != b'.' || pattern[0] == b'.') && user::pattern::matches(pattern, name)
     });

@@ -28,9 +28,7 @@ impl Shell {
         if let Some(child) = process::fork().about(b"cannot fork")? {
             return Ok(child);
         }
-        let survived = state::SURVIVED_SIGNALS
-            .into_iter()
-            .filter(|_| self.interactive);
+        let survived = state::SURVIVED_SIGNALS.into_iter().filter(|_| self.interactive);
         for caught in survived.chain(self.traps.drain(..).map(|trap| trap.0)) {
             let _ = signal::set(caught, Action::Default);
         }
@@ -42,9 +40,7 @@ impl Shell {
 
     /// Does `work` in a child, and waits for it.
     pub fn in_child(&mut self, label: &[u8], work: Work<'_>) -> Outcome {
-        Ok(self
-            .spawn(work)
-            .map_or_else(failed, |child| wait_for(child, label)))
+        Ok(self.spawn(work).map_or_else(failed, |child| wait_for(child, label)))
     }
 
     /// Starts every stage at once, each writing to a pipe that the next one reads.
@@ -66,9 +62,7 @@ impl Shell {
                 .transpose()
                 .about(b"cannot make a pipe")?;
             children.push(self.spawn(&mut |shell| {
-                input
-                    .take()
-                    .map_or(Ok(()), |input| input.move_to(STDIN.0))?;
+                input.take().map_or(Ok(()), |input| input.move_to(STDIN.0))?;
                 pipe.take().map_or(Ok(()), write_into)?;
                 shell.run_last(stage)
             })?);
@@ -108,11 +102,7 @@ impl Shell {
         });
         Ok(spawned.map_or_else(failed, |pid| {
             self.last_job = Some(pid);
-            self.jobs.push(Job {
-                pid,
-                label: command.label().to_vec(),
-                status: None,
-            });
+            self.jobs.push(Job { pid, label: command.label().to_vec(), status: None });
             self.announce(pid, "Started", command.label());
             0
         }))
@@ -172,12 +162,9 @@ fn wait_for(child: Pid, label: &[u8]) -> u8 {
     };
     match ending {
         Ending::Exited(_) | Ending::Killed(abi::SIGINT | abi::SIGPIPE) => {}
-        Ending::Killed(number) => Error::new(format_args!(
-            "{}: {}",
-            Escaped(label),
-            signal::describe(number)
-        ))
-        .print(),
+        Ending::Killed(number) => {
+            Error::new(format_args!("{}: {}", Escaped(label), signal::describe(number))).print()
+        }
     }
     ending.status()
 }
@@ -196,17 +183,12 @@ pub fn become_program(shell: &Shell, words: &[&[u8]]) -> Outcome {
         && let Some(interpreter) = interpreter_of(&program)
     {
         let words = [&text::borrowed(&interpreter)[..], &[&program], &words[1..]].concat();
-        let Err(cause) = process::execve(words[0], &words, &environment)
-            .about(words[0])
-            .about(&program);
+        let Err(cause) =
+            process::execve(words[0], &words, &environment).about(words[0]).about(&program);
         error = cause;
     }
     let missing = failure == Err(Errno::ENOENT);
-    Ok(failed(error.with_status(if missing {
-        process::NOT_FOUND
-    } else {
-        process::CANNOT_RUN
-    })))
+    Ok(failed(error.with_status(if missing { process::NOT_FOUND } else { process::CANNOT_RUN })))
 }
 
 /// The command that runs a script which the kernel would not: one with no `#!`,
@@ -215,10 +197,7 @@ fn interpreter_of(program: &[u8]) -> Option<Vec<Vec<u8>>> {
     let mut head = [0; 128];
     let length = File::open(program).ok()?.fill(&mut head).ok()?;
     let line = head[..length].split(|byte| b"\r\n".contains(byte)).next()?;
-    match line
-        .strip_prefix(crate::source::BYTE_ORDER_MARK)
-        .unwrap_or(line)
-    {
+    match line.strip_prefix(crate::source::BYTE_ORDER_MARK).unwrap_or(line) {
         [0x7f, b'E', b'L', b'F', ..] => None,
         [b'#', b'!', command @ ..] if !command.contains(&0) && !text::words(command).is_empty() => {
             Some(state::owned(&text::words(command)))

@@ -10,9 +10,8 @@ use crate::syntax::{self, Command, Part, Redirection, Simple, Target, Word};
 use user::prelude::*;
 
 /// The tokens that end a list, the end of the source among them.
-const CLOSERS: &[&[u8]] = &[
-    b"", b")", b"}", b";;", b"then", b"elif", b"else", b"fi", b"do", b"done", b"esac",
-];
+const CLOSERS: &[&[u8]] =
+    &[b"", b")", b"}", b";;", b"then", b"elif", b"else", b"fi", b"do", b"done", b"esac"];
 
 impl Scanner<'_> {
     /// Parses up to the end of a line that completes a command. `None` is the end of the source.
@@ -77,11 +76,7 @@ impl Scanner<'_> {
             self.newlines()?;
             later.push((needs_success, self.pipeline()?));
         }
-        Ok(if later.is_empty() {
-            first
-        } else {
-            Command::Chain(first.into(), later)
-        })
+        Ok(if later.is_empty() { first } else { Command::Chain(first.into(), later) })
     }
 
     fn pipeline(&mut self) -> Result<Command> {
@@ -91,16 +86,8 @@ impl Scanner<'_> {
             self.newlines()?;
             stages.push(self.nested(Self::command)?);
         }
-        let pipeline = if stages.len() == 1 {
-            stages.remove(0)
-        } else {
-            Command::Pipeline(stages)
-        };
-        Ok(if negated {
-            Command::Not(pipeline.into())
-        } else {
-            pipeline
-        })
+        let pipeline = if stages.len() == 1 { stages.remove(0) } else { Command::Pipeline(stages) };
+        Ok(if negated { Command::Not(pipeline.into()) } else { pipeline })
     }
 
     fn command(&mut self) -> Result<Command> {
@@ -118,11 +105,7 @@ impl Scanner<'_> {
             && (until || self.accept("while")?)
         {
             let condition = self.list_until("do")?.into();
-            Command::Loop {
-                until,
-                condition,
-                body: self.list_until("done")?.into(),
-            }
+            Command::Loop { until, condition, body: self.list_until("done")?.into() }
         } else {
             return self.simple_or_function();
         };
@@ -142,11 +125,7 @@ impl Scanner<'_> {
         while branches.is_empty() || self.accept("elif")? {
             branches.push((self.list_until("then")?, self.list()?));
         }
-        let otherwise = if self.accept("else")? {
-            Some(self.list()?.into())
-        } else {
-            None
-        };
+        let otherwise = if self.accept("else")? { Some(self.list()?.into()) } else { None };
         self.expect("fi").map(|()| Command::If(branches, otherwise))
     }
 
@@ -166,11 +145,7 @@ impl Scanner<'_> {
         self.accept(";")?;
         self.newlines()?;
         self.expect("do")?;
-        Ok(Command::For {
-            name,
-            words,
-            body: self.list_until("done")?.into(),
-        })
+        Ok(Command::For { name, words, body: self.list_until("done")?.into() })
     }
 
     fn case_command(&mut self) -> Result<Command> {
@@ -205,10 +180,7 @@ impl Scanner<'_> {
         {
             self.expect(")")?;
             self.newlines()?;
-            return Ok(Command::Function(
-                name.clone(),
-                Rc::new(self.nested(Self::command)?),
-            ));
+            return Ok(Command::Function(name.clone(), Rc::new(self.nested(Self::command)?)));
         }
         Ok(Command::Simple(simple))
     }

@@ -50,9 +50,8 @@ impl Shell {
                 Target::Document(text) => text.get().map_or(&[][..], |word| word),
             };
             let text = self.expand_one(word)?.text;
-            if let Err(error) = undo
-                .remember(*descriptor)
-                .and_then(|()| self.connect(*descriptor, target, &text))
+            if let Err(error) =
+                undo.remember(*descriptor).and_then(|()| self.connect(*descriptor, target, &text))
             {
                 error.print();
                 return Ok(None);

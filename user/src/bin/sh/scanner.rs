@@ -46,10 +46,7 @@ impl<'a> Scanner<'a> {
 
     /// A scanner for text inside this one's: backquotes, or a here-document.
     pub fn inner(&self, text: &[u8]) -> Self {
-        Self {
-            nesting: self.nesting,
-            ..Self::new(Source::text(text))
-        }
+        Self { nesting: self.nesting, ..Self::new(Source::text(text)) }
     }
 
     /// What is left of the line. It is empty only at the end of the source.
@@ -96,10 +93,7 @@ impl<'a> Scanner<'a> {
         Ok(match rest {
             [b'&', b'&', ..] | [b'|', b'|', ..] | [b';', b';', ..] => &rest[..2],
             [first, ..] if DELIMITERS.contains(first) => &rest[..1],
-            _ => rest
-                .split(|byte| DELIMITERS.contains(byte))
-                .next()
-                .unwrap_or(rest),
+            _ => rest.split(|byte| DELIMITERS.contains(byte)).next().unwrap_or(rest),
         })
     }
 
@@ -109,11 +103,7 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn expect(&mut self, token: &str) -> Result {
-        if self.accept(token)? {
-            Ok(())
-        } else {
-            Err(self.unexpected(&format!("'{token}'")))
-        }
+        if self.accept(token)? { Ok(()) } else { Err(self.unexpected(&format!("'{token}'"))) }
     }
 
     /// The error for finding the next token where something else should be.
@@ -129,9 +119,9 @@ impl<'a> Scanner<'a> {
 
     pub fn error(&self, problem: &str) -> Error {
         let place = match &self.source {
-            Source::Text {
-                name: Some(name), ..
-            } => format!("{}: line {}: ", Escaped(name), self.line_number),
+            Source::Text { name: Some(name), .. } => {
+                format!("{}: line {}: ", Escaped(name), self.line_number)
+            }
             _ => String::new(),
         };
         Error::new(format_args!("{place}syntax error: {problem}")).with_status(MISUSE)

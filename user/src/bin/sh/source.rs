@@ -22,28 +22,17 @@ pub enum Source<'a> {
 
 impl Source<'_> {
     pub fn text(text: &[u8]) -> Self {
-        Self::Text {
-            name: None,
-            text: text.to_vec(),
-            position: 0,
-        }
+        Self::Text { name: None, text: text.to_vec(), position: 0 }
     }
 
     pub fn script(path: &[u8]) -> Result<Self> {
-        let mut text = fs::read(path)
-            .about(path)
-            .map_err(|error| error.with_status(process::NOT_FOUND))?;
+        let mut text =
+            fs::read(path).about(path).map_err(|error| error.with_status(process::NOT_FOUND))?;
         refuse_binary(&text[..text.len().min(80)]).about(path)?;
         if !text.contains(&b'\n') {
-            text.iter_mut()
-                .filter(|byte| **byte == b'\r')
-                .for_each(|byte| *byte = b'\n');
+            text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
         }
-        Ok(Self::Text {
-            name: Some(path.to_vec()),
-            text,
-            position: 0,
-        })
+        Ok(Self::Text { name: Some(path.to_vec()), text, position: 0 })
     }
 
     /// The next line, ending in a newline. It is empty at the end of the source.

@@ -73,15 +73,11 @@ pub struct Shell {
 
 impl Shell {
     pub fn new() -> Self {
-        let mut shell = Self {
-            name: user::start::name().to_vec(),
-            pid: process::pid(),
-            ..Self::default()
-        };
+        let mut shell =
+            Self { name: user::start::name().to_vec(), pid: process::pid(), ..Self::default() };
         shell.set(b"PATH", process::DEFAULT_PATH);
-        for (name, value) in user::start::environment()
-            .iter()
-            .filter_map(|entry| text::split_once(entry, b'='))
+        for (name, value) in
+            user::start::environment().iter().filter_map(|entry| text::split_once(entry, b'='))
         {
             shell.set(name, value).exported = true;
         }
@@ -117,10 +113,7 @@ impl Shell {
 
     /// The exported variables, as `NAME=value`.
     pub fn environment(&self) -> Vec<Vec<u8>> {
-        let exported = self
-            .variables
-            .iter()
-            .filter(|(_, variable)| variable.exported);
+        let exported = self.variables.iter().filter(|(_, variable)| variable.exported);
         exported
             .filter_map(|(name, variable)| {
                 Some([name, &b"="[..], variable.value.as_ref()?].concat())
@@ -153,20 +146,15 @@ impl Shell {
                 self.status = status;
             }
         }
-        if signal::take(abi::SIGINT) {
-            Err(Stop::Interrupted)
-        } else {
-            Ok(())
-        }
+        if signal::take(abi::SIGINT) { Err(Stop::Interrupted) } else { Ok(()) }
     }
 
     /// Ends this shell or subshell, after its `EXIT` trap.
     pub fn finish(&mut self, outcome: Outcome) -> ! {
         let mut status = self.settle(outcome);
         self.status = status;
-        if let Some((_, commands)) = core::mem::take(&mut self.traps)
-            .iter()
-            .find(|trap| trap.0 == ON_EXIT)
+        if let Some((_, commands)) =
+            core::mem::take(&mut self.traps).iter().find(|trap| trap.0 == ON_EXIT)
             && let stopped @ Err(_) = self.run_source(Source::text(commands))
         {
             status = self.settle(stopped);

@@ -91,15 +91,9 @@ pub enum Target {
 
 /// How much of the text's start could be a variable's name.
 pub fn name_length(text: &[u8]) -> usize {
-    let length = text
-        .iter()
-        .take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_')
-        .count();
-    if text.first().is_some_and(u8::is_ascii_digit) {
-        0
-    } else {
-        length
-    }
+    let length =
+        text.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
+    if text.first().is_some_and(u8::is_ascii_digit) { 0 } else { length }
 }
 
 /// Whether the text is a variable's name and nothing else.

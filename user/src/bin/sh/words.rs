@@ -64,9 +64,7 @@ impl Scanner<'_> {
             (Some(b'$' | b'`' | b'\\'), _) | (Some(b'"'), Within::DoubleQuotes) => true,
             _ => within == Within::Command,
         };
-        Ok(Part::Literal(
-            if quotes_next { self.advance(1) } else { b"\\" }.to_vec(),
-        ))
+        Ok(Part::Literal(if quotes_next { self.advance(1) } else { b"\\" }.to_vec()))
     }
 
     fn single_quoted(&mut self) -> Result<Part> {
@@ -144,11 +142,7 @@ impl Scanner<'_> {
             }
             Some(operator @ (b'-' | b'=' | b'+' | b'?')) => {
                 self.advance(1);
-                Modifier::Fallback {
-                    operator,
-                    colon,
-                    word: self.parts(b"}", Within::Command)?,
-                }
+                Modifier::Fallback { operator, colon, word: self.parts(b"}", Within::Command)? }
             }
             Some(operator @ (b'#' | b'%')) if !colon => {
                 let longest = self.rest()?.starts_with(&[operator, operator]);
@@ -188,10 +182,8 @@ impl Scanner<'_> {
                 )));
             };
             let line = self.advance(length);
-            let tabs = line
-                .iter()
-                .take_while(|&&byte| document.strip_tabs && byte == b'\t')
-                .count();
+            let tabs =
+                line.iter().take_while(|&&byte| document.strip_tabs && byte == b'\t').count();
             if line[tabs..length - 1] == document.end {
                 break;
             }

@@ -29,11 +29,7 @@ fn a_bad_sector_in_the_second_stage_or_the_kernel() {
         (ROOT + volume.extent(file, 0).unwrap().position.unwrap()) / 512
     });
     fails(&guest, &[bad_sector(&guest, 70, "off")], "E1 disk error");
-    fails(
-        &guest,
-        &[bad_sector(&guest, kernel_sector, "off")],
-        "E6 /unix: ",
-    );
+    fails(&guest, &[bad_sector(&guest, kernel_sector, "off")], "E6 /unix: ");
     passes(&guest, &[bad_sector(&guest, kernel_sector, "on")]);
 }
 
@@ -47,11 +43,7 @@ fn a_damaged_second_stage() {
 #[test]
 fn a_processor_of_32_bits() {
     for processor in ["-cpu qemu32", "-cpu pentium"] {
-        fails(
-            &small_disk(),
-            &[VIRTIO, processor],
-            "E3 this processor has no 64-bit mode",
-        );
+        fails(&small_disk(), &[VIRTIO, processor], "E3 this processor has no 64-bit mode");
     }
 }
 
@@ -75,22 +67,15 @@ fn an_unknown_filesystem_and_a_damaged_superblock() {
 fn a_missing_or_damaged_kernel() {
     let guest = small_disk();
     let path = guest.path("disk.img");
-    mounted(&path, 1, |volume| {
-        volume.unlink(volume.root(), b"unix").unwrap()
-    });
+    mounted(&path, 1, |volume| volume.unlink(volume.root(), b"unix").unwrap());
     fails(&guest, &[VIRTIO], "E9 /unix: no such file");
 
     let whole = fs::read(kernel("defaults")).unwrap();
     for (bytes, line) in [
-        (
-            &whole[..5000],
-            "EA /unix: the ELF file is damaged or cut short",
-        ),
+        (&whole[..5000], "EA /unix: the ELF file is damaged or cut short"),
         (&[], "EA /unix: not an ELF file"),
     ] {
-        mounted(&path, 1, |volume| {
-            oldfs::put_bytes(volume, b"/unix", bytes, 0o644).unwrap()
-        });
+        mounted(&path, 1, |volume| oldfs::put_bytes(volume, b"/unix", bytes, 0o644).unwrap());
         fails(&guest, &[VIRTIO], line);
     }
 }
@@ -98,11 +83,7 @@ fn a_missing_or_damaged_kernel() {
 #[test]
 fn too_little_memory() {
     let guest = disk(&["--kernel", &kernel("large_stack")]);
-    fails(
-        &guest,
-        &[VIRTIO, "-m 8M"],
-        "EC out of memory: the kernel's stack needs 9217 KiB",
-    );
+    fails(&guest, &[VIRTIO, "-m 8M"], "EC out of memory: the kernel's stack needs 9217 KiB");
 }
 
 #[test]
@@ -112,11 +93,7 @@ fn port_0x80_follows_the_boot() {
     let guest = small_disk();
     let codes = || fs::read(guest.path("post")).unwrap();
     passes(&guest, &[VIRTIO, CARD]);
-    assert!(
-        codes().ends_with(&[0xb0, 0xb1, 0xb2, 0xb3, 0xb4, 0xb6]),
-        "{:x?}",
-        codes()
-    );
+    assert!(codes().ends_with(&[0xb0, 0xb1, 0xb2, 0xb3, 0xb4, 0xb6]), "{:x?}", codes());
     boot(&guest, &[VIRTIO, CARD, "-cpu qemu32"]);
     assert!(codes().ends_with(&[0xb0, 0xe3]), "{:x?}", codes());
 }
@@ -125,11 +102,8 @@ fn port_0x80_follows_the_boot() {
 fn the_docs_list_every_failure() {
     let read = |path| fs::read_to_string(testkit::checkout().join(path)).unwrap();
     let (source, docs) = (read("boot/x86/src/failure.rs"), read("docs/boot.md"));
-    let codes: Vec<_> = source
-        .split(" = 0x")
-        .skip(1)
-        .map(|rest| rest[..2].to_uppercase())
-        .collect();
+    let codes: Vec<_> =
+        source.split(" = 0x").skip(1).map(|rest| rest[..2].to_uppercase()).collect();
     assert!(codes.len() > 10);
     for code in codes {
         assert!(docs.contains(&format!("| `{code}")), "{code}");

@@ -19,10 +19,7 @@ const NO_E801: u16 = 1 << 9;
 const SETTINGS: usize = 512;
 const FLOPPY_BYTES: usize = 1440 << 10;
 
-const OPTIONS: &[&str] = &[
-    IDE,
-    "-drive file=floppy.img,format=raw,if=floppy -boot a -m 32M",
-];
+const OPTIONS: &[&str] = &[IDE, "-drive file=floppy.img,format=raw,if=floppy -boot a -m 32M"];
 const MIB: u64 = 1 << 20;
 
 #[derive(Default)]
@@ -36,27 +33,16 @@ struct Firmware<'a> {
 
 impl Firmware<'_> {
     fn with(quirks: u16) -> Self {
-        Self {
-            quirks,
-            ..Self::default()
-        }
+        Self { quirks, ..Self::default() }
     }
 
     fn machine(&self) -> Guest {
         let mut floppy = fs::read(kernel("firmware")).unwrap();
-        let settings = [
-            self.quirks,
-            self.limit.unwrap_or(127),
-            self.failures,
-            self.map.len() as u16,
-        ];
+        let settings =
+            [self.quirks, self.limit.unwrap_or(127), self.failures, self.map.len() as u16];
         floppy[SETTINGS..][..8].copy_from_slice(settings.map(u16::to_le_bytes).as_flattened());
         for (start, length, kind) in self.map {
-            floppy.extend(
-                [start, length]
-                    .map(|number| number.to_le_bytes())
-                    .as_flattened(),
-            );
+            floppy.extend([start, length].map(|number| number.to_le_bytes()).as_flattened());
             floppy.extend(kind.to_le_bytes());
         }
         floppy.resize(FLOPPY_BYTES, 0);
@@ -86,11 +72,8 @@ fn a_wrong_drive_number() {
 
 #[test]
 fn no_extended_reads() {
-    Firmware {
-        failures: 1,
-        ..Firmware::with(NO_EXTENSIONS | CLOBBERS)
-    }
-    .boots_saying("read by CHS");
+    Firmware { failures: 1, ..Firmware::with(NO_EXTENSIONS | CLOBBERS) }
+        .boots_saying("read by CHS");
 }
 
 #[test]
@@ -98,22 +81,14 @@ fn a_transfer_limit_whether_admitted_or_not() {
     // Block 0 meets the first limit, and only the second stage meets the other.
     for (limit, size) in [(18, "16 sectors"), (64, "127 sectors")] {
         for quirks in [0, HIDES_LIMIT] {
-            Firmware {
-                limit: Some(limit),
-                ..Firmware::with(quirks)
-            }
-            .boots_saying(size);
+            Firmware { limit: Some(limit), ..Firmware::with(quirks) }.boots_saying(size);
         }
     }
 }
 
 #[test]
 fn every_read_fails_three_times() {
-    Firmware {
-        failures: 3,
-        ..Firmware::with(CLOBBERS)
-    }
-    .boots_saying("127 sectors to a read");
+    Firmware { failures: 3, ..Firmware::with(CLOBBERS) }.boots_saying("127 sectors to a read");
 }
 
 #[test]
@@ -131,15 +106,11 @@ fn a_long_unsorted_overlapping_map_that_reaches_1_tib() {
         (10 * MIB + 7, 20 * MIB, 1),
         (5 * MIB, 0, 2),
     ];
-    let holes = (0..300)
-        .rev()
-        .map(|index| (16 * MIB + index * 0x8000 + 100, 5000, 2 + index as u32 % 4));
+    let holes =
+        (0..300).rev().map(|index| (16 * MIB + index * 0x8000 + 100, 5000, 2 + index as u32 % 4));
     map.extend(holes);
-    let text = Firmware {
-        map: &map,
-        ..Firmware::default()
-    }
-    .boots_saying("usable 0x1000 0x9c000\n");
+    let text =
+        Firmware { map: &map, ..Firmware::default() }.boots_saying("usable 0x1000 0x9c000\n");
     for index in 0..299 {
         let hole = 16 * MIB + index * 0x8000;
         let line = format!("usable {:#x} {:#x}\n", hole + 0x2000, hole + 0x8000);
@@ -151,11 +122,7 @@ fn a_long_unsorted_overlapping_map_that_reaches_1_tib() {
 #[test]
 fn an_older_way_to_count_memory_or_none() {
     Firmware::with(NO_E820).boots_saying("stage 2: 31 MiB free");
-    fails(
-        &Firmware::with(NO_E820 | NO_E801).machine(),
-        OPTIONS,
-        "E5 the BIOS reports no memory",
-    );
+    fails(&Firmware::with(NO_E820 | NO_E801).machine(), OPTIONS, "E5 the BIOS reports no memory");
 }
 
 fn bochs(guest: &Guest) -> Session {
@@ -179,10 +146,7 @@ fn bochs(guest: &Guest) -> Session {
     guest.write("continue", "c\n");
     let options = ["-q", "-f", "bochsrc", "-rc", "continue"];
     Session::spawn(
-        Command::new("bochs-bin")
-            .current_dir(guest.path(""))
-            .env("TERM", "vt100")
-            .args(options),
+        Command::new("bochs-bin").current_dir(guest.path("")).env("TERM", "vt100").args(options),
     )
 }
 
@@ -200,8 +164,5 @@ fn bochs_boots_a_test_kernel() {
 fn bochs_boots_to_the_shell_on_its_own_disk() {
     let guest = disk(&[]);
     let text = bochs(&guest).expect("# ");
-    assert!(
-        text.contains("starting the kernel") && !text.contains("copying the root"),
-        "{text}"
-    );
+    assert!(text.contains("starting the kernel") && !text.contains("copying the root"), "{text}");
 }

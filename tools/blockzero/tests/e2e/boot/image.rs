@@ -18,26 +18,13 @@ fn contents(volume: &mut Volume, path: &str) -> Vec<u8> {
 #[test]
 fn the_loader_reads_a_kernel_and_ramdisk_from_every_writable_format() {
     let guest = disk_with_ramdisk("memory", 700_000);
-    for &format in Format::ALL
-        .iter()
-        .filter(|&&format| format != Format::Ffs42)
-    {
+    for &format in Format::ALL.iter().filter(|&&format| format != Format::Ffs42) {
         remake(
             &guest,
-            &[
-                "--kernel",
-                &kernel("memory"),
-                "--ramdisk",
-                "ramdisk",
-                "--fs",
-                format.name(),
-            ],
+            &["--kernel", &kernel("memory"), "--ramdisk", "ramdisk", "--fs", format.name()],
         );
         let text = passes(&guest, &[VIRTIO, "-m 16M"]);
-        assert!(
-            text.contains(&format!("({format})")) && text.contains("700000 bytes"),
-            "{text}"
-        );
+        assert!(text.contains(&format!("({format})")) && text.contains("700000 bytes"), "{text}");
     }
 }
 
@@ -53,10 +40,7 @@ fn stand_puts_the_kernel_on_bfs_beside_a_sysv4_root() {
             assert_eq!(volume.check().unwrap().verdict(), Verdict::Clean);
         });
     }
-    assert_eq!(
-        guest.run_with(&["--root", "disk.img"], "ls /stand").text(),
-        "unix\n"
-    );
+    assert_eq!(guest.run_with(&["--root", "disk.img"], "ls /stand").text(), "unix\n");
 }
 
 #[test]
@@ -76,9 +60,7 @@ fn a_refusal_names_its_cause_and_spares_the_old_file() {
         (["--size", "1400K"], "cannot make disk.img"),
         (["--fs", "ffs42"], "ffs42"),
     ] {
-        guest
-            .blockzero(&[&["image", "-o", "disk.img"], &options[..]].concat())
-            .assert_fails(words);
+        guest.blockzero(&[&["image", "-o", "disk.img"], &options[..]].concat()).assert_fails(words);
         assert_eq!(fs::read(guest.path("disk.img")).unwrap(), b"precious");
     }
 }
@@ -101,9 +83,7 @@ fn source_date_epoch_gives_the_same_disk_twice() {
 #[test]
 fn a_rebuild_replaces_our_code_and_keeps_the_users_files() {
     let guest = Guest::new();
-    guest
-        .run("echo mine > /bin/mine; echo edited > /etc/motd; rm /etc/group")
-        .text();
+    guest.run("echo mine > /bin/mine; echo edited > /etc/motd; rm /etc/group").text();
     let path = guest.root_disk("v7");
     mounted(&path, 1, |volume| {
         for stale in ["/unix", "/bin/cat"] {
@@ -120,10 +100,7 @@ fn a_rebuild_replaces_our_code_and_keeps_the_users_files() {
 fn a_root_larger_than_memory_is_copied_whole_from_a_disk_with_no_driver() {
     let guest = Guest::new();
     // A free list, a bitmap and cylinder groups.
-    guest.write(
-        "files/data",
-        [&[7; 70_000][..], &[0; 2000], b"the end"].concat(),
-    );
+    guest.write("files/data", [&[7; 70_000][..], &[0; 2000], b"the end"].concat());
     let sum =
         testkit::output_of(std::process::Command::new("sha256sum").arg(guest.path("files/data")));
     let sum = String::from_utf8(sum).unwrap();

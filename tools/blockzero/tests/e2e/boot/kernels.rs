@@ -8,14 +8,9 @@ const VGA: &str = "-vga std";
 
 #[test]
 fn kernels_of_every_linkage_and_stack_size() {
-    for name in [
-        "defaults",
-        "fixed_low",
-        "fixed_high",
-        "packed_relocations",
-        "small_stack",
-        "large_stack",
-    ] {
+    for name in
+        ["defaults", "fixed_low", "fixed_high", "packed_relocations", "small_stack", "large_stack"]
+    {
         passes(&disk(&["--kernel", &kernel(name)]), &[VIRTIO]);
     }
 }
@@ -31,15 +26,9 @@ fn fixed_addresses_and_a_narrow_dynamic_range() {
 fn aslr_moves_everything_from_one_boot_to_the_next() {
     let guest = disk_with_ramdisk("aslr", 5000);
     let [first, second] = [(); 2].map(|()| passes(&guest, &[VIRTIO, VGA]));
-    let chosen: Vec<_> = first
-        .lines()
-        .filter(|line| line.starts_with("chose"))
-        .collect();
+    let chosen: Vec<_> = first.lines().filter(|line| line.starts_with("chose")).collect();
     assert_eq!(chosen.len(), 6);
-    assert!(
-        !chosen.iter().any(|line| second.contains(line)),
-        "{first}{second}"
-    );
+    assert!(!chosen.iter().any(|line| second.contains(line)), "{first}{second}");
 }
 
 #[test]
@@ -59,10 +48,7 @@ fn a_16_mib_ramdisk_survives_the_loss_of_all_usable_memory_in_32() {
 #[test]
 fn the_framebuffer_is_what_the_screen_shows() {
     let guest = disk(&["--kernel", &kernel("framebuffer")]);
-    let mut session = start(
-        &guest,
-        &[VIRTIO, VGA, "-serial stdio", &Monitor::OPTION.join(" ")],
-    );
+    let mut session = start(&guest, &[VIRTIO, VGA, "-serial stdio", &Monitor::OPTION.join(" ")]);
     session.expect("passed");
     Monitor::connect(&guest).command("screendump screen.ppm");
     let picture = fs::read(guest.path("screen.ppm")).unwrap();

@@ -50,9 +50,7 @@ pub fn disk(options: &[&str]) -> Guest {
 pub fn remake(guest: &Guest, options: &[&str]) {
     // Replacing a file would wait for the host's disk.
     let _ = fs::remove_file(guest.path("disk.img"));
-    guest
-        .blockzero(&[&["image", "-o", "disk.img"], options].concat())
-        .text();
+    guest.blockzero(&[&["image", "-o", "disk.img"], options].concat()).text();
 }
 
 /// A disk with a test kernel, and a ramdisk whose words each hold their index.
@@ -85,10 +83,7 @@ pub fn boot(guest: &Guest, options: &[&str]) -> (i32, String) {
 #[track_caller]
 pub fn passes(guest: &Guest, options: &[&str]) -> String {
     let (_, text) = boot(guest, options);
-    assert!(
-        text.lines().any(|line| line == "passed"),
-        "{options:?}:\n{text}"
-    );
+    assert!(text.lines().any(|line| line == "passed"), "{options:?}:\n{text}");
     text
 }
 
@@ -96,14 +91,9 @@ pub fn passes(guest: &Guest, options: &[&str]) -> String {
 #[track_caller]
 pub fn fails(guest: &Guest, options: &[&str], beginning: &str) {
     let (status, text) = boot(guest, options);
-    let failures: Vec<_> = text
-        .lines()
-        .filter_map(|line| line.strip_prefix("boot failed: "))
-        .collect();
-    assert!(
-        matches!(failures[..], [line] if line.starts_with(beginning)),
-        "{text}"
-    );
+    let failures: Vec<_> =
+        text.lines().filter_map(|line| line.strip_prefix("boot failed: ")).collect();
+    assert!(matches!(failures[..], [line] if line.starts_with(beginning)), "{text}");
     assert_eq!(status, FAILED, "{text}");
 }
 

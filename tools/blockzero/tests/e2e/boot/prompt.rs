@@ -22,17 +22,7 @@ fn at_the_prompt(guest: &Guest, options: &str) -> Session {
 fn it_lists_shows_and_boots_another_file() {
     let guest = Guest::new();
     guest.write("files/old/other", fs::read(kernel("defaults")).unwrap());
-    remake(
-        &guest,
-        &[
-            "--kernel",
-            &kernel("hello"),
-            "--add",
-            "files",
-            "--fs",
-            "minix3",
-        ],
-    );
+    remake(&guest, &["--kernel", &kernel("hello"), "--add", "files", "--fs", "minix3"]);
     let mut session = at_the_prompt(&guest, "-m 64M");
     for (line, answer) in [
         ("ls", "  old/\r\n"),
@@ -40,10 +30,7 @@ fn it_lists_shows_and_boots_another_file() {
         ("ls /none", "/none: no such file"),
         ("ls 3:/", "there is no partition 3"),
         ("mem", "000000100000-000003f"),
-        (
-            "disks",
-            "disk 80 (booted): 64 MiB, boot signature 55 AA, 1 partition",
-        ),
+        ("disks", "disk 80 (booted): 64 MiB, boot signature 55 AA, 1 partition"),
         ("frobnicate", "boot [FILE]"),
         ("boot /old", "boot failed: E9 /old: not an ordinary file"),
     ] {
@@ -62,10 +49,7 @@ fn the_command_line_reaches_our_kernel() {
     session.expect("# ");
     session.send("cat /proc/1/cmdline /proc/cmdline; mkdir /x\r");
     let text = session.expect("Read-only");
-    assert!(
-        text.contains("/bin/sh\0ro init=/bin/sh root=/dev/vda1 fb"),
-        "{text}"
-    );
+    assert!(text.contains("/bin/sh\0ro init=/bin/sh root=/dev/vda1 fb"), "{text}");
 }
 
 #[test]
@@ -88,8 +72,5 @@ fn any_key_opens_it_on_a_machine_with_no_serial_port() {
     monitor.expect_screen("boot to go on.\nboot>");
     monitor.press("m e m ret");
     let screen = monitor.expect_screen("reserved\nboot>");
-    assert!(
-        screen.contains("stage 2: ") && screen.contains("639 KiB  usable"),
-        "{screen}"
-    );
+    assert!(screen.contains("stage 2: ") && screen.contains("639 KiB  usable"), "{screen}");
 }

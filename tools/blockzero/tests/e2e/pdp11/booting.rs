@@ -43,17 +43,12 @@ fn every_pair_boots_the_sample_from_both_units() {
     for drive in DRIVES {
         for format in FORMATS {
             for unit in ["0", "1"] {
-                let mut session = at_prompt(
-                    &guest,
-                    &["--drive", drive, "--fs", format.name(), "--unit", unit],
-                );
+                let mut session =
+                    at_prompt(&guest, &["--drive", drive, "--fs", format.name(), "--unit", unit]);
                 let answer = ask(&mut session, "", PROMPT);
                 let greeted =
                     answer.contains(&format!("booted from unit {unit}.\nPrimes: 2 3 5 7 11 "));
-                assert!(
-                    greeted && answer.ends_with(" 89 97\n"),
-                    "{drive} {format}: {answer}"
-                );
+                assert!(greeted && answer.ends_with(" 89 97\n"), "{drive} {format}: {answer}");
                 leave(session);
             }
         }
@@ -67,10 +62,7 @@ fn a_script_is_typed_line_by_line_and_ends_the_run() {
     session.send("cat primes.mac\nLS /\r\nlx\x7fs README\nhelp\n");
     let output = session.outcome().text().replace('\r', "");
     assert!(output.contains(include_str!("../../../../../boot/pdp11/sample/primes.mac")));
-    assert!(
-        output.contains(&format!("\n{:8} unix\n", SAMPLE.len())),
-        "{output}"
-    );
+    assert!(output.contains(&format!("\n{:8} unix\n", SAMPLE.len())), "{output}");
     assert!(output.contains("\nREADME: not a directory\n"), "{output}");
     assert_eq!(output.matches("cat FILE, boot FILE").count(), 2, "{output}");
     assert!(!output.contains("booted from unit 0"), "{output}");
@@ -115,10 +107,7 @@ fn each_kind_of_program_finds_its_data() {
         ("/a/page-six", program(0o411, 50000, 0, data)),
         ("/a/fourteen-bytes", program(0o411, 65000, 0, data)),
     ];
-    let files: Vec<_> = programs
-        .iter()
-        .map(|(name, file)| (*name, &file[..]))
-        .collect();
+    let files: Vec<_> = programs.iter().map(|(name, file)| (*name, &file[..])).collect();
     make_disk(&guest, Format::V7, 1000, &files);
     install(&guest, "rl02", &[]).text();
     for (name, _) in files {
@@ -175,11 +164,7 @@ fn files_are_read_through_the_double_indirect_block() {
         make_disk(&guest, format, 4000, &[("/big", &file)]);
         install(&guest, "mscp", &[]).text();
         let directory = |mode| {
-            if format == Format::V6 {
-                mode | 0x40
-            } else {
-                mode ^ 0xC0
-            }
+            if format == Format::V6 { mode | 0x40 } else { mode ^ 0xC0 }
         };
         patch_inode(&guest, "/big", MODE_HIGH_BYTE, directory);
 
@@ -226,10 +211,7 @@ fn each_failure_has_a_message_and_leaves_a_working_prompt() {
             let answer = ask(&mut session, line, PROMPT);
             assert!(answer.starts_with(message), "{drive}: {answer}");
         }
-        assert!(
-            ask(&mut session, "boot ok", PROMPT).contains("Hello"),
-            "{drive}"
-        );
+        assert!(ask(&mut session, "boot ok", PROMPT).contains("Hello"), "{drive}");
         leave(session);
     }
 }

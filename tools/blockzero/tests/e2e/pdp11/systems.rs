@@ -27,17 +27,12 @@ fn unpack(guest: &Guest, name: &str) {
 fn rebuild(name: &str, format: &str, size: &str, drive: &str) -> Guest {
     let guest = Guest::new();
     unpack(&guest, name);
-    guest.write(
-        "root.tar",
-        testkit::output_of(oldfs(&guest).args(["tar", name])),
+    guest.write("root.tar", testkit::output_of(oldfs(&guest).args(["tar", name])));
+    testkit::output_of(
+        oldfs(&guest).args(["mkfs", "-t", format, "disk", "--size", size, "--from", "root.tar"]),
     );
-    testkit::output_of(oldfs(&guest).args([
-        "mkfs", "-t", format, "disk", "--size", size, "--from", "root.tar",
-    ]));
     assert!(!install(&guest, drive, &[]).text().contains("warning"));
-    guest
-        .run_with(&["disk", "--rw"], "echo greetings from x86 > /mnt/1/x86")
-        .text();
+    guest.run_with(&["disk", "--rw"], "echo greetings from x86 > /mnt/1/x86").text();
     guest
 }
 
@@ -58,10 +53,7 @@ fn trade_files(guest: &Guest, dialogue: Dialogue, judge: &str) {
     // These kernels return from sync when the writes have merely been queued.
     ask(&mut session, "sleep 1", "# ");
     leave(session);
-    assert_eq!(
-        guest.run_with(&["disk"], "cat /mnt/1/pdp11").text(),
-        "from the pdp-11\n"
-    );
+    assert_eq!(guest.run_with(&["disk"], "cat /mnt/1/pdp11").text(), "from the pdp-11\n");
     testkit::assert_judged_clean(judge, &guest.path("disk"));
 }
 
@@ -75,10 +67,7 @@ fn sixth_edition() {
     let mut session = shell(&guest, &["disk"], V6_DIALOGUE);
     ask(&mut session, "rm /x86; sync; sleep 1", "# ");
     leave(session);
-    assert!(
-        disk_bytes(&guest) == before,
-        "without --rw the image must not change"
-    );
+    assert!(disk_bytes(&guest) == before, "without --rw the image must not change");
 }
 
 #[test]
@@ -100,11 +89,7 @@ fn bsd_2_11() {
     leave(shell(&guest, &["disk", "--unit", "1"], &through_ours));
 
     guest.write("disk", with_its_own_boot);
-    trade_files(
-        &guest,
-        &[("Boot from ra(0,0,0) at 0172150", "")],
-        "judge-bsd211",
-    );
+    trade_files(&guest, &[("Boot from ra(0,0,0) at 0172150", "")], "judge-bsd211");
 }
 
 #[test]

@@ -30,13 +30,7 @@ const fn drawn(
     ansi: u8,
     colour: &'static str,
 ) -> Use {
-    Use {
-        role,
-        name,
-        symbol,
-        ansi,
-        colour,
-    }
+    Use { role, name, symbol, ansi, colour }
 }
 
 /// The colours are Okabe and Ito's, which stay distinct to the colour-blind.
@@ -92,10 +86,7 @@ impl Grid {
     fn survey(volume: &mut Volume, name: Escaped, max_cells: usize) -> Result<Self> {
         let _surveying = Job::waiting("surveying");
         let info = volume.info();
-        let smallest = info
-            .bytes
-            .div_ceil(max_cells as u64)
-            .max(SECTOR_SIZE as u64);
+        let smallest = info.bytes.div_ceil(max_cells as u64).max(SECTOR_SIZE as u64);
         let cell_bytes = smallest.next_power_of_two();
         let mut tallies = vec![Tally::default(); info.bytes.div_ceil(cell_bytes) as usize];
         volume.survey(&mut |region| count(&mut tallies, cell_bytes, &region))?;
@@ -114,8 +105,7 @@ impl Grid {
     /// The uses that the volume has, each with its total.
     fn legend(&self) -> impl Iterator<Item = (&Use, Size)> {
         let all = USES.iter().zip(self.totals);
-        all.filter(|&(_, bytes)| bytes > 0)
-            .map(|(it, bytes)| (it, Size(bytes)))
+        all.filter(|&(_, bytes)| bytes > 0).map(|(it, bytes)| (it, Size(bytes)))
     }
 
     fn row_start(&self, row: usize, columns: usize) -> Size {
@@ -129,22 +119,10 @@ impl Grid {
             symbols if has_colour => format!("\x1b[{}m{symbols}\x1b[0m", it.ansi),
             symbols => symbols,
         };
-        writeln!(
-            out,
-            "{}; a character is {}\n",
-            self.title,
-            Size(self.cell_bytes)
-        )?;
+        writeln!(out, "{}; a character is {}\n", self.title, Size(self.cell_bytes))?;
         for (index, row) in self.cells.chunks(COLUMNS).enumerate() {
-            let runs = row
-                .chunk_by(usize::eq)
-                .map(|run| paint(&USES[run[0]], run.len()));
-            writeln!(
-                out,
-                "{:>10}  {}",
-                self.row_start(index, COLUMNS),
-                runs.collect::<String>()
-            )?;
+            let runs = row.chunk_by(usize::eq).map(|run| paint(&USES[run[0]], run.len()));
+            writeln!(out, "{:>10}  {}", self.row_start(index, COLUMNS), runs.collect::<String>())?;
         }
         writeln!(out)?;
         for (it, size) in self.legend() {
@@ -185,12 +163,8 @@ fn choose_uses(tallies: &[Tally]) -> Vec<usize> {
             Some(Role::FreeMap) => tally[index] > tally[FREE],
             _ => tally[index] > 0,
         };
-        (0..FREE)
-            .filter(|&index| shows(index))
-            .max_by_key(|&index| tally[index])
+        (0..FREE).filter(|&index| shows(index)).max_by_key(|&index| tally[index])
     };
     let cells = given.into_iter().zip(tallies);
-    cells
-        .map(|(given, tally)| given.or(largest(tally)).unwrap_or(FREE))
-        .collect()
+    cells.map(|(given, tally)| given.or(largest(tally)).unwrap_or(FREE)).collect()
 }

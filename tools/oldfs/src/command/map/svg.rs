@@ -28,11 +28,7 @@ impl fmt::Display for Picture<'_> {
         let legend_top = TOP + grid_height + MARGIN;
         let width = LEFT + GRID_WIDTH + MARGIN;
         let height = legend_top + USES.len().div_ceil(LEGEND_COLUMNS) * LINE + MARGIN / 2;
-        let title = grid
-            .title
-            .replace('&', "&amp;")
-            .replace('<', "&lt;")
-            .replace('>', "&gt;");
+        let title = grid.title.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
         let (cell_bytes, baseline) = (Size(grid.cell_bytes), TOP - MARGIN);
         writeln!(
             f,
@@ -86,8 +82,5 @@ fn rectangle(
     (width, height): (usize, usize),
     fill: &str,
 ) -> fmt::Result {
-    writeln!(
-        f,
-        r#"<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="{fill}"/>"#
-    )
+    writeln!(f, r#"<rect x="{x}" y="{y}" width="{width}" height="{height}" fill="{fill}"/>"#)
 }

@@ -45,11 +45,7 @@ impl Mount {
             "{shown}: no such folder, or a dead mount (fusermount3 -u ends one)"
         );
         let dir = self.dir.canonicalize()?;
-        let volume = if self.rw {
-            self.disk.write()?
-        } else {
-            self.disk.read()?
-        };
+        let volume = if self.rw { self.disk.write()? } else { self.disk.read()? };
         let requests = Requests::new(Served::new(volume, self.owners.clone(), crate::clock()?));
         let interrupted = terminal::interruption()?;
         let mut session =
@@ -61,17 +57,11 @@ impl Mount {
         let mut unmounter = session.unmount_callable();
         let server = std::thread::spawn(move || session.run());
         let access = if self.rw { "for writing" } else { "read-only" };
-        warn(format_args!(
-            "{image} is mounted {access} on {shown}; Ctrl-C unmounts it"
-        ));
+        warn(format_args!("{image} is mounted {access} on {shown}; Ctrl-C unmounts it"));
 
-        write_back_until(&requests, || {
-            server.is_finished() || interrupted.load(Ordering::Relaxed)
-        });
+        write_back_until(&requests, || server.is_finished() || interrupted.load(Ordering::Relaxed));
         let unmounted = match server.is_finished() {
-            true => server
-                .join()
-                .unwrap_or(Err(std::io::Error::other("the server panicked"))),
+            true => server.join().unwrap_or(Err(std::io::Error::other("the server panicked"))),
             false => {
                 drain(&dir);
                 unmounter.unmount()
@@ -88,11 +78,7 @@ impl Mount {
         config.mount_options = vec![
             MountOption::FSName(name),
             MountOption::Subtype("oldfs".into()),
-            if self.rw {
-                MountOption::RW
-            } else {
-                MountOption::RO
-            },
+            if self.rw { MountOption::RW } else { MountOption::RO },
             // An image is anyone's data: its devices and set-uid programs get no power.
             MountOption::NoDev,
             MountOption::NoSuid,

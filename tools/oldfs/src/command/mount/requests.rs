@@ -220,9 +220,7 @@ impl Filesystem for Requests {
         }
         self.done(reply, |fs| {
             let (from, to, new_name) = (fs.ino(parent), fs.ino(new_parent), new_name.as_bytes());
-            fs.removing(to, new_name, |volume| {
-                volume.rename(from, name.as_bytes(), to, new_name)
-            })
+            fs.removing(to, new_name, |volume| volume.rename(from, name.as_bytes(), to, new_name))
         });
     }
 

@@ -39,12 +39,7 @@ pub struct Served {
 impl Served {
     pub fn new(volume: Volume<'static>, owners: Owners, clock: Clock) -> Self {
         let known = HashMap::new();
-        Self {
-            volume,
-            owners,
-            clock,
-            known,
-        }
+        Self { volume, owners, clock, known }
     }
 
     pub fn close(mut self) -> Result<()> {
@@ -101,11 +96,7 @@ impl Served {
             let Ok(extent) = self.volume.extent(stat.ino, offset) else {
                 break;
             };
-            holes += if extent.position.is_none() {
-                extent.length
-            } else {
-                0
-            };
+            holes += if extent.position.is_none() { extent.length } else { 0 };
             offset += extent.length;
         }
         stat.size.saturating_sub(holes)
@@ -157,11 +148,7 @@ impl Served {
         let parent = self.volume.stat(directory)?;
         if parent.permissions & SET_GROUP_ID != 0 {
             node.gid = parent.gid;
-            node.permissions |= if kind == Kind::Directory {
-                SET_GROUP_ID
-            } else {
-                0
-            };
+            node.permissions |= if kind == Kind::Directory { SET_GROUP_ID } else { 0 };
         }
         Ok(node)
     }
@@ -206,10 +193,7 @@ impl Served {
     pub fn read(&mut self, ino: Ino, offset: u64, size: u32) -> Result<Vec<u8>> {
         let (mut data, mut filled) = (vec![0; size as usize], 0);
         while filled < data.len() {
-            match self
-                .volume
-                .read(ino, offset + filled as u64, &mut data[filled..])?
-            {
+            match self.volume.read(ino, offset + filled as u64, &mut data[filled..])? {
                 0 => break,
                 count => filled += count,
             }
@@ -251,10 +235,7 @@ impl Served {
                     continue;
                 }
             };
-            let kind = self
-                .volume
-                .stat(entry.ino)
-                .map_or(Kind::File, |stat| stat.kind);
+            let kind = self.volume.stat(entry.ino).map_or(Kind::File, |stat| stat.kind);
             let name = OsStr::from_bytes(&entry.name);
             if reply.add(self.node(entry.ino), cursor | mark, file_type(kind), name) {
                 return Ok(());
@@ -272,11 +253,7 @@ impl Served {
 
 fn system_time(seconds: i64) -> SystemTime {
     let span = Duration::from_secs(seconds.unsigned_abs());
-    if seconds < 0 {
-        UNIX_EPOCH - span
-    } else {
-        UNIX_EPOCH + span
-    }
+    if seconds < 0 { UNIX_EPOCH - span } else { UNIX_EPOCH + span }
 }
 
 fn file_type(kind: Kind) -> FileType {

@@ -14,11 +14,7 @@ pub fn trap(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
         return Ok(0);
     };
     for &name in names {
-        let number = if name == b"EXIT" {
-            Some(ON_EXIT)
-        } else {
-            signal::by_name(name)
-        };
+        let number = if name == b"EXIT" { Some(ON_EXIT) } else { signal::by_name(name) };
         let number = number.ok_or_else(|| text::invalid(name, "a signal"))?;
         let action = match *commands {
             b"" => Action::Ignore,
@@ -31,9 +27,7 @@ pub fn trap(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
             signal::set(number, action).about(name)?;
         }
         shell.traps.retain(|trap| trap.0 != number);
-        shell
-            .traps
-            .extend((!matches!(*commands, b"" | b"-")).then(|| (number, commands.to_vec())));
+        shell.traps.extend((!matches!(*commands, b"" | b"-")).then(|| (number, commands.to_vec())));
     }
     Ok(0)
 }
@@ -48,22 +42,14 @@ pub fn jobs(shell: &mut Shell, _: &[&[u8]]) -> Outcome {
 
 /// Waits for the named jobs and gives the last one's status, or waits for all and gives 0.
 pub fn wait(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
-    let named = words
-        .iter()
-        .map(|pid| text::number(pid))
-        .collect::<Result<Vec<process::Pid>>>()?;
+    let named = words.iter().map(|pid| text::number(pid)).collect::<Result<Vec<process::Pid>>>()?;
     let all: Vec<_> = shell.jobs.iter().map(|job| job.pid).collect();
     let mut status = 0;
     for &pid in if named.is_empty() { &all } else { &named } {
-        let known = shell
-            .jobs
-            .iter()
-            .find(|job| job.pid == pid)
-            .and_then(|job| job.status);
-        status = match known.map_or_else(
-            || process::wait(pid, 0).map(|child| child.ending.status()),
-            Ok,
-        ) {
+        let known = shell.jobs.iter().find(|job| job.pid == pid).and_then(|job| job.status);
+        status = match known
+            .map_or_else(|| process::wait(pid, 0).map(|child| child.ending.status()), Ok)
+        {
             Err(Errno::EINTR) => return Ok(launch::INTERRUPTED),
             status => status.unwrap_or(process::NOT_FOUND),
         };

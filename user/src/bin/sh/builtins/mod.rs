@@ -15,22 +15,14 @@ pub const BUILTINS: &[(&str, Builtin)] = &[
     (".", source),
     (":", |_, _| Ok(0)),
     ("[", |_, words| Ok(commands::bracket(words)?)),
-    ("break", |shell, words| {
-        leave_loops(shell, words, Stop::Break)
-    }),
+    ("break", |shell, words| leave_loops(shell, words, Stop::Break)),
     ("cd", cd),
     ("command", command),
-    ("continue", |shell, words| {
-        leave_loops(shell, words, Stop::Continue)
-    }),
+    ("continue", |shell, words| leave_loops(shell, words, Stop::Continue)),
     ("echo", |_, words| Ok(commands::echo(words)?)),
-    ("eval", |shell, words| {
-        shell.run_source(Source::text(&words.join(&b' ')))
-    }),
+    ("eval", |shell, words| shell.run_source(Source::text(&words.join(&b' ')))),
     ("exec", exec),
-    ("exit", |shell, words| {
-        Err(Stop::Exit(status_in(shell, words)?))
-    }),
+    ("exit", |shell, words| Err(Stop::Exit(status_in(shell, words)?))),
     ("export", variables::export),
     ("false", |_, _| Ok(1)),
     ("history", history),
@@ -40,9 +32,7 @@ pub const BUILTINS: &[(&str, Builtin)] = &[
     ("printf", |_, words| Ok(commands::printf(words)?)),
     ("pwd", |_, words| Ok(commands::pwd(words)?)),
     ("read", variables::read),
-    ("return", |shell, words| {
-        Err(Stop::Return(status_in(shell, words)?))
-    }),
+    ("return", |shell, words| Err(Stop::Return(status_in(shell, words)?))),
     ("set", variables::set),
     ("shift", variables::shift),
     ("source", source),
@@ -56,10 +46,7 @@ pub const BUILTINS: &[(&str, Builtin)] = &[
 ];
 
 pub fn find(name: &[u8]) -> Option<Builtin> {
-    BUILTINS
-        .iter()
-        .find(|builtin| builtin.0.as_bytes() == name)
-        .map(|builtin| builtin.1)
+    BUILTINS.iter().find(|builtin| builtin.0.as_bytes() == name).map(|builtin| builtin.1)
 }
 
 /// A built-in command's failure is printed under its name, and the script goes on.
@@ -82,9 +69,9 @@ fn count_in(words: &[&[u8]]) -> Result<usize> {
 }
 
 fn status_in(shell: &Shell, words: &[&[u8]]) -> Result<u8> {
-    words.first().map_or(Ok(shell.status), |status| {
-        text::number(status).map(|status: i64| status as u8)
-    })
+    words
+        .first()
+        .map_or(Ok(shell.status), |status| text::number(status).map(|status: i64| status as u8))
 }
 
 fn leave_loops(shell: &mut Shell, words: &[&[u8]], stop: fn(usize) -> Stop) -> Outcome {
@@ -105,11 +92,7 @@ fn cd(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
     let old = shell.get(b"PWD").unwrap_or_default().to_vec();
     shell.set(b"OLDPWD", &old);
     shell.set(b"PWD", &fs::current_directory().unwrap_or_default());
-    if words == [b"-"] {
-        Ok(commands::pwd(&[])?)
-    } else {
-        Ok(0)
-    }
+    if words == [b"-"] { Ok(commands::pwd(&[])?) } else { Ok(0) }
 }
 
 fn source(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
@@ -123,16 +106,8 @@ fn source(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
 }
 
 fn exec(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
-    let status = if words.is_empty() {
-        0
-    } else {
-        launch::become_program(shell, words)?
-    };
-    if shell.interactive || status == 0 {
-        Ok(status)
-    } else {
-        Err(Stop::Exit(status))
-    }
+    let status = if words.is_empty() { 0 } else { launch::become_program(shell, words)? };
+    if shell.interactive || status == 0 { Ok(status) } else { Err(Stop::Exit(status)) }
 }
 
 fn command(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
@@ -176,8 +151,6 @@ fn umask(_: &mut Shell, words: &[&[u8]]) -> Outcome {
 }
 
 fn history(shell: &mut Shell, _: &[&[u8]]) -> Outcome {
-    (1..)
-        .zip(&shell.history)
-        .for_each(|(number, line)| println!("{number:5}  {}", Escaped(line)));
+    (1..).zip(&shell.history).for_each(|(number, line)| println!("{number:5}  {}", Escaped(line)));
     Ok(0)
 }

@@ -19,21 +19,13 @@ fn declaration(word: &[u8]) -> Result<(&[u8], Option<&[u8]>)> {
 /// Lists variables in a form that the shell can read back.
 fn list_variables(shell: &Shell, only_exported: bool) {
     let prefix: &[u8] = if only_exported { b"export " } else { b"" };
-    for (name, variable) in shell
-        .variables
-        .iter()
-        .filter(|(_, variable)| variable.exported || !only_exported)
+    for (name, variable) in
+        shell.variables.iter().filter(|(_, variable)| variable.exported || !only_exported)
     {
         if let Some(value) = &variable.value {
             output::line(
-                &[
-                    prefix,
-                    name,
-                    b"='",
-                    &text::split(value, b'\'').join(&br"'\''"[..]),
-                    b"'",
-                ]
-                .concat(),
+                &[prefix, name, b"='", &text::split(value, b'\'').join(&br"'\''"[..]), b"'"]
+                    .concat(),
             );
         }
     }
@@ -68,12 +60,8 @@ pub fn local(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
 
 pub fn unset(shell: &mut Shell, words: &[&[u8]]) -> Outcome {
     match words {
-        [b"-f", names @ ..] => shell
-            .functions
-            .retain(|name, _| !names.contains(&&name[..])),
-        names => shell
-            .variables
-            .retain(|name, _| !names.contains(&&name[..])),
+        [b"-f", names @ ..] => shell.functions.retain(|name, _| !names.contains(&&name[..])),
+        names => shell.variables.retain(|name, _| !names.contains(&&name[..])),
     }
     Ok(0)
 }
