@@ -70,7 +70,7 @@ fn a_panic_names_its_functions_and_fails() {
     let mut session =
         guest.start(&[&["--run", "echo ready; sleep 100", "--"][..], &Monitor::OPTION].concat());
     session.expect("ready\n");
-    Monitor::connect(&guest).command("nmi");
+    Monitor::connect(&guest).interrupt_the_kernel();
     let outcome = session.outcome();
     assert_machine_failed(&outcome, "kernel panic");
     outcome.assert_says(" kernel::main+0x");

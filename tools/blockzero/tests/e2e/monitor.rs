@@ -55,6 +55,17 @@ impl Monitor {
         self.answer()
     }
 
+    /// Sends a non-maskable interrupt while the kernel is idle, not while a program runs.
+    pub fn interrupt_the_kernel(&mut self) {
+        patiently(|| {
+            self.command("stop");
+            let registers = self.command("info registers");
+            let idle = registers.contains("HLT=1").then(|| self.command("nmi"));
+            self.command("cont");
+            idle.ok_or(registers)
+        });
+    }
+
     /// Presses keys on the PS/2 keyboard, named as in "e c h o spc shift-a ret".
     pub fn press(&mut self, keys: &str) {
         for key in keys.split(' ') {
