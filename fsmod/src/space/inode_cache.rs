@@ -109,13 +109,23 @@ impl InodeCache {
             (layout.superblock.get(self.fields.inode_count), self.fields.inodes.count);
         // The older systems pass over a stale number without a word.
         let strict = matches!(layout.format, Format::Bsd211 | Format::V10Small | Format::V10Large);
-        let wrong =
-            |&ino: &u32| ino >= layout.inos.end || (strict && census.kind(Ino(ino)).is_some());
         if count as usize > most {
             faults.0.push(format!("the superblock claims to list {count} free inodes; {most} fit"));
-        } else if let Some(ino) = layout.superblock.elements(self.fields.inodes, count).find(wrong)
-        {
-            faults.0.push(format!("the superblock lists inode {ino} as free, which it is not"));
+            return;
+        }
+        let mut seen = Vec::new();
+        for ino in layout.superblock.elements(self.fields.inodes, count) {
+            let problem = if ino >= layout.inos.end || (strict && census.kind(Ino(ino)).is_some()) {
+                ", which it is not"
+            } else if strict && seen.contains(&ino) {
+                // One of the two will be stale as soon as the other is taken.
+                " twice"
+            } else {
+                seen.push(ino);
+                continue;
+            };
+            faults.0.push(format!("the superblock lists inode {ino} as free{problem}"));
+            return;
         }
     }
 

@@ -108,3 +108,13 @@ fn a_directory_that_loses_its_last_block_is_shortened() {
     let (mut disk, options, _) = crate::wounds::damaged(input).unwrap();
     assert_eq!(repair_and_recheck(&mut disk, &options), Some(Verdict::Repaired));
 }
+
+/// The check passed, and the next new file left its number on the list.
+#[test]
+fn an_inode_that_is_listed_as_free_twice_is_found() {
+    let input = b"\x04A\0\xac\0\x06\xec\xec\xecA\0\xaca`\xec\xec\xec\xec\xec";
+    let (mut disk, options, _) = crate::wounds::damaged(input).unwrap();
+    let found = told(&Volume::open(disk.clone(), &options).unwrap().check().unwrap());
+    assert!(found.contains("lists inode 19 as free twice"), "{found}");
+    assert_eq!(repair_and_recheck(&mut disk, &options), Some(Verdict::Repaired));
+}
