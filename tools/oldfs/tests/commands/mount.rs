@@ -75,3 +75,28 @@ fn owners_are_mapped_both_ways() {
     assert_says(&manifest, "/etc/new\tf\t0644\t3\t4\t");
     assert_says(&manifest, "/mine\tf\t0644\t0\t0\t");
 }
+
+fn build_mapper(work: &Work) {
+    std::fs::write(work.path("mapper.c"), include_str!("mapper.c")).unwrap();
+    work.ok("cc -o mapper mapper.c");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn mapped_pages_that_do_not_fit_are_an_error() {
+    let work = Work::with_disk("minix3");
+    build_mapper(&work);
+    let script = "head -c 8K /dev/zero > mnt/room; cat /dev/zero > mnt/filler || rm mnt/room
+        ./mapper mnt/mapped 65536 sync 2>&1 && exit 1";
+    assert_says(&work.ok(&mounted("--rw", script)), "msync: No space left");
+}
+
+#[test]
+#[ignore = "needs FUSE"]
+fn ctrl_c_saves_pages_that_are_still_mapped() {
+    let work = Work::new();
+    build_mapper(&work);
+    work.ok("oldfs mkfs -t minix3 disk.img --size 40M");
+    work.ok(&mounted("--rw", "coproc ./mapper mnt/mapped 33554432 stay; read -r <&${COPROC[0]}"));
+    assert_eq!(work.ok("oldfs cat disk.img /mapped | tr -cd x | wc -c"), "33554432\n");
+}

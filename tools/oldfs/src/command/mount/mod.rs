@@ -20,6 +20,10 @@ use std::time::{Duration, Instant};
 
 const WRITE_BACK_INTERVAL: Duration = Duration::from_secs(3);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
+/// After this long with no write, the kernel is taken to have none left.
+const LULL: Duration = Duration::from_millis(100);
+/// A program that goes on writing is waited for this many times.
+const MOST_LULLS: usize = 50;
 
 #[derive(clap::Args)]
 pub struct Mount {
@@ -63,7 +67,7 @@ impl Mount {
         let unmounted = match server.is_finished() {
             true => server.join().unwrap_or(Err(std::io::Error::other("the server panicked"))),
             false => {
-                drain(&dir);
+                drain(&dir, &requests);
                 unmounter.unmount()
             }
         };
@@ -105,9 +109,19 @@ fn write_back_until(requests: &Requests, is_over: impl Fn() -> bool) {
 }
 
 /// Has the kernel hand over pages that programs have changed through `mmap`.
-fn drain(dir: &Path) {
+fn drain(dir: &Path, requests: &Requests) {
     if let Ok(root) = std::fs::File::open(dir) {
         // A failure has been reported by the write that failed.
         let _ = rustix::fs::syncfs(root);
     }
+    // On FUSE that starts the writes, but need not wait for them.
+    let writes = || requests.serve(|served| Ok(served.writes)).ok();
+    for _ in 0..MOST_LULLS {
+        let before = writes();
+        std::thread::sleep(LULL);
+        if writes() == before {
+            return;
+        }
+    }
+    warn("a program is still writing; its later writes will fail");
 }

@@ -245,12 +245,20 @@ impl Filesystem for Requests {
         _: FileHandle,
         offset: u64,
         data: &[u8],
-        _: WriteFlags,
+        flags: WriteFlags,
         _: OpenFlags,
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        match self.serve(|fs| fs.volume.write(fs.ino(node), offset, data)) {
+        let write = |fs: &mut Served| {
+            fs.writes += 1;
+            // For pages changed through `mmap` the kernel heeds an error, but not a short count.
+            match flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
+                true => fs.volume.write_all(fs.ino(node), offset, data).map(|()| data.len()),
+                false => fs.volume.write(fs.ino(node), offset, data),
+            }
+        };
+        match self.serve(write) {
             Ok(count) => reply.written(count as u32),
             Err(errno) => reply.error(errno),
         }

@@ -32,6 +32,8 @@ struct Known {
 pub struct Served {
     pub volume: Volume<'static>,
     pub owners: Owners,
+    /// How many writes the kernel has sent.
+    pub writes: u64,
     clock: Clock,
     known: HashMap<Ino, Known>,
 }
@@ -39,7 +41,7 @@ pub struct Served {
 impl Served {
     pub fn new(volume: Volume<'static>, owners: Owners, clock: Clock) -> Self {
         let known = HashMap::new();
-        Self { volume, owners, clock, known }
+        Self { volume, owners, writes: 0, clock, known }
     }
 
     pub fn close(mut self) -> Result<()> {
