@@ -53,6 +53,7 @@ impl Disk {
                 largest_request,
                 read_only,
                 dead: false,
+                failed_flush: None,
             }),
         }
     }
@@ -87,6 +88,9 @@ struct Guarded {
     read_only: bool,
     /// It stopped answering. Waiting for it on every request would freeze the machine.
     dead: bool,
+    /// A drive drops the sector that it could not write, and that may be any partition's.
+    /// So once a flush has failed, a later one that succeeds proves nothing.
+    failed_flush: Option<DeviceError>,
 }
 
 impl Guarded {
@@ -155,10 +159,11 @@ impl BlockDevice for Guarded {
     }
 
     fn flush(&mut self) -> Result<(), DeviceError> {
-        if self.read_only {
-            return Ok(());
+        if !self.read_only && self.failed_flush.is_none() {
+            let outcome =
+                self.attempt(1, format_args!("cache flush"), &mut |driver| driver.flush());
+            self.failed_flush = outcome.err();
         }
-        // One try: a drive drops the sector that it could not write, so a second flush would lie.
-        self.attempt(1, format_args!("cache flush"), &mut |driver| driver.flush())
+        self.failed_flush.clone().map_or(Ok(()), Err)
     }
 }

@@ -174,14 +174,17 @@ fn is_wide(bar: u32) -> bool {
     bar & (BAR_IS_PORTS | BAR_IS_64_BITS) == BAR_IS_64_BITS
 }
 
-/// Every function on bus 0 and behind its bridges.
+/// Every function on every bus.
 pub fn scan() -> Vec<Function> {
     let mut found = Vec::new();
     let mut reached = [false; 256];
     reached[0] = true;
     // A bridge leads to a higher number, so one pass meets each bus once.
     for bus in 0..=u8::MAX {
-        if reached[usize::from(bus)] {
+        // A second host bridge has a bus that nothing leads to. Its first device gives it away.
+        if reached[usize::from(bus)]
+            || Function::at(Address { bus, device: 0, function: 0 }).is_some()
+        {
             for function in (0..DEVICES_PER_BUS).flat_map(|device| functions_of(bus, device)) {
                 reached[usize::from(function.bus_behind().unwrap_or(bus))] = true;
                 found.push(function);

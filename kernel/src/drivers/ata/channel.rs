@@ -46,13 +46,13 @@ pub const FLUSH_48: u8 = 0xea;
 pub const LBA28_COUNT: usize = 256;
 const LBA28_END: u64 = (1 << 28) - 1;
 
-/// Long enough for a drive to spin up.
-pub const COMMAND_LIMIT: Duration = Duration::from_secs(10);
+/// A drive that has stopped its platters may take 30 s to spin them up.
+pub const COMMAND_LIMIT: Duration = Duration::from_secs(31);
 /// The standard sets a flush no limit, and warns that it may pass half a minute.
 const FLUSH_LIMIT: Duration = Duration::from_secs(60);
 /// The longest that the standard allows.
 const RESET_LIMIT: Duration = Duration::from_secs(31);
-/// The firmware has just used the drives, so one that stays busy is broken or absent.
+/// The firmware has just used the drives, so one that stays busy needs a reset.
 const PROBE_LIMIT: Duration = Duration::from_secs(1);
 const RESET_PULSE: Duration = Duration::from_micros(5);
 const RESET_PAUSE: Duration = Duration::from_millis(2);
@@ -294,7 +294,15 @@ impl Channel {
     }
 
     /// Asks a drive what it is. A CD-ROM drive refuses, and so counts as absent.
+    /// After a time-out the channel is stuck, and must be left alone.
     pub fn identify(&mut self, unit: Unit) -> Result<[u8; SECTOR_SIZE], Failure> {
+        match self.identify_once(unit) {
+            Err(Failure::TimedOut) if self.reset() => self.identify_once(unit),
+            outcome => outcome,
+        }
+    }
+
+    fn identify_once(&mut self, unit: Unit) -> Result<[u8; SECTOR_SIZE], Failure> {
         self.select(unit, 0);
         if !clock::spin_until(PROBE_LIMIT, || !self.is_busy()) {
             return Err(Failure::TimedOut);
@@ -317,13 +325,18 @@ impl Channel {
             Err(_) => self.status() & (BUSY | DATA_REQUEST | FAULT) != 0,
         };
         if needs_reset {
-            self.control.write(CONTROL, RESET);
-            clock::delay(RESET_PULSE);
-            self.control.write(CONTROL, INTERRUPTS_ON);
-            clock::delay(RESET_PAUSE);
-            irq::sleep_until(self.irq, RESET_LIMIT, || !self.is_busy());
-            self.selected = None;
+            self.reset();
         }
         Ok(outcome?)
+    }
+
+    /// Resets both drives. Returns whether they came back.
+    fn reset(&mut self) -> bool {
+        self.control.write(CONTROL, RESET);
+        clock::delay(RESET_PULSE);
+        self.control.write(CONTROL, INTERRUPTS_ON);
+        clock::delay(RESET_PAUSE);
+        self.selected = None;
+        irq::sleep_until(self.irq, RESET_LIMIT, || !self.is_busy())
     }
 }

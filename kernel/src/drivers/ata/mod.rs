@@ -84,6 +84,10 @@ fn probe(index: usize, wiring: Wiring, bus_master: Option<u16>) -> Vec<Disk> {
         let identity = match locked.channel.identify(unit).and_then(Identity::decode) {
             Ok(identity) => identity,
             Err(Failure::Absent) => continue,
+            Err(Failure::TimedOut) => {
+                crate::log!("{name}: not used: its channel stays busy");
+                break;
+            }
             Err(failure) => {
                 crate::log!("{name}: not used: {}", DeviceError::from(failure));
                 continue;

@@ -26,7 +26,7 @@ const HAS_SIZE_LIMIT: u64 = 1 << 1;
 const HAS_SEGMENT_LIMIT: u64 = 1 << 2;
 const READ_ONLY: u64 = 1 << 5;
 const HAS_BLOCK_SIZE: u64 = 1 << 6;
-/// Without this feature, a write is safe as soon as it is done.
+/// Without this feature there is no way to ask for a flush.
 const HAS_FLUSH: u64 = 1 << 9;
 const WANTED: u64 = HAS_SIZE_LIMIT | HAS_SEGMENT_LIMIT | READ_ONLY | HAS_BLOCK_SIZE | HAS_FLUSH;
 
@@ -83,20 +83,18 @@ pub fn find(functions: &[Function]) -> Vec<Disk> {
     functions.iter().filter(is_disk).enumerate().filter_map(start).collect()
 }
 
-struct Drive {
-    transport: Transport,
-    queue: Queue,
-    frame: Shared<Frame>,
+/// What a device allows.
+struct Terms {
     features: u64,
     sectors: u64,
+    /// The most pieces of data in one request.
+    segments: usize,
     /// No segment may cross a multiple of this.
     boundary: u64,
 }
 
-impl Drive {
-    fn start(function: &Function, name: String) -> Result<Disk, DeviceError> {
-        let (mut transport, mut queue) = (Transport::new(function)?, Queue::new()?);
-        let features = transport.start(WANTED, &mut queue)?;
+impl Terms {
+    fn read(transport: &Transport, features: u64, descriptors: usize) -> Result<Self, DeviceError> {
         let setting = |feature, word| {
             (features & feature != 0)
                 .then(|| transport.setting(word) as usize)
@@ -106,28 +104,38 @@ impl Drive {
             return Err(failure("its sectors are not 512 bytes long"));
         }
         let longest = setting(HAS_SIZE_LIMIT, SIZE_LIMIT).unwrap_or(u32::MAX as usize);
-        let room = queue.size().saturating_sub(FRAMING_DESCRIPTORS);
+        let room = descriptors.saturating_sub(FRAMING_DESCRIPTORS);
         let segments = room.min(setting(HAS_SEGMENT_LIMIT, SEGMENT_LIMIT).unwrap_or(room));
         if segments < 2 || longest < PAGE_SIZE {
             return Err(failure("it takes too little in one request"));
         }
-        let mut drive = Self {
-            sectors: transport.wide_setting(CAPACITY)?,
-            transport,
-            queue,
-            // SAFETY: a frame is made of integers.
-            frame: unsafe { Shared::allocate()? },
-            features,
-            boundary: 1 << longest.ilog2(),
-        };
+        let sectors = transport.wide_setting(CAPACITY)?;
+        Ok(Self { features, sectors, segments, boundary: 1 << longest.ilog2() })
+    }
+}
+
+struct Drive {
+    transport: Transport,
+    queue: Queue,
+    frame: Shared<Frame>,
+    terms: Terms,
+}
+
+impl Drive {
+    fn start(function: &Function, name: String) -> Result<Disk, DeviceError> {
+        let (mut transport, mut queue) = (Transport::new(function)?, Queue::new()?);
+        // SAFETY: a frame is made of integers.
+        let frame = unsafe { Shared::allocate()? };
+        let terms = transport.start(WANTED, &mut queue, Terms::read)?;
+        let mut drive = Self { transport, queue, frame, terms };
         let kind = if function.device == MODERN_BLOCK_DEVICE { "modern" } else { "transitional" };
         let description = Description {
             name,
             model: format!("virtio-blk at {}, {kind}", function.address),
             serial: drive.serial().unwrap_or_default(),
-            read_only: features & READ_ONLY != 0,
+            read_only: drive.terms.features & READ_ONLY != 0,
             // A buffer that starts in the middle of a page touches one page more.
-            largest_request: (segments - 1) * PAGE_SIZE,
+            largest_request: (drive.terms.segments - 1) * PAGE_SIZE,
         };
         Ok(Disk::new(drive, description))
     }
@@ -145,6 +153,10 @@ impl Drive {
         direction: Direction,
         data: *const [u8],
     ) -> Result<(), DeviceError> {
+        if !self.transport.is_running() {
+            let restarted = self.transport.start(WANTED, &mut self.queue, Terms::read);
+            self.terms = restarted.or(Err(DeviceError::TimedOut))?;
+        }
         let frame = self.frame.get();
         map_field!(frame.header).write(Header { kind, reserved: 0, sector: first.0 });
         map_field!(frame.result).write(UNANSWERED);
@@ -154,14 +166,17 @@ impl Drive {
         };
         let header = (part(offset_of!(Frame, header), size_of::<Header>()), Direction::Write);
         let result = (part(offset_of!(Frame, result), size_of::<u8>()), Direction::Read);
-        let data =
-            dma::segments(data, self.boundary)?.into_iter().map(|segment| (segment, direction));
-        self.queue.offer([header].into_iter().chain(data).chain([result]));
+        let segments = dma::segments(data, self.terms.boundary)?;
+        let segments = segments.into_iter().map(|segment| (segment, direction));
+        self.queue.offer([header].into_iter().chain(segments).chain([result]));
         self.transport.notify();
         self.wait(if kind == FLUSH { FLUSH_LIMIT } else { REQUEST_LIMIT })?;
 
         let frame = self.frame.get();
         match map_field!(frame.result).read() {
+            SUCCEEDED if kind == READ && self.queue.answer_length() < data.len() => {
+                Err(failure("the device gave too little data"))
+            }
             SUCCEEDED => Ok(()),
             IO_ERROR => Err(failure("the device reports an I/O error")),
             UNSUPPORTED => Err(failure("the device does not know this request")),
@@ -170,16 +185,20 @@ impl Drive {
     }
 
     fn wait(&mut self, limit: Duration) -> Result<(), DeviceError> {
-        let Self { transport, queue, .. } = self;
+        let Self { transport, queue, terms, .. } = self;
         clock::spin_until(POLL_LIMIT, || queue.is_answered());
-        let answered = irq::sleep_until(transport.irq, limit, || {
-            transport.acknowledge();
-            queue.is_answered()
+        let mut changed = false;
+        irq::sleep_until(transport.irq, limit, || {
+            changed |= transport.acknowledge();
+            queue.is_answered() || (changed && transport.needs_reset())
         });
-        if !answered {
+        if !queue.is_answered() {
             // A request cannot be withdrawn. Only a reset stops the device from using its buffer later.
-            transport.start(WANTED, queue)?;
+            transport.reset()?;
             return Err(DeviceError::TimedOut);
+        }
+        if changed {
+            terms.sectors = transport.wide_setting(CAPACITY)?;
         }
         Ok(())
     }
@@ -187,7 +206,7 @@ impl Drive {
 
 impl BlockDevice for Drive {
     fn sectors(&self) -> u64 {
-        self.sectors
+        self.terms.sectors
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
@@ -199,7 +218,7 @@ impl BlockDevice for Drive {
     }
 
     fn flush(&mut self) -> Result<(), DeviceError> {
-        match self.features & HAS_FLUSH {
+        match self.terms.features & HAS_FLUSH {
             0 => Ok(()),
             _ => self.request(FLUSH, Sector(0), Direction::Write, &[]),
         }

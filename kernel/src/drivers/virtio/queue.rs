@@ -38,6 +38,7 @@ pub struct Queue {
     descriptors: Shared<[Descriptor; LARGEST]>,
     /// Each entry is a chain's first descriptor, so they all stay 0.
     available: Shared<Ring<u16>>,
+    /// Each entry is a chain, and how many bytes the device wrote to it.
     used: Shared<Ring<[u32; 2]>>,
     size: usize,
     offered: u16,
@@ -97,5 +98,12 @@ impl Queue {
         let answered = map_field!(used.count).read() == self.offered;
         fence(Ordering::Acquire);
         answered
+    }
+
+    /// How many bytes the device wrote in its answer.
+    pub fn answer_length(&self) -> usize {
+        let (used, last) = (self.used.get(), usize::from(self.offered.wrapping_sub(1)));
+        let [_chain, length] = element(map_field!(used.entries), last % self.size).read();
+        length as usize
     }
 }

@@ -30,11 +30,18 @@ const NOTICED: u8 = 1 << 0;
 const HAS_DRIVER: u8 = 1 << 1;
 const RUNNING: u8 = 1 << 2;
 const FEATURES_AGREED: u8 = 1 << 3;
+const NEEDS_RESET: u8 = 1 << 6;
 const GIVEN_UP: u8 = 1 << 7;
 
 const VERSION_1: u64 = 1 << 32;
 /// The device's addresses pass through the IOMMU. We leave that off, so they are physical.
 const ACCESS_PLATFORM: u64 = 1 << 33;
+
+/// The device may be real hardware, and needs real barriers. Ours are.
+const ORDER_PLATFORM: u64 = 1 << 36;
+
+/// A bit of the interrupt status.
+const SETTINGS_CHANGED: u8 = 1 << 1;
 
 const ONLY_QUEUE: u16 = 0;
 const SETTING_ATTEMPTS: u32 = 8;
@@ -62,7 +69,10 @@ struct Common {
 pub struct Transport {
     function: Function,
     common: Shared<Common>,
-    doorbell: Shared<u16>,
+    /// Where the doorbells begin, and how far apart they are.
+    doorbells: (PhysAddr, u64),
+    /// Our queue's, while the device is running.
+    doorbell: Option<Shared<u16>>,
     interrupt_status: Shared<u8>,
     settings: Shared<[u32; SETTINGS_WORDS]>,
     pub irq: u8,
@@ -78,25 +88,21 @@ fn locate(function: &Function, group: u8) -> Result<(u8, PhysAddr), DeviceError>
             Bar::Memory(base) => Some((capability, base + u64::from(field(capability, OFFSET)))),
             Bar::Ports(_) => None,
         })
-        .ok_or(failure("it has only the legacy registers of virtio 0.9"))
+        .ok_or(failure("it has none of virtio 1.x's registers in memory, and may be legacy-only"))
 }
 
 impl Transport {
     pub fn new(function: &Function) -> Result<Self, DeviceError> {
         function.enable();
-        // SAFETY: the device says that these registers are there.
-        let common: Shared<Common> = unsafe { Shared::at(locate(function, COMMON_GROUP)?.1) };
-        let registers = common.get();
-        map_field!(registers.queue_select).write(ONLY_QUEUE);
-        let slot = map_field!(registers.queue_notify_slot).read();
         let (capability, doorbells) = locate(function, NOTIFY_GROUP)?;
         let stride = function.address.read(capability.wrapping_add(NOTIFY_STRIDE));
-        // SAFETY: likewise.
+        // SAFETY: the device says that these registers are there.
         unsafe {
             Ok(Self {
                 function: *function,
-                common,
-                doorbell: Shared::at(doorbells + u64::from(slot) * u64::from(stride)),
+                common: Shared::at(locate(function, COMMON_GROUP)?.1),
+                doorbells: (doorbells, stride.into()),
+                doorbell: None,
                 interrupt_status: Shared::at(locate(function, INTERRUPT_GROUP)?.1),
                 settings: Shared::at(locate(function, SETTINGS_GROUP)?.1),
                 irq: function.irq(),
@@ -104,40 +110,80 @@ impl Transport {
         }
     }
 
-    /// Resets the device and starts it on `queue`. Returns those of the `wanted` features that it has.
-    pub fn start(&mut self, wanted: u64, queue: &mut Queue) -> Result<u64, DeviceError> {
+    /// Resets the device and starts it on `queue`, if `inspect` is content. That is given those
+    /// of the `wanted` features that the device has, and the queue's size.
+    pub fn start<T>(
+        &mut self,
+        wanted: u64,
+        queue: &mut Queue,
+        inspect: impl FnOnce(&Self, u64, usize) -> Result<T, DeviceError>,
+    ) -> Result<T, DeviceError> {
+        self.reset()?;
+        self.add_status(NOTICED);
+        self.add_status(HAS_DRIVER);
+        let found = self.negotiate(wanted).and_then(|features| {
+            self.attach(queue);
+            inspect(self, features, queue.size())
+        });
+        self.add_status(if found.is_ok() { RUNNING } else { GIVEN_UP });
+        self.doorbell = found.is_ok().then(|| self.find_doorbell());
+        found
+    }
+
+    /// Stops the device from using any buffer, by force if need be.
+    pub fn reset(&mut self) -> Result<(), DeviceError> {
+        self.doorbell = None;
         let common = self.common.get();
-        let status = map_field!(common.status);
-        status.write(RESET);
-        if !clock::spin_until(RESET_LIMIT, || status.read() == RESET) {
+        map_field!(common.status).write(RESET);
+        if !clock::spin_until(RESET_LIMIT, || self.status() == RESET) {
             self.function.disable_transfers();
             return Err(DeviceError::TimedOut);
         }
         // An earlier reset may have failed, and left it cut off from memory.
         self.function.enable();
-        status.write(NOTICED);
-        status.write(NOTICED | HAS_DRIVER);
-        let features = self.negotiate(wanted | VERSION_1 | ACCESS_PLATFORM);
-        status.write(NOTICED | HAS_DRIVER | FEATURES_AGREED);
-        if features & VERSION_1 == 0 || status.read() & FEATURES_AGREED == 0 {
-            status.write(status.read() | GIVEN_UP);
-            return Err(failure("it needs features that this driver lacks"));
-        }
-        self.attach(queue);
-        status.write(NOTICED | HAS_DRIVER | FEATURES_AGREED | RUNNING);
-        Ok(features)
+        Ok(())
     }
 
-    fn negotiate(&self, wanted: u64) -> u64 {
+    pub fn is_running(&self) -> bool {
+        self.doorbell.is_some()
+    }
+
+    /// Whether the device has met an error from which only a reset brings it back.
+    pub fn needs_reset(&self) -> bool {
+        self.status() & NEEDS_RESET != 0
+    }
+
+    fn status(&self) -> u8 {
         let common = self.common.get();
-        (0..2).fold(0, |features, half| {
+        map_field!(common.status).read()
+    }
+
+    fn add_status(&self, bit: u8) {
+        let common = self.common.get();
+        map_field!(common.status).write(self.status() | bit);
+    }
+
+    fn find_doorbell(&self) -> Shared<u16> {
+        let (common, (first, stride)) = (self.common.get(), self.doorbells);
+        let slot = map_field!(common.queue_notify_slot).read();
+        // SAFETY: the device says that the selected queue's register is there.
+        unsafe { Shared::at(first + u64::from(slot) * stride) }
+    }
+
+    fn negotiate(&self, wanted: u64) -> Result<u64, DeviceError> {
+        let (common, wanted) =
+            (self.common.get(), wanted | VERSION_1 | ACCESS_PLATFORM | ORDER_PLATFORM);
+        let features = (0..2).fold(0, |features, half| {
             map_field!(common.offered_half).write(half);
             let accepted =
                 map_field!(common.offered_features).read() & (wanted >> (32 * half)) as u32;
             map_field!(common.accepted_half).write(half);
             map_field!(common.accepted_features).write(accepted);
             features | u64::from(accepted) << (32 * half)
-        })
+        });
+        self.add_status(FEATURES_AGREED);
+        let agreed = features & VERSION_1 != 0 && self.status() & FEATURES_AGREED != 0;
+        agreed.then_some(features).ok_or(failure("it needs features that this driver lacks"))
     }
 
     fn attach(&self, queue: &mut Queue) {
@@ -171,11 +217,11 @@ impl Transport {
 
     /// Tells the device that the queue has something new.
     pub fn notify(&self) {
-        self.doorbell.get().write(ONLY_QUEUE);
+        self.doorbell.iter().for_each(|doorbell| doorbell.get().write(ONLY_QUEUE));
     }
 
-    /// Has the device lower its interrupt line.
-    pub fn acknowledge(&self) {
-        let _cause = self.interrupt_status.get().read();
+    /// Has the device lower its interrupt line. Returns whether its settings or status have changed.
+    pub fn acknowledge(&self) -> bool {
+        self.interrupt_status.get().read() & SETTINGS_CHANGED != 0
     }
 }

@@ -1,6 +1,6 @@
 //! The disk drivers at their edges: huge disks, errors injected by blkdebug, and silence.
 
-use crate::harness::{Guest, Outcome};
+use crate::harness::{Guest, Outcome, Session};
 use crate::monitor::Monitor;
 use crate::samples::{CONTROLLERS, file_on, noise, volume, with_volume};
 use std::{fs::File, os::unix::fs::FileExt, thread, time::Duration};
@@ -84,37 +84,81 @@ fn sectors_beyond_28_and_32_bits() {
     }
 }
 
-/// Stalls a disk for longer than the driver waits, by rationing QEMU's reads of it.
-fn stall((name, device): (&str, &str)) -> Outcome {
-    const LONGER_THAN_ONE_WAIT: Duration = Duration::from_secs(13);
+/// A drive forgets what it could not write, and that may be another volume's.
+#[test]
+fn no_flush_succeeds_after_one_has_failed() {
+    let guest = Guest::new();
+    for disk in DISKS {
+        make_image(&guest);
+        let commands = format!(
+            "touch /mnt/first; umount /mnt; fsck --repair /dev/{} > /dev/null || echo refused",
+            disk.0
+        );
+        let outcome = with_fault(&guest, disk, r#"iotype = "flush"; once = "on""#, &commands);
+        assert_eq!(outcome.stdout, b"refused\n", "{outcome:?}");
+        outcome.assert_says("cache flush failed");
+    }
+}
+
+/// Boots to the prompt with the file `image` on a disk that the monitor calls "own".
+fn watched(guest: &Guest, device: &str) -> (Session, Monitor) {
+    let device = format!("{device},drive=own");
+    let disk = ["--", "-drive", "if=none,id=own,format=raw,file=image", "-device", &device];
+    let mut session = guest.start(&[&disk[..], &Monitor::OPTION].concat());
+    session.expect("# ");
+    (session, Monitor::connect(guest))
+}
+
+#[test]
+fn a_virtio_disk_may_grow() {
+    let guest = Guest::new();
+    make_image(&guest);
+    let (mut session, mut monitor) = watched(&guest, DISKS[0].1);
+    monitor.command("block_resize own 2M");
+    session.send("head -c 1 /dev/vda > /dev/null; wc -c < /dev/vda; halt\n");
+    let console = session.outcome().text();
+    assert!(console.contains("2097152"), "{console}");
+}
+
+#[test]
+fn a_virtio_disk_that_is_refused_is_told_so_and_never_started() {
+    const DRIVER_OK: u8 = 4;
+    const FAILED: u8 = 128;
+    let guest = Guest::with(&["--disk", "ata"]);
+    make_image(&guest);
+    let device = "virtio-blk-pci,drive=own,logical_block_size=4096,physical_block_size=4096";
+    let drive = "if=none,id=own,format=raw,file=image";
+    let options =
+        ["--", "-drive", drive, "-device", device, "-trace", "virtio_set_status,file=trace"];
+    guest.run_with(&options, "true").assert_says("its sectors are not 512 bytes long");
+    let trace = std::fs::read_to_string(guest.path("trace")).unwrap();
+    let status: u8 = trace.trim().rsplit(' ').next().unwrap().parse().unwrap();
+    assert_eq!(status & (DRIVER_OK | FAILED), FAILED, "{trace}");
+}
+
+/// Stalls a disk, by rationing QEMU's reads of it.
+fn stall((name, device): (&str, &str), seconds: u64) -> Outcome {
     let guest = Guest::new();
     let sector = make_image(&guest);
-    let device = format!("{device},drive=slow");
-    let mut session = guest.start(
-        &[
-            &["--", "-drive", "if=none,id=slow,format=raw,file=image", "-device", &device][..],
-            &Monitor::OPTION,
-        ]
-        .concat(),
-    );
-    session.expect("# ");
-    let mut monitor = Monitor::connect(&guest);
-    monitor.command("block_set_io_throttle slow 0 1 0 0 0 0");
+    let (mut session, mut monitor) = watched(&guest, device);
+    monitor.command("block_set_io_throttle own 0 1 0 0 0 0");
     // The first read uses up the ration, and the second has to wait.
     let read = format!("dd if=/dev/{name} skip={sector} count=1");
     session.send(&format!("{read} > /dev/null; echo be''gun; {read}; halt\n"));
     session.expect("begun");
-    thread::sleep(LONGER_THAN_ONE_WAIT);
-    monitor.command("block_set_io_throttle slow 0 0 0 0 0 0");
+    thread::sleep(Duration::from_secs(seconds));
+    monitor.command("block_set_io_throttle own 0 0 0 0 0 0");
     session.outcome()
 }
 
 #[test]
-fn a_silent_disk_is_reset_and_tried_again() {
-    let runs = DISKS.map(|disk| thread::spawn(move || stall(disk).text()));
-    let [virtio, ata] = runs.map(|run| run.join().unwrap());
+fn a_silent_disk_is_reset_and_tried_again_but_may_take_time_to_spin_up() {
+    let runs = [(DISKS[0], 13), (DISKS[1], 34), (DISKS[1], 20)]
+        .map(|(disk, seconds)| thread::spawn(move || stall(disk, seconds).text()));
+    let [virtio, ata, spinning_up] = runs.map(|run| run.join().unwrap());
     for console in [&virtio, &ata] {
         assert!(console.contains("did not answer") && console.contains("unlucky"), "{console}");
     }
     assert!(ata.contains("using PIO"), "{ata}");
+    assert!(spinning_up.contains("unlucky") && !spinning_up.contains("hda: "), "{spinning_up}");
 }

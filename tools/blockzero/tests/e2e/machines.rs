@@ -91,6 +91,7 @@ fn virtio_in_its_other_forms() {
         ("-m 128M", "-device virtio-blk-pci,disable-legacy=on", "modern"),
         ("-m 512M", "-device virtio-blk-pci,queue-size=8,seg-max-adjust=on", "transitional"),
         (bridges, "-device virtio-blk-pci,bus=inner,addr=5", "02:05.0, transitional"),
+        ("-device pxb,id=second,bus_nr=4", "-device virtio-blk-pci,bus=second,addr=2", "05:02.0"),
         (
             "-machine q35 -device pcie-root-port,id=express",
             "-device virtio-blk-pci,bus=express",
