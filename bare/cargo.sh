@@ -11,6 +11,12 @@ root=$(cd "$(dirname "$0")/.." && pwd -P)
 command=${1:?usage: bare/cargo.sh build|check|clippy|doc [CARGO OPTIONS]}
 shift
 
+# The kernel's panic follows frame pointers. The loader's has no use for them.
+case "$*" in
+    *"--profile small"*) frame_pointers=no ;;
+    *) frame_pointers=yes ;;
+esac
+
 CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' \
     --cfg=freestanding \
     -Clinker=rust-lld \
@@ -19,7 +25,7 @@ CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' \
     -Ccode-model=kernel \
     -Cno-redzone=yes \
     -Cjump-tables=no \
-    -Cforce-frame-pointers=yes)"--remap-path-prefix=$root/="
+    -Cforce-frame-pointers=$frame_pointers)"--remap-path-prefix=$root/="
 CARGO_TARGET_DIR=${GUEST_TARGET_DIR:-$root/target/guest}
 export CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR
 

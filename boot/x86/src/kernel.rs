@@ -168,6 +168,27 @@ impl<'f> Kernel<'f> {
         pieces
     }
 
+    /// The parts of a piece that are not in the file.
+    pub(crate) fn gaps(&self, piece: &Range<u64>) -> Vec<Range<u64>> {
+        let (mut gaps, mut from) = (Vec::new(), piece.start);
+        for Segment { addresses, contents, .. } in self.touching(piece) {
+            gaps.push(from..addresses.start);
+            from = addresses.start + contents.len() as u64;
+        }
+        gaps.push(from..piece.end);
+        gaps
+    }
+
+    /// The next page after this one that may have to allow something else.
+    pub(crate) fn next_edge(&self, page: u64) -> u64 {
+        let ranges = self.segments.iter().map(|segment| &segment.addresses).chain([&self.relro]);
+        let mut next = u64::MAX;
+        for edge in ranges.flat_map(|range| [range.start, range.end]).filter(|&edge| edge > page) {
+            next = next.min((edge / PAGE * PAGE).max(page + PAGE));
+        }
+        next
+    }
+
     /// What a page must allow. Two segments may share one.
     pub(crate) fn access(&self, page: u64) -> Access {
         let mut access = Access::READ;
@@ -212,4 +233,50 @@ fn part(bytes: &[u8], offset: u64, length: u64) -> Result<&[u8]> {
     let rest = bytes.get(offset as usize..);
     rest.and_then(|rest| rest.get(..length as usize))
         .ok_or_else(|| failure!(BadKernel, "the ELF file is damaged or cut short"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Code, then read-only data that begins in its last page, then data with a tail of zeros.
+    fn kernel() -> Kernel<'static> {
+        let segment = |addresses, in_file, flags| Segment {
+            addresses,
+            contents: &[1; 0x4000][..in_file],
+            flags,
+        };
+        Kernel {
+            config: BootloaderConfig::new_default(),
+            handoff_slot: None,
+            entry: 0x1010,
+            movable: false,
+            alignment: PAGE,
+            segments: Vec::from([
+                segment(0x1010..0x4800, 0x37f0, abi::PF_X),
+                segment(0x4900..0x7000, 0x2700, 0),
+                segment(0x7000..0xc123, 0x100, abi::PF_W),
+            ]),
+            tls: None,
+            dynamic: &[],
+            relro: 0x7000..0x9000,
+        }
+    }
+
+    #[test]
+    fn all_that_the_file_does_not_fill_is_a_gap() {
+        let gaps = kernel().gaps(&(0x1000..0xd000));
+        assert_eq!(gaps, [0x1000..0x1010, 0x4800..0x4900, 0x7000..0x7000, 0x7100..0xd000]);
+    }
+
+    #[test]
+    fn access_changes_only_at_an_edge() {
+        let kernel = kernel();
+        for page in (0x1000..0xd000).step_by(PAGE as usize) {
+            let mut alike = (page..kernel.next_edge(page).min(0xd000)).step_by(PAGE as usize);
+            assert!(alike.all(|other| kernel.access(other) == kernel.access(page)), "{page:#x}");
+        }
+        assert_eq!(kernel.next_edge(0x1000), 0x2000);
+        assert_eq!(kernel.next_edge(0x2000), 0x4000);
+    }
 }

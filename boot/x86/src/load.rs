@@ -76,7 +76,8 @@ pub fn load(
 }
 
 impl Image {
-    /// Takes cleared memory for the kernel, and maps each page as it deserves.
+    /// Takes memory for the kernel, clears what its file will not fill,
+    /// and maps each page as it deserves.
     fn place(
         kernel: &Kernel<'_>,
         offset: u64,
@@ -85,10 +86,17 @@ impl Image {
     ) -> Result<Self> {
         let mut image = Self(Vec::new());
         for piece in kernel.pieces() {
-            let start = memory.take_zeroed(piece.end - piece.start, "the kernel")?;
-            for page in piece.clone().step_by(PAGE as usize) {
+            let start = memory.map.take(piece.end - piece.start, "the kernel")?;
+            for gap in kernel.gaps(&piece) {
+                memory.ram.bytes(start + (gap.start - piece.start), gap.end - gap.start).fill(0);
+            }
+
+            let mut page = piece.start;
+            while page < piece.end {
+                let end = kernel.next_edge(page).min(piece.end);
                 let (address, physical) = (page.wrapping_add(offset), start + (page - piece.start));
-                memory.map_pages(top, address, physical, PAGE, kernel.access(page))?;
+                memory.map_pages(top, address, physical, end - page, kernel.access(page))?;
+                page = end;
             }
             image.0.push((piece, start));
         }

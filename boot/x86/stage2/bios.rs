@@ -10,7 +10,6 @@ pub enum Service {
     Disk = 0x13,
     System = 0x15,
     Keyboard = 0x16,
-    Pci = 0x1a,
 }
 
 const CARRY: u16 = 1 << 0;

@@ -6,7 +6,6 @@
 use crate::{
     Firmware,
     console::Step,
-    controller,
     enter::{self, Departure, Physical},
     firmware, prompt, root_copy,
     video::Mode,
@@ -143,7 +142,7 @@ fn describe_root(firmware: &Firmware, files: &Files, map: &mut MemoryMap) -> Res
         stand,
         ..Handoff::default()
     };
-    if !controller::kernel_has_driver(&firmware.disk) {
+    if !firmware.controller.kernel_has_driver() {
         Step::RootCopy.show();
         print!("the kernel cannot drive this disk: copying the root to memory");
         let copy = root_copy::make(root, firmware.disk, map);

@@ -1,59 +1,74 @@
-//! Whether our kernel will be able to reach the disk that the BIOS booted.
+//! What the boot disk is plugged into, and whether our kernel will be able to reach it.
 //!
 //! It has drivers for IDE and virtio-blk. In doubt the answer is no, which
 //! costs a copy of the root in memory and never a failed boot.
 
 use crate::{
-    bios::{Registers, Service},
     disk::Disk,
+    pci::{self, Function},
 };
 
 /// Says that the disk's parameters include the path to it.
 const HAS_PATH: u16 = 0xbedd;
-const LEGACY_IDE_PORTS: [u16; 2] = [0x1f0, 0x170];
+/// Where the PC/AT had its two channels.
+pub const LEGACY_IDE_PORTS: [u16; 2] = [0x1f0, 0x170];
 
-const READ_PCI_CONFIGURATION: u32 = 0xb10a;
-// Registers of a PCI device, and what they hold for the two kinds.
-const IDENTITY: u32 = 0x00;
-const CLASS: u32 = 0x08;
+// The identities and the class of the two kinds.
 const VIRTIO_BLK: [u32; 2] = [0x1001_1af4, 0x1042_1af4];
 const IDE: u32 = 0x0101;
 
-const FIRST_CAPABILITY: u32 = 0x34;
 const CAPABILITY_OFFSET: u32 = 0xfc;
 const VENDOR_CAPABILITY: u8 = 0x09;
 /// As many as fit in the configuration space.
 const MOST_CAPABILITIES: usize = 48;
 
-pub fn kernel_has_driver(disk: &Disk) -> bool {
-    let Some(path) = disk.parameters().filter(|parameters| parameters.key == HAS_PATH) else {
-        return false;
-    };
-    let [first, second, function, ..] = path.place;
-    match path.bus {
-        [b'I', b'S', b'A', _] => LEGACY_IDE_PORTS.contains(&u16::from_le_bytes([first, second])),
-        [b'P', b'C', b'I', _] => {
-            let ebx = u32::from(first) << 8 | u32::from(second) << 3 | u32::from(function);
-            let read = |edi| {
-                let request = Registers::function(READ_PCI_CONFIGURATION);
-                let answer = Registers { ebx, edi, ..request }.call(Service::Pci);
-                if answer.failed() { 0 } else { answer.ecx }
-            };
-            let is_virtio = VIRTIO_BLK.contains(&read(IDENTITY));
-            (is_virtio && has_modern_registers(read)) || read(CLASS) >> 16 == IDE
+#[derive(Clone, Copy)]
+pub enum Controller {
+    IsaIde,
+    Ide { function: Function, channel: u8, is_slave: bool },
+    Virtio(Function),
+    Other,
+}
+
+impl Controller {
+    /// Asks the BIOS.
+    pub fn of(disk: &Disk) -> Self {
+        let Some(path) = disk.parameters().filter(|parameters| parameters.key == HAS_PATH) else {
+            return Self::Other;
+        };
+        let [first, second, third, channel, ..] = path.place;
+        let (port, function) =
+            (u16::from_le_bytes([first, second]), Function::at(first, second, third));
+        match path.bus {
+            [b'I', b'S', b'A', _] if LEGACY_IDE_PORTS.contains(&port) => Self::IsaIde,
+            [b'P', b'C', b'I', _] if VIRTIO_BLK.contains(&function.read(pci::IDENTITY)) => {
+                Self::Virtio(function)
+            }
+            [b'P', b'C', b'I', _] if function.read(pci::CLASS) >> 16 == IDE => {
+                Self::Ide { function, channel, is_slave: path.unit != 0 }
+            }
+            _ => Self::Other,
         }
-        _ => false,
+    }
+
+    pub fn kernel_has_driver(self) -> bool {
+        match self {
+            Self::IsaIde | Self::Ide { .. } => true,
+            Self::Virtio(function) => has_modern_registers(function),
+            Self::Other => false,
+        }
     }
 }
 
 /// The kernel needs virtio 1.x, whose registers are listed in vendor capabilities.
 /// A capability begins with a byte for its kind, and a byte that leads to the next.
-fn has_modern_registers(read: impl Fn(u32) -> u32) -> bool {
+fn has_modern_registers(function: Function) -> bool {
     let follow = |link: u32| {
         let offset = link & CAPABILITY_OFFSET;
-        (offset != 0).then(|| read(offset))
+        (offset != 0).then(|| function.read(offset))
     };
-    core::iter::successors(follow(read(FIRST_CAPABILITY)), |header| follow(header >> 8))
+    let first = follow(function.read(pci::FIRST_CAPABILITY));
+    core::iter::successors(first, |header| follow(header >> 8))
         .take(MOST_CAPABILITIES)
         .any(|header| header as u8 == VENDOR_CAPABILITY)
 }

@@ -5,6 +5,7 @@
 
 use crate::{
     bios::{Registers, Service},
+    direct::Direct,
     low_memory::{self, BUFFER, Plain, REQUEST, peek, poke},
 };
 use fsmod::SECTOR_SIZE;
@@ -49,9 +50,11 @@ pub struct Parameters {
     path_length: [u8; 4],
     pub bus: [u8; 4],
     pub interface: [u8; 8],
-    /// On PCI: bus, device, function. On ISA: the first port.
+    /// On PCI: bus, device, function, channel. On ISA: the first port.
     pub place: [u8; 8],
-    device: [u8; 18],
+    /// On IDE: 1 for the slave.
+    pub unit: u8,
+    rest: [u8; 17],
 }
 
 // SAFETY: it holds only integers.
@@ -65,6 +68,8 @@ pub struct Disk {
     pub drive: u8,
     /// Sectors to an extended read, or 0 to read by CHS.
     pub at_once: u16,
+    /// A quicker way to read it, which [`crate::reader`] tries first.
+    pub direct: Option<Direct>,
 }
 
 impl Disk {

@@ -26,7 +26,7 @@ pub struct Physical;
 impl Ram for Physical {
     fn bytes(&mut self, address: u64, length: u64) -> &mut [u8] {
         // SAFETY: callers name memory that the map gave them, below 4 GiB, or our
-        // own page tables; and they keep no other reference to it meanwhile.
+        // own page tables or buffer; and they keep no other reference to it meanwhile.
         unsafe { slice::from_raw_parts_mut(address as *mut u8, length as usize) }
     }
 }

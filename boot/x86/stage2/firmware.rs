@@ -60,11 +60,11 @@ fn listed_memory() -> Result<Vec<FirmwareRegion>> {
             ..Registers::function(MEMORY_MAP)
         }
         .call(Service::System);
-        // The carry flag is one way to end the list. A lost signature is a list broken off.
+        // The carry flag is one way to end the list. With a lost signature or a short entry, it broke off.
         if answer.failed() {
             return Ok(entries);
         }
-        if answer.eax != MEMORY_MAP_SIGNATURE {
+        if answer.eax != MEMORY_MAP_SIGNATURE || answer.ecx < MEMORY_MAP_ENTRY_BYTES {
             return Ok(Vec::new());
         }
         // An entry that we dropped might be the one that reserves something.
@@ -94,13 +94,20 @@ fn counted_memory(low_end: u64) -> Vec<FirmwareRegion> {
 /// Finds the root of the ACPI tables, by its signature and checksum.
 pub fn rsdp() -> Option<u64> {
     let extended = low_memory::address(peek(EXTENDED_DATA_SEGMENT), 0);
-    let first_kibibyte = (extended..extended + KIB as usize).step_by(16);
-    let is_rsdp = |&address: &usize| {
+    find_rsdp(extended..extended + KIB as usize).or_else(|| find_rsdp(BIOS_ROM))
+}
+
+fn find_rsdp(area: core::ops::Range<usize>) -> Option<u64> {
+    const SIGNATURE: u64 = u64::from_le_bytes(*b"RSD PTR ");
+    let mut address = area.start.max(16);
+    while address < area.end {
         let sum = || peek::<[u8; 20]>(address).into_iter().fold(0, u8::wrapping_add);
-        address != 0 && peek::<[u8; 8]>(address) == *b"RSD PTR " && sum() == 0
-    };
-    let found = first_kibibyte.chain(BIOS_ROM.step_by(16)).find(is_rsdp);
-    found.map(|address| address as u64)
+        if peek::<u64>(address) == SIGNATURE && sum() == 0 {
+            return Some(address as u64);
+        }
+        address += 16;
+    }
+    None
 }
 
 fn address_bits() -> u32 {
@@ -118,9 +125,13 @@ pub fn is_emulated() -> bool {
     __cpuid(FEATURES).ecx & HYPERVISOR != 0
 }
 
-/// The processor's random numbers if it has them, and the cycles since reset.
-pub fn entropy() -> u64 {
+/// The processor's cycles since reset.
+pub fn cycles() -> u64 {
     // SAFETY: every 64-bit processor has the counter.
-    let cycles = unsafe { _rdtsc() };
-    cycles ^ RdRand::new().and_then(RdRand::get_u64).unwrap_or(0)
+    unsafe { _rdtsc() }
+}
+
+/// The processor's random numbers if it has them, and the time.
+pub fn entropy() -> u64 {
+    cycles() ^ RdRand::new().and_then(RdRand::get_u64).unwrap_or(0)
 }

@@ -27,7 +27,6 @@ pub const STACK: usize = 0x6_a000;
 pub const PAGE_TABLES: usize = 0x6_a000;
 /// Where the BIOS puts what it reads, for us to copy onward.
 pub const BUFFER: usize = 0x7_0000;
-pub const BUFFER_BYTES: usize = 0x1_0000;
 
 // The BIOS's variables.
 pub const EXTENDED_DATA_SEGMENT: usize = 0x40e;
@@ -50,11 +49,14 @@ unsafe impl Plain for u8 {}
 unsafe impl Plain for u16 {}
 // SAFETY: as above.
 unsafe impl Plain for u32 {}
+// SAFETY: as above.
+unsafe impl Plain for u64 {}
 // SAFETY: an array adds nothing to its items.
 unsafe impl<T: Plain, const N: usize> Plain for [T; N] {}
 
 /// Reads what the BIOS has left at `address`. The fences here and in [`poke`]
 /// keep the compiler from dropping or merging accesses.
+#[inline(always)]
 pub fn peek<T: Plain>(address: usize) -> T {
     assert!(address != 0 && address + size_of::<T>() <= END);
     compiler_fence(SeqCst);
@@ -69,15 +71,6 @@ pub fn poke<T>(address: usize, value: T) {
     // SAFETY: the place is mapped, and holds no code, heap, stack or page table.
     unsafe { (address as *mut T).write_unaligned(value) };
     compiler_fence(SeqCst);
-}
-
-/// Copies from `offset` bytes into the buffer.
-pub fn copy_from_buffer(offset: usize, bytes: &mut [u8]) {
-    assert!(offset + bytes.len() <= BUFFER_BYTES);
-    // SAFETY: the buffer is that long, and no reference ever points into it.
-    unsafe {
-        bytes.as_mut_ptr().copy_from_nonoverlapping((BUFFER + offset) as *const u8, bytes.len())
-    }
 }
 
 /// The real-mode segment that begins at `address`.

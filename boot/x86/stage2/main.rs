@@ -15,11 +15,13 @@ mod a20;
 mod bios;
 mod boot;
 mod controller;
+mod direct;
 mod disk;
 mod enter;
 mod firmware;
 mod heap;
 mod low_memory;
+mod pci;
 mod ports;
 mod prompt;
 mod reader;
@@ -30,7 +32,9 @@ mod volumes;
 use alloc::vec::Vec;
 use bare::FirmwareRegion;
 use console::Step;
+use controller::Controller;
 use core::{arch::global_asm, fmt::Display, panic::PanicInfo};
+use direct::Direct;
 use disk::Disk;
 use loader::{Cause, Failure, KERNEL_PATH, MemoryMap, Result};
 use ports::Port;
@@ -57,6 +61,7 @@ global_asm!(
 /// What the BIOS has told us.
 struct Firmware {
     disk: Disk,
+    controller: Controller,
     raw_memory: Vec<FirmwareRegion>,
     memory: MemoryMap,
 }
@@ -66,7 +71,7 @@ extern "sysv64" fn main(drive: u8, at_once: u16) -> ! {
     console::init();
     heap::init();
 
-    let firmware = survey(Disk { drive, at_once }).unwrap_or_else(|failure| {
+    let firmware = survey(Disk { drive, at_once, direct: None }).unwrap_or_else(|failure| {
         report(&failure);
         halt()
     });
@@ -79,16 +84,19 @@ extern "sysv64" fn main(drive: u8, at_once: u16) -> ! {
     prompt::run(&firmware)
 }
 
-fn survey(disk: Disk) -> Result<Firmware> {
-    let (raw_memory, memory) = firmware::memory()?;
+fn survey(mut disk: Disk) -> Result<Firmware> {
+    let (raw_memory, mut memory) = firmware::memory()?;
     let bytes: u64 = memory.usable().map(|region| region.end - region.start).sum();
-    print!("stage 2: {} MiB free, BIOS disk {:02x}", bytes >> 20, disk.drive);
-    match disk.at_once {
-        0 => println!(", read by CHS"),
-        count => println!(", {count} sectors to a read"),
-    }
     a20::enable()?;
-    Ok(Firmware { disk, raw_memory, memory })
+    let controller = Controller::of(&disk);
+    disk.direct = Direct::open(controller, &mut memory)?;
+    print!("stage 2: {} MiB free, BIOS disk {:02x}", bytes >> 20, disk.drive);
+    match (disk.direct, disk.at_once) {
+        (Some(direct), _) => println!(", read directly ({})", direct.name()),
+        (None, 0) => println!(", read by CHS"),
+        (None, count) => println!(", {count} sectors to a read"),
+    }
+    Ok(Firmware { disk, controller, raw_memory, memory })
 }
 
 fn report(failure: &Failure) {

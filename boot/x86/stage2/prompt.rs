@@ -156,7 +156,7 @@ fn show_disks(booted: Disk) {
     let hard_disks = (FIRST_HARD_DISK..=u8::MAX).take(peek::<u8>(HARD_DISKS).into());
     show_disk(booted, " (booted)");
     for drive in hard_disks.filter(|&drive| drive != booted.drive) {
-        show_disk(Disk { drive, at_once: 1 }, "");
+        show_disk(Disk { drive, at_once: 1, direct: None }, "");
     }
 }
 

@@ -56,8 +56,10 @@ struct Description {
     colour_attributes: u8,
     framebuffer: u32,
     reserved: [u8; 6],
-    /// From version 3 on.
+    /// From version 3 on, the framebuffer may differ from the windows in these.
     framebuffer_bytes_per_line: u16,
+    page_counts: [u8; 2],
+    framebuffer_colours: [[u8; 2]; 4],
 }
 
 // SAFETY: it holds only integers.
@@ -96,6 +98,8 @@ impl Mode {
             (VERSION_3.., bytes @ 1..) => bytes,
             _ => mode.bytes_per_line,
         });
+        let has_own = version >= VERSION_3 && mode.framebuffer_colours[0] != [0, 0];
+        let colours = if has_own { mode.framebuffer_colours } else { mode.colours };
         let bytes_per_pixel = usize::from(mode.bits_per_pixel / 8);
         let useful = mode.attributes & USEFUL == USEFUL
             && mode.memory_model == DIRECT_COLOUR
@@ -109,7 +113,7 @@ impl Mode {
                 byte_len: line * usize::from(mode.height),
                 width: mode.width.into(),
                 height: mode.height.into(),
-                pixel_format: pixel_format(mode.colours.map(|[_, position]| position)),
+                pixel_format: pixel_format(colours.map(|[_, position]| position)),
                 bytes_per_pixel,
                 stride: line / bytes_per_pixel,
             },

@@ -11,6 +11,8 @@
 .set IGNORES_A20_CALL, 1 << 7   # and claims success
 .set NO_E820, 1 << 8
 .set NO_E801, 1 << 9
+.set SHORT_E820, 1 << 10        # entries stop before their kind
+.set OTHER_COLOURS, 1 << 11     # a mode's windows have red where its framebuffer has blue
 
 .set HOME, 0x9c00
 .set SECTORS, 18
@@ -117,7 +119,14 @@ clobber:
 2:  ret
 
 video:
-    cmp ah, 0x0e
+    unless OTHER_COLOURS, 2f
+    cmp ax, 0x4f01
+    jne 2f
+    call_old old_video
+    mov word ptr es:[di + 0x1f], 8
+    mov word ptr es:[di + 0x23], 16 << 8 | 8
+    iret
+2:  cmp ah, 0x0e
     pushf
     call_old old_video
     popf
@@ -125,6 +134,8 @@ video:
     iret
 
 disk:
+    cmp ah, 0x48                # never say where the disk is, or the loader would go round us
+    je refuse
     cmp ah, 0x41
     jb 2f
     unless NO_EXTENSIONS, 2f
@@ -199,10 +210,14 @@ memory_entry:
     imul si, bx, 20
     add si, offset memory_map
     mov cx, 20
-    cld
+    unless SHORT_E820, 2f
+    mov cx, 16
+2:  cld
     rep movsb es:[di], cs:[si]
     popa
-    mov eax, edx
+    unless SHORT_E820, 3f
+    mov cx, 16
+3:  mov eax, edx
     inc bx
     cmp bx, cs:[entries]
     jb succeed

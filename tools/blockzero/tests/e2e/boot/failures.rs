@@ -13,12 +13,12 @@ fn small_disk() -> Guest {
 }
 
 /// Options under which reads of one sector fail: the first, or all.
-fn bad_sector(guest: &Guest, sector: u64, once: &str) -> &'static str {
+fn bad_sector(guest: &Guest, interface: &str, sector: u64, once: &str) -> String {
     let rule = format!(
         "[inject-error]\nevent = \"read_aio\"\nerrno = \"5\"\nsector = \"{sector}\"\nonce = \"{once}\"\n"
     );
     guest.write("errors", rule);
-    "-drive file=blkdebug:errors:disk.img,format=raw,if=ide,rerror=report"
+    format!("-drive file=blkdebug:errors:disk.img,format=raw,if={interface},rerror=report")
 }
 
 #[test]
@@ -28,9 +28,16 @@ fn a_bad_sector_in_the_second_stage_or_the_kernel() {
         let file = volume.namei(b"/unix", Follow::No).unwrap();
         (ROOT + volume.extent(file, 0).unwrap().position.unwrap()) / 512
     });
-    fails(&guest, &[bad_sector(&guest, 70, "off")], "E1 disk error");
-    fails(&guest, &[bad_sector(&guest, kernel_sector, "off")], "E6 /unix: ");
-    passes(&guest, &[bad_sector(&guest, kernel_sector, "on")]);
+    for (interface, reporter) in [("ide", "BIOS"), ("virtio", "virtio")] {
+        let bad = |sector, once| bad_sector(&guest, interface, sector, once);
+        fails(&guest, &[&bad(70, "off")], "E1 disk error");
+        fails(&guest, &[&bad(kernel_sector, "off")], "E6 /unix: ");
+        let (_, text) = boot(&guest, &[&bad(kernel_sector, "off")]);
+        assert!(text.contains(&format!("{reporter} error")), "{text}");
+        passes(&guest, &[&bad(kernel_sector, "on")]);
+        // Only reading ahead meets this one.
+        passes(&guest, &[&bad(kernel_sector + 900, "off")]);
+    }
 }
 
 #[test]

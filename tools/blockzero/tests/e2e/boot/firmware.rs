@@ -16,6 +16,8 @@ const SHUTS_A20: u16 = 1 << 6;
 const IGNORES_A20_CALL: u16 = 1 << 7;
 const NO_E820: u16 = 1 << 8;
 const NO_E801: u16 = 1 << 9;
+const SHORT_E820: u16 = 1 << 10;
+const OTHER_COLOURS: u16 = 1 << 11;
 const SETTINGS: usize = 512;
 const FLOPPY_BYTES: usize = 1440 << 10;
 
@@ -122,7 +124,17 @@ fn a_long_unsorted_overlapping_map_that_reaches_1_tib() {
 #[test]
 fn an_older_way_to_count_memory_or_none() {
     Firmware::with(NO_E820).boots_saying("stage 2: 31 MiB free");
+    Firmware { map: &[(0, 20 * MIB, 1)], ..Firmware::with(SHORT_E820) }
+        .boots_saying("stage 2: 31 MiB free");
     fails(&Firmware::with(NO_E820 | NO_E801).machine(), OPTIONS, "E5 the BIOS reports no memory");
+}
+
+#[test]
+fn a_framebuffer_has_its_own_order_of_colours() {
+    let guest = Firmware::with(OTHER_COLOURS).machine();
+    remake(&guest, &["--kernel", &kernel("framebuffer")]);
+    // The kernel itself insists on the order.
+    passes(&guest, &[OPTIONS, &["-vga std"]].concat());
 }
 
 fn bochs(guest: &Guest) -> Session {

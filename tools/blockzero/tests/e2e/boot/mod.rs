@@ -1,6 +1,7 @@
 //! The loader, and `blockzero image`.
 
 mod damage;
+mod direct;
 mod failures;
 mod firmware;
 mod image;
