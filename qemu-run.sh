@@ -4,13 +4,8 @@
 set -eu
 
 root=$(CDPATH='' cd -- "$(dirname -- "$(readlink -f -- "$0")")" && pwd)
-PATH=$PATH:${CARGO_HOME:-${HOME:-}/.cargo}/bin
-command -v cargo >/dev/null || {
-    echo "cargo is missing. Install stable Rust: https://rustup.rs" >&2
-    exit 1
-}
-sh "$root/tools/blockzero/install-package.sh" qemu-system-x86_64 qemu-system-x86
-sh "$root/tools/blockzero/install-package.sh" cc gcc libc6-dev
+# shellcheck source=tools/blockzero/prepare.sh
+. "$root/tools/blockzero/prepare.sh"
 
 # Build from the checkout, so that the cargo settings of the caller's folder do not apply.
 target=${CARGO_TARGET_DIR:-$root/target}

@@ -5,9 +5,9 @@
 set -eu
 
 cd -- "$(dirname -- "$(readlink -f -- "$0")")"
-PATH=$PATH:${CARGO_HOME:-${HOME:-}/.cargo}/bin
-sh tools/blockzero/install-package.sh qemu-system-x86_64 qemu-system-x86
-sh tools/blockzero/install-package.sh cc gcc libc6-dev
+root=$PWD
+# shellcheck source=tools/blockzero/prepare.sh
+. "$root/tools/blockzero/prepare.sh"
 
 cargo test --workspace --no-fail-fast -- "$@"
 cargo test --manifest-path bare/Cargo.toml --workspace --lib -- "$@"
