@@ -192,18 +192,23 @@ pub fn formats(setup: &Setup) -> Result<()> {
         Format::Minix1 => Job { format, volume_mebibytes: 64, file_mebibytes: 56, ..USUAL },
         _ => Job { format, ..USUAL },
     };
-    let jobs: Vec<_> = [&USUAL.format].into_iter().chain(others).map(job).collect();
+    let own: Vec<_> = [&USUAL.format].into_iter().chain(others).map(job).collect();
+    // A format that cannot hold the usual file is compared with Minix 3 holding the shorter one.
+    let shorter = own.iter().filter(|job| job.file_mebibytes != USUAL.file_mebibytes);
+    let peers = shorter.map(|&job| Job { format: USUAL.format, ..job });
+    let jobs: Vec<_> = own.iter().copied().chain(peers).collect();
     let medians = in_turn(setup.runs, &jobs, |job| job.run(setup, ON_EVERY_FORMAT))?;
     table(
         "Time as a multiple of Minix 3's (target: at most 2), and disk requests",
         "Format | Write | Cold read | Warm read | Create | Stat | Delete",
     );
-    for (job, figures) in jobs.iter().zip(&medians) {
-        let cell = |((name, ..), place): (Step, usize)| {
-            let is_long = [WRITE.0, COLD.0, WARM.0].contains(&name);
-            let scale =
-                if is_long { USUAL.file_mebibytes as f64 / job.file_mebibytes as f64 } else { 1.0 };
-            let ratio = Target::AtMost(2.0).mark(figures[place] * scale / medians[0][place]);
+    for (job, figures) in own.iter().zip(&medians) {
+        let is_peer = |other: &Job| {
+            other.format == USUAL.format && other.file_mebibytes == job.file_mebibytes
+        };
+        let peer = &medians[jobs.iter().position(is_peer).expect("every job has a peer")];
+        let cell = |(_, place): (Step, usize)| {
+            let ratio = Target::AtMost(2.0).mark(figures[place] / peer[place]);
             format!("{ratio} ({:.0})", figures[place..][1..FIGURES].iter().sum::<f64>())
         };
         let cells: Vec<_> = rows(ON_EVERY_FORMAT).map(cell).collect();
