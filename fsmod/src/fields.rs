@@ -77,7 +77,7 @@ impl Field {
 }
 
 impl ByteOrder {
-    #[inline]
+    #[inline(never)]
     pub(crate) fn get_wide(self, bytes: &[u8], field: Field) -> u64 {
         use ByteOrder::{Big, Little, Pdp11};
         let from = |a, b, c, d| u32::from_le_bytes([a, b, c, d]).into();
@@ -93,7 +93,7 @@ impl ByteOrder {
     }
 
     /// Stores as many low bytes of `value` as fit. Callers check the range.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn put_wide(self, bytes: &mut [u8], field: Field, value: u64) {
         use ByteOrder::{Big, Little, Pdp11};
         let low_first = value.to_le_bytes();
@@ -109,9 +109,15 @@ impl ByteOrder {
         }
     }
 
-    #[inline]
+    /// The usual widths are dealt with in place, which spares a call.
+    #[inline(always)]
     pub(crate) fn get(self, bytes: &[u8], field: Field) -> u32 {
-        self.get_wide(bytes, field) as u32
+        match bytes[field.offset..][..field.width] {
+            [] => 0,
+            [a, b] if self != Self::Big => u16::from_le_bytes([a, b]).into(),
+            [a, b, c, d] => self.swap(u32::from_le_bytes([a, b, c, d])),
+            _ => self.get_wide(bytes, field) as u32,
+        }
     }
 
     /// Turns four bytes, taken low byte first, into their number, or back.
@@ -125,9 +131,26 @@ impl ByteOrder {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn put(self, bytes: &mut [u8], field: Field, value: u32) {
-        self.put_wide(bytes, field, value.into());
+        match &mut bytes[field.offset..][..field.width] {
+            [a, b] if self != Self::Big => [*a, *b, _, _] = value.to_le_bytes(),
+            [a, b, c, d] => [*a, *b, *c, *d] = self.swap(value).to_le_bytes(),
+            _ => self.put_wide(bytes, field, value.into()),
+        }
+    }
+
+    /// Reads an array of numbers of this width, until either runs out.
+    pub(crate) fn get_each(self, array: &[u8], width: usize, values: &mut [u32]) {
+        if width == size_of::<u32>() {
+            for (word, value) in array.as_chunks().0.iter().zip(values) {
+                *value = self.swap(u32::from_le_bytes(*word));
+            }
+        } else {
+            for (bytes, value) in array.chunks(width).zip(values) {
+                *value = self.get(bytes, int(0, width));
+            }
+        }
     }
 
     /// Fills an array with numbers of this width, until either runs out.
@@ -168,11 +191,11 @@ impl Record {
     }
 
     pub fn get(&self, field: Field) -> u32 {
-        self.order.get(&self.bytes, field)
+        self.order.get_wide(&self.bytes, field) as u32
     }
 
     pub fn set(&mut self, field: Field, value: u32) {
-        self.order.put(&mut self.bytes, field, value);
+        self.set_wide(field, value.into());
     }
 
     pub fn set_wide(&mut self, field: Field, value: u64) {

@@ -145,9 +145,11 @@ impl Layout {
         let get = |field| order.get(raw, field);
         let time = |field: Field| get(if field.exists() { field } else { fields.mtime }).into();
         let mut inode = Inode::new(ino, kind, 0);
-        for (index, address) in inode.addresses[..fields.addresses.count].iter_mut().enumerate() {
-            *address = get(fields.addresses.at(index));
-        }
+        order.get_each(
+            &raw[fields.addresses.range()],
+            fields.addresses.width,
+            &mut inode.addresses,
+        );
         inode.large = self.format == Format::V6 && get(fields.mode) & V6_LARGE != 0;
         inode.sectors = get(fields.sectors);
         let size = match inode.extent() {

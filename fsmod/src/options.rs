@@ -18,6 +18,7 @@ pub struct Options {
     /// It always has room for eight blocks. The default is 4 MiB.
     pub cache_bytes: usize,
     /// The most inodes in the inode table; at least eight. The default is 1024.
+    /// The name cache holds as many names.
     pub inode_slots: usize,
     /// File transfers at least this long go straight between the caller and
     /// the device, and leave the cache to smaller things. The default is 64 KiB.

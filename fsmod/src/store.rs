@@ -8,6 +8,9 @@ use crate::inode::Inode;
 use crate::layout::{Layout, Run};
 use crate::{Event, Ino, Result};
 
+/// Files that were made together are used together, and their inodes lie side by side.
+const INODES_AHEAD: usize = 8 << 10;
+
 pub struct Store<'d> {
     pub layout: Layout,
     pub cache: Cache<'d>,
@@ -28,7 +31,7 @@ impl Store<'_> {
             Corrupt,
             "there is no inode {ino}; the last is {last}"
         );
-        let raw = self.cache.bread(layout.inode_position(ino))?;
+        let raw = self.cache.breada(layout.inode_position(ino), INODES_AHEAD)?;
         Ok((layout, &raw[..layout.inode.size]))
     }
 

@@ -66,6 +66,7 @@ impl<V> Table<V> {
     /// Gives a slot to a key that has none. Its value is either new or that
     /// of the key evicted, and the caller overwrites it. Fails if the table
     /// is full and nothing in it may go.
+    #[inline(always)]
     pub fn claim(
         &mut self,
         key: u32,
@@ -73,7 +74,9 @@ impl<V> Table<V> {
         new: impl FnOnce() -> V,
     ) -> Option<SlotId> {
         let index = if self.slots.len() < self.capacity {
-            self.keep_chains_short();
+            if self.slots.len() == self.chains.len() {
+                self.add_chains();
+            }
             self.slots.push(Slot { key, next: END_OF_CHAIN, used_lately: true, value: new() });
             self.slots.len() - 1
         } else {
@@ -107,6 +110,7 @@ impl<V> Table<V> {
         (key + (key >> self.chains.len().trailing_zeros()) * 61) & (self.chains.len() - 1)
     }
 
+    #[inline(always)]
     fn chain(&mut self, index: usize) {
         let chain = self.chain_of(self.slots[index].key);
         self.slots[index].next = self.chains[chain];
@@ -124,11 +128,10 @@ impl<V> Table<V> {
         *link = next;
     }
 
-    fn keep_chains_short(&mut self) {
-        if self.slots.len() == self.chains.len() {
-            self.chains = vec![END_OF_CHAIN; self.chains.len() * 4];
-            (0..self.slots.len()).for_each(|index| self.chain(index));
-        }
+    #[cold]
+    fn add_chains(&mut self) {
+        self.chains = vec![END_OF_CHAIN; self.chains.len() * 4];
+        (0..self.slots.len()).for_each(|index| self.chain(index));
     }
 }
 

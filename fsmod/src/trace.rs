@@ -10,6 +10,8 @@ use core::fmt;
 pub enum Event<'a> {
     /// A name is sought in a directory.
     Lookup { directory: Ino, name: &'a [u8] },
+    /// The name cache knows that name, so the directory is not read.
+    Name { ino: Ino },
     /// An inode is sought in the inode table.
     Inode { ino: Ino, hit: bool },
     /// The block map follows a pointer to an indirect block.
@@ -31,7 +33,7 @@ impl Event<'_> {
     pub fn depth(&self) -> usize {
         match self {
             Self::Lookup { .. } => 0,
-            Self::Inode { .. } | Self::Indirect { .. } | Self::Map { .. } => 1,
+            Self::Name { .. } | Self::Inode { .. } | Self::Indirect { .. } | Self::Map { .. } => 1,
             Self::Buffer { .. } => 2,
             Self::Read { .. } | Self::Write { .. } | Self::Flush => 3,
         }
@@ -45,6 +47,7 @@ impl fmt::Display for Event<'_> {
             Self::Lookup { directory, name } => {
                 write!(f, "lookup \"{}\" in inode {directory}", Escaped(name))
             }
+            Self::Name { ino } => write!(f, "name cache: it is inode {ino}"),
             Self::Inode { ino, hit } => write!(f, "iget inode {ino}: {}", outcome(hit)),
             Self::Indirect { ino, block } => {
                 write!(f, "bmap inode {ino}: via indirect block {block}")
@@ -134,7 +137,10 @@ impl Tracer {
                 counters.sectors_written += count as u64;
             }
             Event::Flush => counters.flushes += 1,
-            Event::Lookup { .. } | Event::Indirect { .. } | Event::Map { .. } => {}
+            Event::Lookup { .. }
+            | Event::Name { .. }
+            | Event::Indirect { .. }
+            | Event::Map { .. } => {}
         }
         if let Some(hook) = self.hook {
             hook(&event);

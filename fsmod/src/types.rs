@@ -1,6 +1,6 @@
 //! The values that cross the public interface. None depends on a format.
 
-use alloc::vec::Vec;
+use alloc::{string::String, vec::Vec};
 use core::fmt;
 
 /// An inode's number.
@@ -55,6 +55,7 @@ impl Kind {
     ];
 
     /// The type bits of a Unix mode (`S_IFREG` and its kin).
+    #[inline]
     pub const fn mode_bits(self) -> u32 {
         match self {
             Self::Fifo => 0o010000,
@@ -65,6 +66,36 @@ impl Kind {
             Self::Symlink => 0o120000,
             Self::Socket => 0o140000,
         }
+    }
+
+    /// The letter by which `find -type` knows this kind.
+    pub const fn letter(self) -> char {
+        match self {
+            Self::File => 'f',
+            Self::Directory => 'd',
+            Self::Symlink => 'l',
+            Self::CharDevice => 'c',
+            Self::BlockDevice => 'b',
+            Self::Fifo => 'p',
+            Self::Socket => 's',
+        }
+    }
+
+    /// This kind with these permissions, as `ls -l` shows them: `drwxr-xr-x`.
+    pub fn mode_text(self, permissions: u16) -> String {
+        let mut text = String::from(if self == Self::File { '-' } else { self.letter() });
+        for (shift, special, letter) in [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')] {
+            let has = |bit: u16| permissions >> shift & bit != 0;
+            text.push(if has(4) { 'r' } else { '-' });
+            text.push(if has(2) { 'w' } else { '-' });
+            text.push(match (permissions & special != 0, has(1)) {
+                (true, true) => letter,
+                (true, false) => letter.to_ascii_uppercase(),
+                (false, true) => 'x',
+                (false, false) => '-',
+            });
+        }
+        text
     }
 
     /// The kind that a Unix mode names, if any.

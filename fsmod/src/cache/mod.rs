@@ -73,8 +73,14 @@ impl<'d> Cache<'d> {
     /// Unix's "block read": the bytes from `position` to the end of its block.
     #[inline]
     pub fn bread(&mut self, position: u64) -> Result<&[u8]> {
+        self.breada(position, 0)
+    }
+
+    /// Unix's "block read ahead": the same, but a miss also reads about `ahead` more bytes.
+    #[inline]
+    pub fn breada(&mut self, position: u64, ahead: usize) -> Result<&[u8]> {
         let (block, within) = self.split(position);
-        let slot = self.fetch(block, 1)?;
+        let slot = self.fetch(block, 1 + (ahead >> self.block_shift))?;
         Ok(&self.buffers[slot].data[within..])
     }
 
@@ -202,7 +208,7 @@ impl<'d> Cache<'d> {
     }
 
     /// Unix's "get block": a buffer for an absent block, filled with `data`.
-    #[inline]
+    #[inline(always)]
     fn getblk(buffers: &mut Table<Buffer>, block: u32, data: &[u8]) -> SlotId {
         let mut filled = false;
         let new = || {

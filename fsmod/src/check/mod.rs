@@ -74,8 +74,9 @@ impl Volume<'_> {
     /// that is nothing, it writes nothing. Afterwards the volume takes changes;
     /// [`unmount`](Self::unmount) it to have it marked as closed.
     pub fn repair(&mut self) -> Result<Report> {
-        let found = self.check()?;
         let state = self.store.layout.state;
+        // A volume that was not closed needs repair, whatever a check would say.
+        let found = if state == State::NotClosed { Report::default() } else { self.check()? };
         let mut log = Log::new(true, state == State::NotClosed);
         if core::mem::take(&mut self.writer.resumed_compaction) {
             log.fault(None, format_args!("a compaction was interrupted"));

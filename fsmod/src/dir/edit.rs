@@ -16,7 +16,10 @@ impl Volume<'_> {
         };
         if let Some(state) = self.dir_state(directory) {
             state.first_room = offset;
-            state.index.iter_mut().for_each(|index| index.insert(link.name, offset));
+            if let Some(index) = &mut state.index {
+                index.insert(link.name, offset);
+                self.recent.remember(directory, link.name, link.ino);
+            }
         }
         Ok(())
     }
@@ -54,12 +57,14 @@ impl Volume<'_> {
         offset: u64,
         link: Link<'_>,
     ) -> Result<()> {
+        self.recent.forget(directory, link.name);
         self.edit_chunk(directory, offset, |layout, bytes, within| {
             layout.point_entry(&mut bytes[within..], link.ino, link.kind);
         })
     }
 
     pub(crate) fn remove_entry(&mut self, directory: Ino, offset: u64, name: &[u8]) -> Result<()> {
+        self.recent.forget(directory, name);
         self.edit_chunk(directory, offset, Layout::remove_entry)?;
         if let Some(state) = self.dir_state(directory) {
             state.first_room = state.first_room.min(offset);

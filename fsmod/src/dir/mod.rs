@@ -6,9 +6,11 @@
 
 mod edit;
 mod index;
+mod recent;
 mod search;
 
 pub use index::DirState;
+pub use recent::NameCache;
 pub use search::{Chunk, Found};
 
 use crate::fields::{Field, int, text, until_nul};

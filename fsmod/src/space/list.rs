@@ -48,7 +48,8 @@ impl FreeList {
     fn pop(&self, store: &mut Store<'_>, top: u32, most: u32) -> Result<u32> {
         let layout = &mut store.layout;
         let count = layout.superblock.get(self.top.free_count) as usize;
-        let numbers = (1..count).rev().map(|index| layout.superblock.get(self.top.free.at(index)));
+        let Record { bytes, order } = &layout.superblock;
+        let numbers = (1..count).rev().map(|index| order.get(bytes, self.top.free.at(index)));
         let pairs = numbers.zip(top..layout.data.end).take(most as usize);
         match pairs.take_while(|(number, neighbour)| number == neighbour).count() {
             0 => self.next_piece(store, BlockNo(top)).map(|()| 1),

@@ -50,7 +50,13 @@ impl Writer {
 
 impl<'d> Volume<'d> {
     /// Succeeds if the volume takes changes, and otherwise says why not.
+    #[inline]
     pub fn writable(&self) -> Result<()> {
+        // The mark shows that this has been asked before, and only a failure changes the answer.
+        if self.writer.marked && self.failure().is_none() && self.store.layout.state == State::Clean
+        {
+            return Ok(());
+        }
         self.repairable()?;
         match self.store.layout.state {
             State::Clean => Ok(()),

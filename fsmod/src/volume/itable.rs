@@ -50,7 +50,7 @@ impl InodeTable {
 
 impl Volume<'_> {
     /// An inode's attributes.
-    #[inline]
+    #[inline(always)]
     pub fn stat(&mut self, ino: Ino) -> Result<Stat> {
         Ok(self.inode(ino)?.stat)
     }
@@ -94,6 +94,7 @@ impl Volume<'_> {
     }
 
     /// Unix's "inode get": an inode that is in use, from the table or the disk.
+    #[inline(always)]
     pub(crate) fn iget(&mut self, ino: Ino) -> Result<Inode> {
         self.inode(ino).copied()
     }
@@ -162,8 +163,9 @@ impl Volume<'_> {
         self.table.slot(ino).map(|slot| &mut slot.directory)
     }
 
-    /// Forgets every index and hint, after a repair has gone behind their backs.
+    /// Forgets every index, hint and recent name, after a repair has gone behind their backs.
     pub(crate) fn forget_directories(&mut self) {
+        self.recent.forget_all();
         for key in self.table.slots.iter().map(|(key, _)| key).collect::<Vec<_>>() {
             self.dir_state(Ino(key)).map(core::mem::take);
         }

@@ -20,6 +20,7 @@ mod write;
 pub use read::LONGEST_TARGET;
 
 use crate::cache::{Cache, Disk, Route};
+use crate::dir::NameCache;
 use crate::layout::Layout;
 use crate::store::Store;
 use crate::{BlockDevice, BufferState, Clock, Counters, Event, Info, Ino, Options, Result, format};
@@ -36,6 +37,7 @@ pub struct Volume<'d> {
     pub(crate) store: Store<'d>,
     pub(crate) writer: Writer,
     table: InodeTable,
+    pub(crate) recent: NameCache,
     clock: Clock,
     bypass_bytes: usize,
 }
@@ -44,7 +46,12 @@ impl<'d> Volume<'d> {
     /// Opens the volume that begins at the device's first sector, for reading.
     /// A program that opens volumes only this way links no code that writes.
     pub fn open(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
-        Self::detect(Box::new(device), options)
+        let mut device = Box::new(device);
+        let mut layout = format::detect(&mut *device, options.format)?;
+        if options.mode_1000_links {
+            format::allow_mode_1000_links(&mut layout);
+        }
+        Ok(Self::new(device, layout, options))
     }
 
     /// Opens a volume for changing. If it was not closed it takes no changes
@@ -55,14 +62,6 @@ impl<'d> Volume<'d> {
         volume.writer.permitted = true;
         volume.resume_compaction()?;
         Ok(volume)
-    }
-
-    fn detect(mut device: Box<dyn BlockDevice + Send + 'd>, options: &Options) -> Result<Self> {
-        let mut layout = format::detect(&mut *device, options.format)?;
-        if options.mode_1000_links {
-            format::allow_mode_1000_links(&mut layout);
-        }
-        Ok(Self::new(device, layout, options))
     }
 
     pub(crate) fn new(
@@ -76,6 +75,7 @@ impl<'d> Volume<'d> {
             store: Store { layout, cache },
             writer: Writer::default(),
             table: InodeTable::new(options.inode_slots),
+            recent: NameCache::new(options.inode_slots),
             clock: options.clock.clone(),
             bypass_bytes: options.bypass_bytes,
         }

@@ -3,7 +3,8 @@
 //! This knows one volume and no users. A kernel, which has mount points and
 //! permissions to mind, walks paths itself with [`Volume::lookup`].
 
-use crate::{Follow, Ino, Kind, Result, Volume};
+use crate::dir::is_dot;
+use crate::{Event, Follow, Ino, Kind, Result, Volume};
 use alloc::vec::Vec;
 
 /// The most symbolic links on one path.
@@ -19,9 +20,22 @@ fn components(path: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 
 impl Volume<'_> {
     /// Finds one name in a directory.
-    #[inline]
+    #[inline(always)]
     pub fn lookup(&mut self, directory: Ino, name: &[u8]) -> Result<Ino> {
-        Ok(self.existing(directory, name)?.ino)
+        let Some(ino) = self.recent.find(directory, name) else {
+            return self.lookup_in_entries(directory, name);
+        };
+        self.store.trace(Event::Lookup { directory, name });
+        self.store.trace(Event::Name { ino });
+        Ok(ino)
+    }
+
+    fn lookup_in_entries(&mut self, directory: Ino, name: &[u8]) -> Result<Ino> {
+        let ino = self.existing(directory, name)?.ino;
+        if !is_dot(name) && self.dir_state(directory).is_some_and(|state| state.index.is_some()) {
+            self.recent.remember(directory, name, ino);
+        }
+        Ok(ino)
     }
 
     /// Finds a path, starting at the root. An absolute link also starts there.
@@ -62,6 +76,7 @@ impl Volume<'_> {
         Ok(current)
     }
 
+    #[inline(always)]
     pub(super) fn existing(&mut self, directory: Ino, name: &[u8]) -> Result<crate::dir::Found> {
         self.find(directory, name)?.ok_or_else(|| error!(NotFound, "no such file or directory"))
     }

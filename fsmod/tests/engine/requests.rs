@@ -111,6 +111,37 @@ fn a_name_takes_few_looks_in_the_cache_even_among_20_000() {
 }
 
 #[test]
+fn the_name_cache_spares_the_directory_and_follows_every_change() {
+    for format in writable_formats() {
+        let mut disk = new_disk(&variant(format, |o| o.inodes = Some(400)), 4 << 20);
+        let mut volume = open(&mut disk);
+        let root = volume.root();
+        let files: Vec<_> =
+            (0..300).map(|index| put(&mut volume, root, &format!("file{index}"), b"")).collect();
+        let look_up_all = |volume: &mut Volume<'_>| -> Vec<_> {
+            (0..300)
+                .map(|index| volume.lookup(root, format!("file{index}").as_bytes()).ok())
+                .collect()
+        };
+        let mut expected: Vec<_> = files.iter().copied().map(Some).collect();
+        assert_eq!(look_up_all(&mut volume), expected);
+        let before = volume.counters();
+        assert_eq!(look_up_all(&mut volume), expected);
+        assert_eq!(volume.counters(), before, "{format}");
+
+        volume.unlink(root, b"file1").unwrap();
+        volume.rename(root, b"file2", root, b"file3").unwrap();
+        volume.rename(root, b"file4", root, b"file1").unwrap();
+        volume.unlink(root, b"file5").unwrap();
+        expected[1..6].copy_from_slice(&[Some(files[4]), None, Some(files[2]), None, None]);
+        assert_eq!(look_up_all(&mut volume), expected, "{format}");
+        assert!(
+            volume.lookup(root, b"\0file0").is_err() && volume.lookup(files[0], b"file0").is_err()
+        );
+    }
+}
+
+#[test]
 fn the_cache_and_the_inode_table_keep_their_bounds() {
     let mut disk = new_disk(&plain(Format::V7), 2 << 20);
     let mut options = options();

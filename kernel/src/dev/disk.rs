@@ -129,7 +129,7 @@ impl Part {
         parts().find(|part| part.minor == minor)
     }
 
-    fn is_whole(&self) -> bool {
+    pub fn is_whole(&self) -> bool {
         self.minor.is_multiple_of(MINORS)
     }
 

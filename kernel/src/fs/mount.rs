@@ -151,8 +151,12 @@ impl Mounts {
 
     /// Opens the volume in `part`, with its share of the heap as a buffer cache.
     pub fn open_volume(&self, part: &Part, mount: MountOptions) -> Result<Backend> {
-        let (place, bytes) = part.find_volume(mount.format)?;
-        let claim = place.claim(bytes)?;
+        // The root can overlap no other mount, so a boot need not probe it before opening it.
+        let (place, bytes) = match self.table.is_empty() && !part.is_whole() {
+            true => (part.clone(), part.bytes()),
+            false => part.find_volume(mount.format)?,
+        };
+        place.check_unmounted(0..bytes)?;
         let mut options = Options::default();
         options.format = mount.format;
         options.mode_1000_links = mount.mode_1000_links;
@@ -168,6 +172,7 @@ impl Mounts {
             true => Volume::open(place.open(), &options)?,
             false => Volume::open_writable(place.open(), &options)?,
         };
+        let claim = place.claim(volume.info().bytes)?;
         if mount.repair && mount.flags & MS_RDONLY == 0 && !part.disk.is_read_only() {
             repair(&mut volume, &part.name);
         }

@@ -42,6 +42,7 @@ pub struct Target {
 
 impl Kernel {
     /// The node that a path names.
+    #[inline(always)]
     pub fn namei(&self, path: Path, follow: Follow) -> Result<(Node, Status)> {
         // A final slash asks for what a link leads to.
         let follow = if path.text.ends_with(b"/") { Follow::Yes } else { follow };

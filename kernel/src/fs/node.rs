@@ -90,7 +90,7 @@ impl Node {
         Ok(Held(self.clone()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn status(&self) -> Result<Status> {
         match &self.mount.backend {
             Backend::Disk(disk) => Ok(disk.volume.borrow_mut().stat(self.ino)?.into()),
@@ -99,7 +99,7 @@ impl Node {
     }
 
     /// One name in this directory, within this mount.
-    #[inline]
+    #[inline(always)]
     pub fn lookup(&self, kernel: &Kernel, name: &[u8]) -> Result<Self> {
         Ok(self.sibling(match &self.mount.backend {
             Backend::Disk(disk) => disk.volume.borrow_mut().lookup(self.ino, name)?,

@@ -4,7 +4,9 @@
 //! owns a share of every frame in it. Its upper half is the kernel's, and the
 //! same in all. The processor caches what it looks up, so a change needs a flush.
 
-use super::{DEVICE_WINDOW, Frame, PAGE_SIZE, pages_around, virtual_address};
+use super::{
+    DEVICE_WINDOW, Frame, LOADER_WINDOW, PAGE_SIZE, RAM_WINDOW, pages_around, virtual_address,
+};
 use crate::error::{ENXIO, Result, require};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use core::{mem::ManuallyDrop, ops::Range};
@@ -225,6 +227,9 @@ fn copy_kernel_half(root: PhysAddr) {
 
 /// Where an address of the active tree lies in physical memory.
 pub fn physical_address(address: VirtAddr) -> Option<PhysAddr> {
+    if (RAM_WINDOW..LOADER_WINDOW).contains(&address.as_u64()) {
+        return Some(PhysAddr::new(address.as_u64() - RAM_WINDOW));
+    }
     let root = table(Cr3::read().0.start_address());
     // SAFETY: all RAM is mapped at that offset, and nothing is changed.
     unsafe { OffsetPageTable::new(root, virtual_address(PhysAddr::zero())) }.translate_addr(address)

@@ -56,6 +56,7 @@ impl<T> Pointer<T> {
 }
 
 impl AddressSpace {
+    #[inline(always)]
     fn reach(&mut self, start: Pointer, length: usize, access: Access) -> Result<*mut u8> {
         let end =
             start.0.checked_add(length as u64).filter(|&end| end <= USER_END).ok_or(EFAULT)?;
@@ -73,6 +74,7 @@ impl AddressSpace {
         Ok(start.0 as *mut u8)
     }
 
+    #[inline(always)]
     pub fn bytes(&mut self, start: Pointer, length: usize) -> Result<&[u8]> {
         let start = self.reach(start, length, Access::READ)?;
         // SAFETY: the pages are there, and stay while `self` is borrowed.

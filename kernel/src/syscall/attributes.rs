@@ -13,6 +13,7 @@ fn means_descriptor(path: &Path, flags: u32) -> bool {
 }
 
 /// The node that the `*at` calls mean by a path and their `AT_` flags.
+#[inline(always)]
 pub fn find(kernel: &Kernel, path: Path, flags: u32) -> Result<(Node, Status)> {
     let node = match path.start {
         AT_FDCWD if means_descriptor(&path, flags) => Node::clone(&kernel.current.directory),

@@ -22,6 +22,7 @@ use crate::process::{Event, Kernel, Process};
 use crate::trace;
 use alloc::{format, string::String, vec::Vec};
 use fsmod::Escaped;
+use linux_raw_sys::general::AT_FDCWD;
 
 /// Tries the current process's system call. If it must wait, says for what.
 #[inline(always)]
@@ -137,7 +138,7 @@ impl<T> Argument for Pointer<T> {
 impl Argument for Path {
     fn decode(memory: &mut AddressSpace, register: u64) -> Result<Self> {
         let text = memory.string(Pointer::new(register), MAX_PATH)?;
-        Ok(Self { text, ..Self::new(b"") })
+        Ok(Self { start: AT_FDCWD, text })
     }
 }
 

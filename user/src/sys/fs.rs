@@ -65,26 +65,7 @@ impl Stat {
 
     /// The mode as `ls -l` shows it.
     pub fn mode_letters(&self) -> String {
-        let mut letters = String::from(match self.kind() {
-            Kind::File => '-',
-            Kind::Directory => 'd',
-            Kind::Symlink => 'l',
-            Kind::CharDevice => 'c',
-            Kind::BlockDevice => 'b',
-            Kind::Fifo => 'p',
-            Kind::Socket => 's',
-        });
-        let classes =
-            [(6, abi::S_ISUID, b"-xSs"), (3, abi::S_ISGID, b"-xSs"), (0, abi::S_ISVTX, b"-xTt")];
-        for (shift, special, execute) in classes {
-            let has = |bit: u32| self.st_mode >> shift & bit != 0;
-            letters.push(if has(abi::S_IROTH) { 'r' } else { '-' });
-            letters.push(if has(abi::S_IWOTH) { 'w' } else { '-' });
-            let index =
-                usize::from(has(abi::S_IXOTH)) + 2 * usize::from(self.st_mode & special != 0);
-            letters.push(execute[index].into());
-        }
-        letters
+        self.kind().mode_text(self.permissions() as u16)
     }
 }
 

@@ -1,7 +1,7 @@
 //! `oldfs ls`: names, in the manner of `ls -A`, or as JSON.
 
 use super::open::{Disk, Inside};
-use super::spelling::{date_text, flag_names, kind_letter, mode_text};
+use super::spelling::{date_text, flag_names};
 use super::terminal::{self, Job, Output, json_name};
 use super::walk::{Entry, Purpose, Walk, joined};
 use anyhow::Result;
@@ -109,7 +109,7 @@ impl Listing<'_> {
     fn columns(&self, stat: &Stat, with_flags: bool) -> Vec<String> {
         let mut row = Vec::from_iter(self.options.inodes.then(|| stat.ino.to_string()));
         if self.options.long {
-            row.push(mode_text(stat));
+            row.push(stat.kind.mode_text(stat.permissions));
             row.extend([stat.links, stat.uid, stat.gid].map(|number| number.to_string()));
             row.extend(with_flags.then(|| match stat.flags {
                 0 => "-".into(),
@@ -129,7 +129,7 @@ impl Listing<'_> {
         let mut object = json!({
             "path": json_name(&joined(directory, &entry.name)),
             "name": json_name(&entry.name),
-            "type": kind_letter(stat.kind),
+            "type": stat.kind.letter(),
             "inode": stat.ino.0,
             "mode": format!("{:04o}", stat.permissions),
             "links": stat.links,

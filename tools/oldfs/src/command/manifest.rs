@@ -2,7 +2,7 @@
 
 use super::contents::Reader;
 use super::open::Disk;
-use super::spelling::kind_letter;
+
 use super::terminal::{self, Job};
 use super::walk::{self, Purpose, Walk};
 use crate::Size;
@@ -63,7 +63,7 @@ fn columns(stat: &Stat, detail: &str) -> String {
         Kind::File | Kind::Symlink => stat.size.to_string(),
         _ => "-".into(),
     };
-    let kind = kind_letter(stat.kind);
+    let kind = stat.kind.letter();
     format!("{kind}\t{permissions:04o}\t{uid}\t{gid}\t{links}\t{size}\t{detail}")
 }
 

@@ -1,7 +1,7 @@
 //! How kinds, modes, flags and times are written, for reading and for typing.
 
 use anyhow::{Context, Result, bail, ensure};
-use fsmod::{Kind, Stat};
+use fsmod::Kind;
 use std::str::FromStr;
 
 const ALL_PERMISSIONS: u16 = 0o7777;
@@ -17,36 +17,6 @@ const FLAGS: [(&str, u32); 7] = [
     ("schg", 0x2_0000),
     ("sappnd", 0x4_0000),
 ];
-
-/// The letter that `find -type` uses.
-pub fn kind_letter(kind: Kind) -> char {
-    match kind {
-        Kind::File => 'f',
-        Kind::Directory => 'd',
-        Kind::Symlink => 'l',
-        Kind::CharDevice => 'c',
-        Kind::BlockDevice => 'b',
-        Kind::Fifo => 'p',
-        Kind::Socket => 's',
-    }
-}
-
-/// Such as `drwxr-xr-x`.
-pub fn mode_text(stat: &Stat) -> String {
-    let mut text = kind_letter(stat.kind).to_string().replace('f', "-");
-    for (shift, special, letter) in [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')] {
-        let has = |bit: u16| stat.permissions >> shift & bit != 0;
-        text.push(if has(4) { 'r' } else { '-' });
-        text.push(if has(2) { 'w' } else { '-' });
-        text.push(match (stat.permissions & special != 0, has(1)) {
-            (true, true) => letter,
-            (true, false) => letter.to_ascii_uppercase(),
-            (false, true) => 'x',
-            (false, false) => '-',
-        });
-    }
-    text
-}
 
 /// The minute, in UTC: an old disk does not say where it was.
 pub fn date_text(seconds: i64) -> String {
