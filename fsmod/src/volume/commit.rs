@@ -34,6 +34,8 @@ pub struct Writer {
     pub doomed: BTreeSet<Ino>,
     /// Blocks that wait under rule 3.
     pub freed: Vec<Run>,
+    /// Blocks that are set aside for growing directories.
+    pub spares: Vec<(Ino, Run)>,
     /// Whether a file has gained a name that may not be on the disk yet.
     pub linked: bool,
     /// Whether a repair is under way.
@@ -44,7 +46,7 @@ pub struct Writer {
 
 impl Writer {
     fn waiting(&self) -> usize {
-        self.doomed.len() + self.freed.len()
+        self.doomed.len() + self.freed.len() + self.spares.len()
     }
 }
 
@@ -229,16 +231,19 @@ impl<'d> Volume<'d> {
         self.writer.touched = true;
         self.store.cache.write_back()?;
         self.writer.linked = false;
-        let mut compact = false;
+        let (mut compact, mut emptied) = (false, Vec::new());
         for ino in take(&mut self.writer.doomed) {
             let mut inode = self.iget(ino)?;
             compact |= self.leaves_large_gap(&inode)?;
             self.release_blocks(&mut inode, 0)?;
             self.iclear(ino)?;
-            let (space, store) = self.space()?;
-            space.give_inode(store, ino, inode.stat.kind)?;
+            emptied.push((ino, inode.stat.kind));
         }
         self.store.cache.write_back()?;
+        for (ino, kind) in emptied {
+            let (space, store) = self.space()?;
+            space.give_inode(store, ino, kind)?;
+        }
         self.return_freed_blocks()?;
         if compact {
             self.close_gaps()?;
@@ -249,6 +254,7 @@ impl<'d> Volume<'d> {
     /// Highest first, so that a free list will hand them out in rising order.
     fn return_freed_blocks(&mut self) -> Result<()> {
         let mut freed = take(&mut self.writer.freed);
+        freed.extend(self.writer.spares.drain(..).map(|(_, run)| run));
         freed.sort_unstable();
         if let Some(pair) = freed.windows(2).find(|pair| pair[0].end() > pair[1].start.0) {
             return Err(error!(Corrupt, "block {} was in two places at once", pair[1].start));

@@ -36,17 +36,16 @@ impl Volume<'_> {
     pub(super) fn allocate(&mut self, inode: &mut Inode, units: u32, near: Near) -> Result<Run> {
         let request =
             Request { units, near, owner: inode.stat.ino, privileged: self.may_use_reserve(inode) };
-        let (space, store) = self.space()?;
-        let run = space.take_blocks(store, request)?;
+        let run = self.take_blocks(inode, request)?;
         let run = run.ok_or_else(|| error!(NoSpace, "no space left on the volume"))?;
-        let sound = store.layout.holds_data(run);
+        let sound = self.store.layout.holds_data(run);
         ensure!(
             sound,
             Corrupt,
             "block {} is listed as free, but no file's data can be there",
             run.start
         );
-        inode.account(store.layout.bytes_in(run.length) as i64);
+        inode.account(self.store.layout.bytes_in(run.length) as i64);
         Ok(run)
     }
 

@@ -14,6 +14,7 @@ mod namei;
 mod names;
 mod read;
 mod rename;
+mod spare;
 mod truncate;
 mod write;
 

@@ -70,7 +70,6 @@ fn a_long_file_moves_in_few_requests_and_then_stays_in_the_cache() {
     }
 }
 
-/// A directory's blocks lie between its files', so only removing has many requests.
 #[test]
 fn two_thousand_small_files_take_few_requests() {
     let mut options = options();
@@ -89,7 +88,10 @@ fn two_thousand_small_files_take_few_requests() {
         volume.sync().unwrap();
         let gone = volume.counters();
         let (writes, flushes) = (gone.writes - made.writes, gone.flushes - made.flushes);
-        assert!(gone.reads == made.reads && writes <= 140 && flushes <= 4, "{format}: {gone:?}");
+        assert!(
+            gone.reads == made.reads && writes <= 25 && flushes <= 4,
+            "{format}: {made:?}, then {gone:?}"
+        );
     }
 }
 
@@ -107,6 +109,36 @@ fn a_name_takes_few_looks_in_the_cache_even_among_20_000() {
         names().for_each(|name| volume.unlink(root, name.as_bytes()).unwrap());
         let looks = volume.counters().buffer_hits + volume.counters().buffer_misses;
         assert!(looks <= 50 * FILES, "{format}: {looks}");
+    }
+}
+
+#[test]
+fn blocks_set_aside_for_a_directory_are_given_up_when_the_disk_fills() {
+    for format in writable_formats().filter(|&format| format != Format::Bfs) {
+        let room_left = |syncs: bool| {
+            let mut disk = new_disk(&plain(format), 2 << 20);
+            let mut volume = open(&mut disk);
+            let root = volume.root();
+            let (info, mut file) = (volume.info(), root);
+            for index in 0.. {
+                let name = format!("{index:0width$}", width = info.limits.name_length);
+                match index % 100 {
+                    0 => file = put(&mut volume, root, &name, b""),
+                    _ => volume.link(file, root, name.as_bytes()).unwrap(),
+                }
+                if volume.stat(root).unwrap().size > 9 * u64::from(info.block_size) {
+                    break;
+                }
+            }
+            if syncs {
+                volume.sync().unwrap();
+            }
+            let written = volume.write(file, 0, &vec![1; 2 << 20]).unwrap();
+            volume.unmount().unwrap();
+            assert_clean(&mut disk);
+            written
+        };
+        assert_eq!(room_left(false), room_left(true), "{format}");
     }
 }
 

@@ -82,6 +82,28 @@ fn a_link_and_an_unlink_leave_one_name_or_both() {
     tally.assert_faultless();
 }
 
+/// Such a directory takes its blocks from spares, which files then get back.
+#[test]
+fn a_large_directory_grows_safely() {
+    use Operation::{Link, Sync, Write};
+    const NAMES: usize = 400;
+    let step = |index: usize| match index % 40 {
+        20 => Write("d/b".into(), 2 * index, 150),
+        39 if index % 80 > 40 => Sync,
+        _ => Link("a".into(), format!("e/{index}")),
+    };
+    let mut tally = Tally::default();
+    for format in [Format::V7, Format::Minix3] {
+        for hardship in [Hardship::None, Hardship::TinyCache] {
+            let setting = Setting::new(&plain(format), hardship);
+            let recording = setting.record_list(&(0..NAMES).map(step).collect::<Vec<_>>());
+            assert!(!recording.senseless);
+            setting.judge(&recording, NAMES - 130, &mut tally);
+        }
+    }
+    tally.assert_faultless();
+}
+
 #[test]
 fn a_bfs_compaction_loses_nothing() {
     let mut tally = Tally::default();
