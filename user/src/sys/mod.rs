@@ -62,14 +62,34 @@ pub unsafe fn call(number: u32, arguments: &[usize]) -> Result<usize> {
     }
 }
 
-/// A name as the kernel wants it, with a zero byte at its end.
-fn c_string(name: &[u8]) -> Result<CString> {
-    CString::new(name).map_err(|_| Errno::EINVAL)
+/// A name as the kernel wants it, with a zero byte at its end. Most are short, and need no heap.
+enum Name {
+    Short([u8; SHORT_NAME]),
+    Long(CString),
+}
+
+const SHORT_NAME: usize = 48;
+
+fn c_string(name: &[u8]) -> Result<Name> {
+    if name.len() >= SHORT_NAME {
+        return CString::new(name).map(Name::Long).map_err(|_| Errno::EINVAL);
+    }
+    let mut short = [0; SHORT_NAME];
+    for (place, &byte) in short.iter_mut().zip(name) {
+        if byte == 0 {
+            return Err(Errno::EINVAL);
+        }
+        *place = byte;
+    }
+    Ok(Name::Short(short))
 }
 
 /// Where a name is. One made inside `syscall!` lasts until the call has returned.
-fn address(name: &CString) -> usize {
-    name.as_ptr() as usize
+fn address(name: &Name) -> usize {
+    match name {
+        Name::Short(bytes) => bytes.as_ptr() as usize,
+        Name::Long(text) => text.as_ptr() as usize,
+    }
 }
 
 /// A structure for the kernel to fill.

@@ -1,9 +1,9 @@
 //! Processes: starting them, waiting for them, and who they run as.
 
-use super::{Errno, Result, abi, address, blank, c_string, fs};
+use super::{Errno, Name, Result, abi, address, blank, c_string, fs};
 use crate::{error::About, output, path, start};
-use alloc::{ffi::CString, vec::Vec};
-use core::{convert::Infallible, ffi::c_char};
+use alloc::vec::Vec;
+use core::convert::Infallible;
 
 /// A process's number. For [`wait`] and `kill`, -1 means any or all.
 pub type Pid = i32;
@@ -71,11 +71,11 @@ pub fn wait(pid: Pid, flags: u32) -> Result<Child> {
 
 /// Replaces this process with a program. It returns only if that fails.
 pub fn execve(program: &[u8], arguments: &[&[u8]], environment: &[&[u8]]) -> Result<Infallible> {
-    fn strings(list: &[&[u8]]) -> Result<Vec<CString>> {
+    fn strings(list: &[&[u8]]) -> Result<Vec<Name>> {
         list.iter().map(|item| c_string(item)).collect()
     }
-    fn pointers(list: &[CString]) -> Vec<*const c_char> {
-        list.iter().map(|item| item.as_ptr()).chain([core::ptr::null()]).collect()
+    fn pointers(list: &[Name]) -> Vec<usize> {
+        list.iter().map(address).chain([0]).collect()
     }
     let (arguments, environment) = (strings(arguments)?, strings(environment)?);
     let (arguments, environment) = (pointers(&arguments), pointers(&environment));
