@@ -1,6 +1,6 @@
 //! Errors: a kind for programs to match on, and a sentence for people.
 
-use alloc::{borrow::Cow, string::String};
+use alloc::{borrow::Cow, boxed::Box, string::String};
 use core::fmt::{self, Write};
 
 /// What every fallible call returns.
@@ -78,7 +78,11 @@ impl ErrorKind {
 
 /// A failure. Its text is safe to print, and names the block, inode or limit.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Error {
+pub struct Error(Box<Failure>);
+
+/// Kept behind a pointer, so that a `Result` fits in registers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Failure {
     kind: ErrorKind,
     detail: Cow<'static, str>,
 }
@@ -86,7 +90,7 @@ pub struct Error {
 impl Error {
     /// An error with this explanation.
     pub fn new(kind: ErrorKind, detail: impl Into<Cow<'static, str>>) -> Self {
-        Self { kind, detail: detail.into() }
+        Self(Box::new(Failure { kind, detail: detail.into() }))
     }
 
     #[cold]
@@ -99,13 +103,13 @@ impl Error {
 
     /// What kind of failure this is.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.detail)
+        f.write_str(&self.0.detail)
     }
 }
 

@@ -77,11 +77,17 @@ impl Field {
 }
 
 impl ByteOrder {
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn get_wide(self, bytes: &[u8], field: Field) -> u64 {
+        self.decode(bytes, field.offset, field.width)
+    }
+
+    /// One copy serves every caller, and its arguments fit in registers.
+    #[inline(never)]
+    fn decode(self, bytes: &[u8], offset: usize, width: usize) -> u64 {
         use ByteOrder::{Big, Little, Pdp11};
         let from = |a, b, c, d| u32::from_le_bytes([a, b, c, d]).into();
-        match (self, &bytes[field.offset..][..field.width]) {
+        match (self, &bytes[offset..][..width]) {
             (Little, &[a, b, c, d]) | (Big, &[d, c, b, a]) | (Pdp11, &[c, d, a, b]) => {
                 from(a, b, c, d)
             }

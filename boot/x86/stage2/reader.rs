@@ -3,6 +3,7 @@
 //! A call to the BIOS costs much the same for one sector as for a hundred. A
 //! long file lies in runs with an indirect block between each two, so once a
 //! long run is read on from, the buffer is filled, and serves the next requests.
+//! A [direct] read has a larger buffer, and always tries to fill it.
 //!
 //! There is one buffer. Do not go back to a reader after anything else has used it.
 

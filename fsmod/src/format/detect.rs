@@ -90,7 +90,7 @@ fn insist(candidates: Vec<(Root, Reading)>, format: Format) -> Result<Option<Lay
         .map(|(_, other)| other.layout.format);
     let fitting = candidates.into_iter().filter(|(_, reading)| reading.layout.format == format);
     match (fitting.min_by_key(|(root, reading)| (*root, reading.doubts)), sound) {
-        (Some((Root::Sound, reading)), _) | (Some((_, reading)), None) => Ok(Some(reading.layout)),
+        (Some((Root::Sound, reading)), _) | (Some((_, reading)), None) => Ok(Some(*reading.layout)),
         (_, Some(other)) => {
             Err(error!(Unrecognised, "this is no {format} volume; it looks like {other}"))
         }
@@ -127,7 +127,7 @@ fn choose(
                 other.layout.format
             ),
         )),
-        (one, ..) => Ok(one.map(|one| one.layout.clone())),
+        (one, ..) => Ok(one.map(|one| Layout::clone(&one.layout))),
     }
 }
 
@@ -148,16 +148,19 @@ fn covers(layout: &Layout, position: u64) -> bool {
         && (start..layout.bytes_in(layout.data.start)).contains(&position)
 }
 
+/// The sector that holds `position`, or zeros if it cannot be read.
+pub(super) fn sector_at(device: &mut dyn BlockDevice, head: &[u8], position: u64) -> [u8; CHUNK] {
+    let (sector, mut bytes) = (Sector::containing(position), [0; CHUNK]);
+    if sector.offset() < ffs::SUPER_END as u64 {
+        bytes.copy_from_slice(&head[sector.offset() as usize..][..CHUNK]);
+    } else if sector.0 >= device.sectors() || device.read(sector, &mut bytes).is_err() {
+        bytes.fill(0);
+    }
+    bytes
+}
+
 fn find_root(device: &mut dyn BlockDevice, head: &[u8], layout: &Layout) -> Root {
-    let mut sector_at = |position: u64| {
-        let (sector, mut bytes) = (Sector::containing(position), [0; CHUNK]);
-        if sector.offset() < ffs::SUPER_END as u64 {
-            bytes.copy_from_slice(&head[sector.offset() as usize..][..CHUNK]);
-        } else if sector.0 >= device.sectors() || device.read(sector, &mut bytes).is_err() {
-            bytes.fill(0);
-        }
-        bytes
-    };
+    let mut sector_at = |position| sector_at(device, head, position);
     let position = layout.inode_position(layout.root);
     let raw = &sector_at(position)[position as usize % SECTOR_SIZE..];
     let root = layout

@@ -1,7 +1,8 @@
 //! Filesystems that we do not read, but can name.
 
+use super::detect::sector_at;
 use crate::fields::int;
-use crate::{BlockDevice, ByteOrder, Error, SECTOR_SIZE, Sector};
+use crate::{BlockDevice, ByteOrder, Error, SECTOR_SIZE};
 
 const EXT2_SUPERBLOCK: usize = 1024;
 const EXT2_MAGIC: u32 = 0xEF53;
@@ -10,7 +11,7 @@ const UFS2_MAGIC: u32 = 0x1954_0119;
 
 /// The position of a foreign superblock, and the error that refuses it.
 pub fn find(device: &mut dyn BlockDevice, head: &[u8]) -> Option<(u64, Error)> {
-    let ufs2 = UFS2_SUPERBLOCKS.into_iter().find(|&position| is_ufs2(device, position));
+    let ufs2 = UFS2_SUPERBLOCKS.into_iter().find(|&position| is_ufs2(device, head, position));
     let (position, name) = match ufs2 {
         _ if is_ext2(&head[EXT2_SUPERBLOCK..]) => {
             (EXT2_SUPERBLOCK as u64, "ext2 (or ext3, or ext4)")
@@ -45,13 +46,9 @@ fn is_fat(boot: &[u8]) -> bool {
         && get(media) >= 0xF0
 }
 
-fn is_ufs2(device: &mut dyn BlockDevice, superblock: u64) -> bool {
+fn is_ufs2(device: &mut dyn BlockDevice, head: &[u8], superblock: u64) -> bool {
     let position = superblock + super::ffs::SUPER.magic.offset as u64;
-    let (sector, magic) = (Sector::containing(position), int(position as usize % SECTOR_SIZE, 4));
-    let mut bytes = [0; SECTOR_SIZE];
-    sector.0 < device.sectors()
-        && device.read(sector, &mut bytes).is_ok()
-        && [ByteOrder::Little, ByteOrder::Big]
-            .iter()
-            .any(|order| order.get(&bytes, magic) == UFS2_MAGIC)
+    let (bytes, magic) =
+        (sector_at(device, head, position), int(position as usize % SECTOR_SIZE, 4));
+    [ByteOrder::Little, ByteOrder::Big].iter().any(|order| order.get(&bytes, magic) == UFS2_MAGIC)
 }

@@ -56,7 +56,7 @@ pub enum Family {
 
 /// One way to understand a superblock.
 struct Reading {
-    layout: Layout,
+    layout: Box<Layout>,
     has_magic: bool,
     /// How many things in it are unlikely.
     doubts: u32,
@@ -66,7 +66,7 @@ struct Reading {
 
 impl Reading {
     fn with_magic(layout: Layout) -> Self {
-        Self { layout, has_magic: true, doubts: 0, witnesses: 0 }
+        Self { layout: Box::new(layout), has_magic: true, doubts: 0, witnesses: 0 }
     }
 }
 

@@ -25,7 +25,7 @@ struct Arguments {
     #[arg(value_enum, value_name = "SECTION")]
     sections: Vec<Section>,
     /// Take the median of this many runs
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
     /// The memory of every emulated machine
     #[arg(long, value_name = "SIZE", default_value = "512M")]

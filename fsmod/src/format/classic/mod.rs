@@ -87,7 +87,7 @@ impl Spec {
     ) -> Result<Reading> {
         let layout = self.layout(record(head, self.position, self.length, order), block_size)?;
         let (doubts, witnesses) = self.weigh(&layout);
-        Ok(Reading { layout, has_magic: self.magic != 0, doubts, witnesses })
+        Ok(Reading { layout: layout.into(), has_magic: self.magic != 0, doubts, witnesses })
     }
 
     fn layout(&'static self, mut superblock: Record, block_size: u32) -> Result<Layout> {
