@@ -50,7 +50,7 @@ pub fn measure(setup: &Setup) -> Result<()> {
             &Target::AtMost(2.0).judge(ours / least),
         ]);
     }
-    let linux = crate::linux::Linux::prepare(setup, guest::VIRTIO_DRIVERS, "/dev/vda")?;
+    let linux = crate::linux::Linux::prepare(setup, guest::VIRTIO_DRIVERS, "block/vda")?;
     let times = in_turn(setup.runs, &[Some(&linux), None], |&linux| {
         boot(Controller::Virtio, &floor, linux)
     })?;

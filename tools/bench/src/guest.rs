@@ -3,7 +3,7 @@
 //! The work itself is `user/examples/bench.rs`. Every run gets a new machine and a new volume.
 
 use crate::command;
-use crate::linux::Linux;
+use crate::linux::{self, Linux};
 use crate::machine::{Controller, Machine, PROMPT};
 use crate::report::{Target, duration, figure, in_turn, row, table};
 use crate::setup::{Setup, output};
@@ -94,11 +94,11 @@ impl Job<'_> {
         let mut machine =
             Machine::start(setup, self.controller, &[&setup.boot_disk, &image], self.linux)?;
         machine.expect(&[PROMPT])?;
-        let kind = if self.linux.is_some() { "minix" } else { "auto" };
+        let (device, kind) = self.linux.map_or((self.device, "auto"), |_| (linux::DEVICE, "minix"));
         let names = steps.iter().map(|step| step.0).collect::<Vec<_>>().join(" ");
         machine.type_line(&format!(
-            "/bench {} {kind} {} {} {names}",
-            self.device, self.file_mebibytes, self.files
+            "/bench {device} {kind} {} {} {names}",
+            self.file_mebibytes, self.files
         ))?;
         let figures = follow(&mut machine, steps.len())?;
         drop(machine);
@@ -148,15 +148,14 @@ fn rows(steps: &[Step]) -> impl Iterator<Item = (Step, usize)> {
 }
 
 pub fn on_virtio(setup: &Setup) -> Result<()> {
-    let linux = Linux::prepare(setup, VIRTIO_DRIVERS, USUAL.device)?;
+    let linux = Linux::prepare(setup, VIRTIO_DRIVERS, "block/vdb")?;
     against_linux(setup, "virtio", [USUAL, Job { linux: Some(&linux), ..USUAL }], ON_VIRTIO)
 }
 
 pub fn on_ata(setup: &Setup) -> Result<()> {
-    let (ours, device) =
-        (Job { controller: Controller::Ata, device: "/dev/hdb", ..USUAL }, "/dev/sdb");
-    let linux = Linux::prepare(setup, ATA_DRIVERS, device)?;
-    against_linux(setup, "ATA", [ours, Job { linux: Some(&linux), device, ..ours }], ON_ATA)
+    let ours = Job { controller: Controller::Ata, device: "/dev/hdb", ..USUAL };
+    let linux = Linux::prepare(setup, ATA_DRIVERS, "bus/scsi/devices/*:0:1:0/block/*")?;
+    against_linux(setup, "ATA", [ours, Job { linux: Some(&linux), ..ours }], ON_ATA)
 }
 
 fn against_linux(setup: &Setup, disk: &str, jobs: [Job; 2], steps: &[Step]) -> Result<()> {

@@ -11,6 +11,8 @@ use std::path::{Path, PathBuf};
 use std::{fs, fs::File};
 
 pub const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 mitigations=off";
+/// The name that Linux gets for the disk under test.
+pub const DEVICE: &str = "/dev/volume";
 
 pub struct Linux {
     pub version: String,
@@ -19,8 +21,9 @@ pub struct Linux {
 }
 
 impl Linux {
-    /// A Linux that loads these drivers and Minix's, and waits for `device`.
-    pub fn prepare(setup: &Setup, drivers: &[&str], device: &str) -> Result<Self> {
+    /// A Linux that loads these drivers and Minix's, and waits for the disk that matches
+    /// the pattern `place` in /sys. Its names for ATA disks depend on which answers first.
+    pub fn prepare(setup: &Setup, drivers: &[&str], place: &str) -> Result<Self> {
         setup.install("cpio", "cpio")?;
         let (package, busybox) =
             (fetch(setup, "linux-image-amd64")?, fetch(setup, "busybox-static")?);
@@ -30,7 +33,7 @@ impl Linux {
         let (version, kernel) = kernel.context("Debian's package holds no kernel")?;
 
         let root = setup.vacant("initramfs")?;
-        for folder in ["bin", "dev", "mnt"] {
+        for folder in ["bin", "dev", "mnt", "sys"] {
             fs::create_dir_all(root.join(folder))?;
         }
         let busybox =
@@ -42,7 +45,10 @@ impl Linux {
             add_module(name, &files, &root, &mut init)?;
         }
         init += &format!(
-            "until [ -b {device} ]; do /bin/busybox usleep 10000; done\nexec /bin/busybox sh\n"
+            "/bin/busybox mount -t sysfs sys /sys
+             until set -- /sys/{place}; [ -b /dev/${{1##*/}} ]; do /bin/busybox usleep 10000; done
+             /bin/busybox ln -s ${{1##*/}} {DEVICE}
+             exec /bin/busybox sh\n"
         );
         fs::write(root.join("init"), init)?;
         fs::set_permissions(root.join("init"), fs::Permissions::from_mode(0o755))?;
