@@ -57,7 +57,9 @@ fn make_file(disk: &mut RamDisk) -> fsmod::Result<Ino> {
 
 fn percent_missed(disk: &mut RamDisk, file: Ino, blocks: &[usize]) -> Result<u64> {
     let mut volume = Volume::open(disk, &options()).about(b"mount")?;
-    let mut data = [0; SECTOR_SIZE];
+    // The inode comes with its neighbours, which are no part of the count.
+    volume.stat(file).about(b"stat")?;
+    let (before, mut data) = (volume.counters().sectors_read, [0; SECTOR_SIZE]);
     for &block in blocks {
         volume.read(file, (block * SECTOR_SIZE) as u64, &mut data).about(b"read")?;
         if data[..] != contents(block) {
@@ -67,5 +69,5 @@ fn percent_missed(disk: &mut RamDisk, file: Ino, blocks: &[usize]) -> Result<u64
     if volume.buffers().count() > BUFFERS {
         fail!("the cache has grown past its {BUFFERS} buffers");
     }
-    Ok(volume.counters().sectors_read * 100 / blocks.len() as u64)
+    Ok((volume.counters().sectors_read - before) * 100 / blocks.len() as u64)
 }
