@@ -1,12 +1,11 @@
 //! Reads an IDE drive by bus-master DMA. kernel/src/drivers/ata explains the hardware.
 
-use super::{share, shared, wait};
+use super::{input, output, share, shared, wait};
 use crate::controller::LEGACY_IDE_PORTS;
 use crate::low_memory::{BLOCK0, peek};
 use crate::pci::{self, Function};
 use fsmod::SECTOR_SIZE;
 use loader::{DISK_SIGNATURE, PAGE};
-use x86_64::instructions::port::Port;
 
 // Bits of the PCI class: a channel's ports are not the PC/AT's; there is a bus master.
 const NATIVE: u32 = 0b101 << 8;
@@ -47,16 +46,6 @@ pub struct Drive {
     table: u64,
 }
 
-fn input(port: u16) -> u8 {
-    // SAFETY: reading a status starts nothing.
-    unsafe { Port::new(port).read() }
-}
-
-fn output(port: u16, byte: u8) {
-    // SAFETY: the only transfer that we start is to the buffer.
-    unsafe { Port::new(port).write(byte) }
-}
-
 impl Drive {
     /// The drive that the BIOS names, if it holds the block 0 that we were started from.
     pub fn open(
@@ -84,7 +73,7 @@ impl Drive {
         output(self.engine + ENGINE_COMMAND, TO_MEMORY);
         output(
             self.engine + ENGINE_STATUS,
-            input(self.engine + ENGINE_STATUS) | BUS_ERROR | INTERRUPTED,
+            input::<u8>(self.engine + ENGINE_STATUS) | BUS_ERROR | INTERRUPTED,
         );
         output(self.registers + DEVICE, self.device);
         // Each register takes two bytes, the higher first.
@@ -98,7 +87,7 @@ impl Drive {
         output(self.engine + ENGINE_COMMAND, TO_MEMORY | START);
 
         // A drive that refuses the command leaves the engine running.
-        let status = || input(self.registers + STATUS);
+        let status = || input::<u8>(self.registers + STATUS);
         wait(|| self.engine_status() != ACTIVE || status() & (BUSY | DATA_REQUEST) == 0);
         let moved = self.engine_status() == 0;
         output(self.engine + ENGINE_COMMAND, TO_MEMORY);
@@ -106,7 +95,7 @@ impl Drive {
     }
 
     fn engine_status(&self) -> u8 {
-        input(self.engine + ENGINE_STATUS) & (ACTIVE | BUS_ERROR)
+        input::<u8>(self.engine + ENGINE_STATUS) & (ACTIVE | BUS_ERROR)
     }
 
     /// Gives the engine a region for each page, so that none crosses a multiple of 64 KiB.
@@ -116,7 +105,6 @@ impl Drive {
             let length = if left <= PAGE { left << 32 | LAST_REGION } else { PAGE << 32 };
             share(self.table + 8 * page, length | (buffer + page * PAGE));
         }
-        // SAFETY: the table names nothing but the buffer.
-        unsafe { Port::new(self.engine + ENGINE_TABLE).write(self.table as u32) };
+        output(self.engine + ENGINE_TABLE, self.table as u32);
     }
 }

@@ -12,6 +12,7 @@ use crate::{controller::Controller, firmware};
 use core::sync::atomic::{Ordering::SeqCst, fence};
 use fsmod::SECTOR_SIZE;
 use loader::{MemoryMap, Result};
+use x86_64::instructions::port::{Port, PortRead, PortWrite};
 
 /// The most sectors in one read.
 pub const MOST_SECTORS: usize = 1024;
@@ -35,6 +36,9 @@ impl Direct {
     /// Takes the short cut, if there is one. Its memory is never given to the kernel,
     /// so a transfer that ends too late does no harm.
     pub fn open(controller: Controller, map: &mut MemoryMap) -> Result<Option<Self>> {
+        if !firmware::is_emulated() {
+            return Ok(None);
+        }
         let mut remaining = map.clone();
         // A driver's tables follow. That also keeps the kernel's file from lying
         // exactly 512 KiB further on, where QEMU would be slow to copy to it.
@@ -42,7 +46,6 @@ impl Direct {
             return Ok(None);
         };
         let driver = match controller {
-            _ if !firmware::is_emulated() => None,
             Controller::Ide { function, channel, is_slave } => {
                 let table = remaining.take(ide::TABLE_BYTES, PURPOSE)?;
                 ide::Drive::open(function, channel, is_slave, table, buffer).map(Driver::Ide)
@@ -77,6 +80,18 @@ impl Direct {
             Driver::Virtio(device) => device.read(first, count, self.buffer),
         }
     }
+}
+
+/// Reads one of a controller's registers.
+fn input<T: PortRead>(port: u16) -> T {
+    // SAFETY: the drivers read only statuses and sizes, which starts nothing.
+    unsafe { Port::new(port).read() }
+}
+
+/// Writes one. The value's type sets the width.
+fn output<T: PortWrite>(port: u16, value: T) {
+    // SAFETY: a controller is told of no memory but the tables and the buffer.
+    unsafe { Port::new(port).write(value) }
 }
 
 /// Stores `value` in the tables, where the controller will see it before any later store.

@@ -1,11 +1,10 @@
 //! Reads a virtio disk through its legacy registers (virtio 1.x, section 4.1.4.10), which
 //! are a few I/O ports. kernel/src/drivers/virtio explains queues and requests.
 
-use super::{PURPOSE, share, shared, wait};
+use super::{PURPOSE, input, output, share, shared, wait};
 use crate::{enter::Physical, pci::Function};
 use fsmod::SECTOR_SIZE;
 use loader::{MemoryMap, PAGE, Ram, Result};
-use x86_64::instructions::port::{Port, PortWrite};
 
 const QUEUE_PAGE: u16 = 8;
 const QUEUE_SIZE: u16 = 12;
@@ -47,11 +46,6 @@ pub struct Device {
     header: u64,
 }
 
-fn write<T: PortWrite>(port: u16, value: T) {
-    // SAFETY: the device is told of no memory but the tables and the buffer.
-    unsafe { Port::new(port).write(value) }
-}
-
 impl Device {
     /// Takes the device from the BIOS, unless it has only the modern registers.
     pub fn open(function: Function, map: &mut MemoryMap) -> Result<Option<Self>> {
@@ -59,12 +53,11 @@ impl Device {
             return Ok(None);
         };
         for status in [RESET, NOTICED, NOTICED | HAS_DRIVER] {
-            write(ports + STATUS, status);
+            output(ports + STATUS, status);
         }
-        write(ports + QUEUE_SELECT, 0u16);
+        output(ports + QUEUE_SELECT, 0u16);
         // The device chooses the size, and the size fixes where each table lies.
-        // SAFETY: reading it changes nothing.
-        let size = u64::from(unsafe { Port::<u16>::new(ports + QUEUE_SIZE).read() });
+        let size = u64::from(input::<u16>(ports + QUEUE_SIZE));
         let available = size * size_of::<Descriptor>() as u64;
         let used = (available + 2 * (size + 3)).next_multiple_of(PAGE);
         let header = used + 8 * (size + 1);
@@ -76,8 +69,8 @@ impl Device {
         // Each available entry is a chain's first descriptor, so they all stay 0.
         Physical.bytes(descriptors, bytes).fill(0);
         share(available, NO_INTERRUPTS);
-        write(ports + QUEUE_PAGE, (descriptors / PAGE) as u32);
-        write(ports + STATUS, NOTICED | HAS_DRIVER | RUNNING);
+        output(ports + QUEUE_PAGE, (descriptors / PAGE) as u32);
+        output(ports + STATUS, NOTICED | HAS_DRIVER | RUNNING);
         Ok(Some(Self { ports, descriptors, available, used, header }))
     }
 
@@ -101,7 +94,7 @@ impl Device {
         share(self.descriptors, chain);
         let offered = self.available + RING_COUNT;
         share(offered, shared::<u16>(offered).wrapping_add(1));
-        write(self.ports + QUEUE_NOTIFY, 0u16);
+        output(self.ports + QUEUE_NOTIFY, 0u16);
         wait(|| self.is_idle()) && shared::<u8>(result) == SUCCEEDED
     }
 }
