@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")"
 
 cargo build --release --locked -p oldfs -p blockzero
-target=$(realpath "${CARGO_TARGET_DIR:-target}")
+target=$(cd "${CARGO_TARGET_DIR:-target}" && pwd)
 oldfs=$target/release/oldfs
 name=blockzero-$("$oldfs" --version | cut -d ' ' -f 2)-$(rustc --print host-tuple)
 
@@ -20,5 +20,10 @@ cp -R README.md LICENSE-* docs "$top"
 "$oldfs" completions zsh > "$top/share/zsh/site-functions/_oldfs"
 "$oldfs" completions fish > "$top/share/fish/vendor_completions.d/oldfs.fish"
 
-tar -C "$stage" --owner 0 --group 0 -czf "$target/$name.tar.gz" "$name"
+# The files belong to root. GNU's tar and BSD's say that in different words.
+case $(tar --version) in
+    *GNU*) owner=(--owner 0 --group 0) ;;
+    *) owner=(--uid 0 --gid 0) ;;
+esac
+tar -C "$stage" "${owner[@]}" -czf "$target/$name.tar.gz" "$name"
 echo "$target/$name.tar.gz"

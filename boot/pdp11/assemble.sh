@@ -4,7 +4,7 @@
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
-output=$(realpath "${1:-$here/bin}")
+output=$(cd "${1:-$here/bin}" && pwd)
 cd "$here"
 
 assembler_version=2.0.4
