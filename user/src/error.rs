@@ -1,7 +1,7 @@
 //! Errors for people: one line, `program: subject: cause`, on standard error.
 
 use crate::sys::{Errno, STDERR, fs};
-use crate::{output, start, text};
+use crate::{advice, output, start, text};
 use alloc::{format, string::String};
 use core::fmt;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -78,6 +78,11 @@ fn concerning(subject: &[u8], cause: &dyn fmt::Display) -> Error {
     Error::new(format_args!("{}: {cause}", Escaped(subject)))
 }
 
+fn failed_call(subject: &[u8], errno: Errno) -> Error {
+    let cause = Error::from(errno).message;
+    concerning(subject, &format_args!("{cause}{}", advice::on_format(errno, &cause, subject)))
+}
+
 /// What our kernel adds to the number of the last failure, such as the limit
 /// that a name passed or the damage in a program. Linux has no such file.
 fn detail(errno: Errno) -> Option<String> {
@@ -88,7 +93,7 @@ fn detail(errno: Errno) -> Option<String> {
 
 impl<T> About<T> for core::result::Result<T, Errno> {
     fn about(self, subject: &[u8]) -> Result<T> {
-        self.map_err(|errno| concerning(subject, &Error::from(errno).message))
+        self.map_err(|errno| failed_call(subject, errno))
     }
 }
 

@@ -10,6 +10,7 @@ extern crate alloc;
 use bare as _;
 
 pub mod accounts;
+pub mod advice;
 pub mod calendar;
 pub mod commands;
 pub mod copy;

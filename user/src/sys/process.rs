@@ -1,8 +1,8 @@
 //! Processes: starting them, waiting for them, and who they run as.
 
-use super::{Errno, Name, Result, abi, address, blank, c_string, fs};
+use super::{Errno, File, Name, Result, abi, address, blank, c_string, fs};
 use crate::{error::About, output, path, start};
-use alloc::vec::Vec;
+use alloc::{format, vec::Vec};
 use core::convert::Infallible;
 
 /// A process's number. For [`wait`] and `kill`, -1 means any or all.
@@ -110,9 +110,16 @@ pub fn become_command(command: &[&[u8]], environment: &[&[u8]]) -> ! {
 
 /// The same, after the search.
 pub fn become_program(program: Option<Vec<u8>>, command: &[&[u8]], environment: &[&[u8]]) -> ! {
-    let failure =
-        program.ok_or(Errno::ENOENT).and_then(|program| execve(&program, command, environment));
-    let Err(error) = failure.about(command[0]);
+    let program = program.as_deref().ok_or(Errno::ENOENT);
+    let failure = program.and_then(|program| execve(program, command, environment));
+    let Err(mut error) = failure.about(command[0]);
+    let mut head = [0; 4];
+    if failure == Err(Errno::ENOEXEC)
+        && program.and_then(|program| File::open(program)?.fill(&mut head)).is_ok()
+        && let Some(advice) = crate::advice::on_foreign_program(&head)
+    {
+        error.message = format!("{}: {advice}", fsmod::Escaped(command[0]));
+    }
     error.print();
     exit(if failure == Err(Errno::ENOENT) { NOT_FOUND } else { CANNOT_RUN })
 }

@@ -61,6 +61,7 @@ impl Source<'_> {
 
 fn refuse_binary(text: &[u8]) -> Result {
     let problem = match text {
+        _ if let Some(advice) = user::advice::on_foreign_program(text) => advice,
         [0xff, 0xfe, ..]
         | [0xfe, 0xff, ..]
         | [1..=0xff, 0, 1..=0xff, 0, ..]
