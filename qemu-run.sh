@@ -3,14 +3,34 @@
 # The options are those of `blockzero run`: see --help and docs/running.md.
 set -eu
 
-root=$(CDPATH='' cd -- "$(dirname -- "$(readlink -f -- "$0")")" && pwd)
+# Find the checkout, also through symbolic links to this script.
+script=$0
+while link=$(readlink -- "$script"); do
+    case $link in /*) script=$link ;; *) script=$(dirname -- "$script")/$link ;; esac
+done
+root=$(CDPATH='' cd -P -- "$(dirname -- "$script")" && pwd)
 # shellcheck source=tools/blockzero/prepare.sh
 . "$root/tools/blockzero/prepare.sh"
 
-# Build from the checkout, so that the cargo settings of the caller's folder do not apply.
 target=${CARGO_TARGET_DIR:-$root/target}
 case $target in /*) ;; *) target=$PWD/$target ;; esac
-(cd "$root" && cargo build --release --package blockzero --target-dir "$target") </dev/null >&2
+
+# Build only what this run needs: the full runner to read the user's files (see
+# .cargo/quick.toml), and the kernel's variables for a debugger.
+runner=quick options="--config .cargo/quick.toml --profile quick"
+export KERNEL_DEBUG_INFO=line-tables-only
+for argument; do
+    [ "$argument" != -- ] || break
+    [ "$argument" != --gdb ] || KERNEL_DEBUG_INFO=full
+    [ ! -e "${argument#--*=}" ] || runner=debug options=
+done
+
+if [ ! -e "$target/$runner/blockzero" ]; then
+    echo "The first build takes a while: up to a minute on two cores. Later ones take seconds." >&2
+fi
+# Build from the checkout, so that the cargo settings of the caller's folder do not apply.
+# shellcheck disable=SC2086 # The options are several words, or none.
+(cd "$root" && cargo build --package blockzero --target-dir "$target" $options) </dev/null >&2
 
 export BLOCKZERO_DISKS="${BLOCKZERO_DISKS:-$root/disks}"
-exec "$target/release/blockzero" run "$@"
+exec "$target/$runner/blockzero" run "$@"

@@ -1,31 +1,23 @@
 #!/bin/sh
-# Runs cargo on the guest workspace:  bare/cargo.sh build --release -p kernel
+# Runs cargo on the guest workspace, from any folder:  bare/cargo.sh build --release -p kernel
 #
-# Stable Rust ships one x86-64 target that everyone has, Linux's. These flags
-# turn it into a freestanding one. They are set here, for this one command, so
-# that they never reach the host tools and the host's flags never reach us.
-# Jump tables are off because QEMU must search for the target of each such jump.
+# Plain cargo would add the user's own flags to those of .cargo/guest.toml, or put
+# them in their place. Here the guest gets exactly its own.
 set -eu
 
-root=$(cd "$(dirname "$0")/.." && pwd -P)
+root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd -P)
 command=${1:?usage: bare/cargo.sh build|check|clippy|doc [CARGO OPTIONS]}
 shift
+sh "$root/bare/add-target.sh"
 
-# The kernel's panic follows frame pointers. The loader's has no use for them.
+flags=$(sed -n 's/^ *"\(-.*\)",$/\1/p' "$root/.cargo/guest.toml")
+# The loader prints no backtrace.
 case "$*" in
-    *"--profile small"*) frame_pointers=no ;;
-    *) frame_pointers=yes ;;
+    *"--profile small"*) flags="$flags -Cforce-frame-pointers=no" ;;
 esac
 
-CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' \
-    --cfg=freestanding \
-    -Clinker=rust-lld \
-    -Clinker-flavor=ld.lld \
-    -Crelocation-model=static \
-    -Ccode-model=kernel \
-    -Cno-redzone=yes \
-    -Cjump-tables=no \
-    -Cforce-frame-pointers=$frame_pointers)"--remap-path-prefix=$root/="
+# shellcheck disable=SC2086 # No flag holds a space.
+CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' $flags)"--remap-path-prefix=$root/="
 CARGO_TARGET_DIR=${GUEST_TARGET_DIR:-$root/target/guest}
 export CARGO_ENCODED_RUSTFLAGS CARGO_TARGET_DIR
 

@@ -5,7 +5,7 @@
 //! stands in for it. A binary that uses nothing else from here must still say
 //! `use bare as _;`, or it will not be linked.
 //!
-//! `cfg(freestanding)` is set by `bare/cargo.sh` and unset in host tests.
+//! `cfg(freestanding)` is set by `.cargo/guest.toml` and unset in host tests.
 
 #![cfg_attr(not(test), no_std)]
 
@@ -14,6 +14,12 @@ mod handoff;
 mod memory;
 
 pub use handoff::{CopiedSector, FirmwareRegion, Handoff, Span};
+
+#[cfg(not(freestanding))]
+const _: () = assert!(
+    option_env!("BLOCKZERO_GUEST").is_none(),
+    "RUSTFLAGS has replaced the flags in .cargo/guest.toml: unset it, or use bare/cargo.sh"
+);
 
 /// The prebuilt `core` names these two, though a panic here never unwinds.
 #[cfg(freestanding)]

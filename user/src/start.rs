@@ -35,6 +35,13 @@ macro_rules! program {
             // A function takes its first argument in rdi.
             core::arch::naked_asm!("mov rdi, rsp", "call {}", sym enter)
         }
+
+        // Editors also check each program as a test, where `std` has a handler.
+        #[cfg(not(test))]
+        #[panic_handler]
+        fn panic(panic: &core::panic::PanicInfo<'_>) -> ! {
+            $crate::start::abort(panic)
+        }
     };
 }
 
@@ -103,9 +110,9 @@ pub fn help() -> &'static str {
     INVOCATION.0.borrow().help
 }
 
-#[cfg(freestanding)]
-#[panic_handler]
-fn panic(panic: &core::panic::PanicInfo<'_>) -> ! {
+/// Ends a program that has panicked.
+#[doc(hidden)]
+pub fn abort(panic: &core::panic::PanicInfo<'_>) -> ! {
     use core::fmt::Write;
     /// What a shell reports for a C program that called `abort`.
     const ABORTED: u8 = 134;

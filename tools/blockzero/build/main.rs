@@ -15,16 +15,23 @@ use std::{
 
 /// Everything that the guest is built from. Folders are watched whole.
 const SOURCES: &[&str] = &[
+    ".cargo/guest.toml",
     "bare/Cargo.lock",
     "bare/Cargo.toml",
     "bare/cargo.sh",
     "bare/src",
     "boot/x86",
+    "fsmod/Cargo.toml",
     "fsmod/src",
     "kernel",
     "linker.ld",
-    "user",
+    "user/Cargo.toml",
+    "user/root",
+    "user/src",
 ];
+
+/// A value for Cargo's `debug` setting, in place of the kernel's own. `qemu-run.sh` sets it.
+const DEBUG_INFO: &str = "KERNEL_DEBUG_INFO";
 
 /// Settings of the cargo that runs us, which must not steer the guest's.
 const HOST_ONLY: &[&str] = &[
@@ -46,10 +53,14 @@ fn main() -> Result<()> {
     for source in SOURCES {
         println!("cargo::rerun-if-changed=../../{source}");
     }
+    println!("cargo::rerun-if-env-changed={DEBUG_INFO}");
 
-    let loader = guest.build("small", "loader")?.join("loader");
-    let debug = guest.build("release", "kernel")?.join("kernel");
-    let kernel = guest.stripped(&debug)?;
+    guest.build()?;
+    let loader = guest.built("small").join("loader");
+    let kernel = guest.stripped(&guest.built("release").join("kernel"))?;
+    // A copy, since a build with other settings replaces the original.
+    let debug = guest.out.join("kernel_with_symbols");
+    fs::copy(guest.built("release").join("kernel"), &debug)?;
     let programs = guest.programs()?;
     let mut skeleton = Vec::new();
     list_files(&guest.checkout.join("user/root"), "", &mut skeleton)?;
@@ -77,27 +88,45 @@ impl Guest {
         Ok(Self { checkout: package.join("../..").canonicalize()?, target, out })
     }
 
-    /// Builds one package's binaries, and returns the folder that holds them.
-    fn build(&self, profile: &str, package: &str) -> Result<PathBuf> {
-        let mut cargo = Command::new("sh");
-        cargo
-            .arg(self.checkout.join("bare/cargo.sh"))
-            .args(["build", "--bins", "--profile", profile, "-p", package])
-            .env("GUEST_TARGET_DIR", &self.target);
+    /// The loader has a profile of its own, and so a cargo of its own. The two run side by side.
+    fn build(&self) -> Result<()> {
+        let added = self.script("add-target.sh").status().context("cannot run sh")?;
+        ensure!(added.success(), "Rust cannot compile for the guest");
+
+        let mut system = self.script("cargo.sh");
+        system.args(["build", "--bins", "--release", "-p", "kernel", "-p", "user"]);
+        if let Ok(level) = env::var(DEBUG_INFO) {
+            system.arg(format!("--config=profile.release.package.kernel.debug={level:?}"));
+        }
+        let mut system = system.spawn()?;
+        let loader =
+            self.script("cargo.sh").args(["build", "--profile", "small", "-p", "loader"]).status();
+        ensure!(system.wait()?.success(), "the kernel or a program did not build");
+        ensure!(loader?.success(), "the loader did not build");
+        Ok(())
+    }
+
+    /// The command that runs one of the scripts in bare/.
+    fn script(&self, name: &str) -> Command {
+        let mut script = Command::new("sh");
+        script.arg(self.checkout.join("bare").join(name)).env("GUEST_TARGET_DIR", &self.target);
         for (name, _) in env::vars_os() {
             let text = name.to_string_lossy();
             if HOST_ONLY.iter().any(|prefix| text.starts_with(prefix)) {
-                cargo.env_remove(&name);
+                script.env_remove(&name);
             }
         }
-        let status = cargo.status().context("cannot run bare/cargo.sh")?;
-        ensure!(status.success(), "the guest's {package} did not build");
-        Ok(self.target.join("x86_64-unknown-linux-gnu").join(profile))
+        script
+    }
+
+    /// The folder that holds a profile's binaries.
+    fn built(&self, profile: &str) -> PathBuf {
+        self.target.join("x86_64-unknown-linux-gnu").join(profile)
     }
 
     /// Each entry of user/src/bin is a program of that name in /bin.
     fn programs(&self) -> Result<Vec<(String, PathBuf)>> {
-        let built = self.build("release", "user")?;
+        let built = self.built("release");
         let mut programs = Vec::new();
         for source in sorted_entries(&self.checkout.join("user/src/bin"))? {
             let is_source = source.extension().is_some_and(|end| end == "rs") || source.is_dir();
