@@ -23,7 +23,7 @@ pub use frames::{Frame, free_bytes, total_bytes};
 pub use pages::Pages;
 pub use paging::{map_physical, physical_address, try_map_physical};
 pub use root_copy::RootCopy;
-pub use space::{Access, AddressSpace, Region, STACK, USER_END};
+pub use space::{Access, AddressSpace, Region, STACK, USER_END, require_spare};
 pub use user::{Plain, Pointer};
 
 use alloc::{alloc::Layout, vec::Vec};

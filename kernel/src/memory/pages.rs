@@ -24,6 +24,7 @@ impl Pages {
     /// Adds all of `data`, or none.
     pub fn push(&mut self, mut data: &[u8]) -> Result {
         while self.frames.len() * PAGE < self.end + data.len() {
+            super::require_spare()?;
             self.frames.push_back(Frame::zeroed()?);
         }
         while !data.is_empty() {

@@ -20,6 +20,8 @@ const MAPPINGS_END: u64 = STACK.start - (1 << 30);
 const MAX_REGIONS: usize = 512;
 /// Memory that is promised to no mapping, so that stacks can grow and a shell can fork.
 const RESERVE: u64 = 1 << 20;
+/// A request up to this size is always granted, so that a small program can always start.
+const SMALL_REQUEST: u64 = RESERVE / 4;
 
 bitflags::bitflags! {
     /// The first three are mmap's `PROT_` bits.
@@ -56,6 +58,15 @@ pub struct AddressSpace {
     regions: Vec<Region>,
     /// What `brk` moves the end of.
     pub heap: Range<u64>,
+}
+
+fn is_free(bytes: u64) -> bool {
+    bytes <= free_bytes() || bytes <= free_bytes() + text::idle_bytes()
+}
+
+/// For memory that counts as no process's own, so that no process is killed to pay for it.
+pub fn require_spare() -> Result {
+    require(is_free(RESERVE), ENOMEM)
 }
 
 impl AddressSpace {
@@ -115,7 +126,13 @@ impl AddressSpace {
         let owed = self.mapped_bytes(Access::WRITE).saturating_sub(settled);
         let page_tables = bytes / 256;
         let needed = bytes.saturating_add(owed + page_tables + RESERVE);
-        require(needed <= free_bytes() || needed <= free_bytes() + text::idle_bytes(), ENOMEM)
+        require(bytes <= SMALL_REQUEST || is_free(needed), ENOMEM)
+    }
+
+    /// A program's own page fault. It may not take the last frames, which `fork` and `execve` need.
+    pub fn program_fault(&mut self, address: u64, wanted: Access) -> Result {
+        require(is_free(RESERVE / 2), ENOMEM)?;
+        self.fault(address, wanted)
     }
 
     /// Adds a region of zeros, in place of whatever was there.

@@ -19,6 +19,9 @@ impl Kernel {
     pub fn fork(&mut self, lend: bool) -> Result<&mut Process> {
         let reserve = if self.current.credentials.is_root() { 0 } else { ROOT_RESERVE };
         require(self.processes().count() + reserve < MAX_PROCESSES, EAGAIN)?;
+        if reserve > 0 {
+            crate::memory::require_spare()?;
+        }
         let mut child = Process::new(self.unused_pid(), self.current.directory.clone())?;
         let parent = &mut self.current;
         if lend {

@@ -113,11 +113,13 @@ impl Kernel {
                 self.after_interrupt();
                 self.turn_over = true;
             }
-            Trap::PageFault(address, access) => match self.current.memory.fault(address, access) {
-                Ok(()) => {}
-                Err(error) if error == ENOMEM => self.kill_largest(),
-                Err(_) => self.blame(SIGSEGV, address),
-            },
+            Trap::PageFault(address, access) => {
+                match self.current.memory.program_fault(address, access) {
+                    Ok(()) => {}
+                    Err(error) if error == ENOMEM => self.kill_largest(),
+                    Err(_) => self.blame(SIGSEGV, address),
+                }
+            }
             Trap::Exception(signal) => self.blame(signal, self.current.context.registers.rip),
         }
     }

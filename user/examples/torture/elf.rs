@@ -24,6 +24,8 @@ const LOADABLE: u8 = 1;
 fn try_running(program: &[u8]) -> Ending {
     write_file(b"program", program, 0o755);
     let ending = check::confined(2000, || {
+        // A program whose data is damaged may panic, and that message is no fault of the kernel's.
+        drop(File(2));
         let Err(errno) = process::execve(b"./program", &[b"program"], &[]);
         process::exit(if matches!(errno, Errno::ENOEXEC | Errno::ENOMEM | Errno::ELOOP) {
             REFUSED.status()
