@@ -2,7 +2,7 @@
 # Runs each fuzzer for some seconds, with overflow checks and assertions on.
 # It stops at the first panic, hang or large allocation, and saves that input.
 #
-# usage: fuzz/run.sh [SECONDS [TARGET...]]    (needs `cargo install cargo-fuzz`)
+# usage: fuzz/run.sh [SECONDS [TARGET...]]    (needs `cargo install cargo-fuzz`, and what seeds.sh needs)
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -10,11 +10,13 @@ seconds=${1:-600}
 targets=("${@:2}")
 ((${#targets[@]})) || mapfile -t targets < <(cargo fuzz list)
 
+fuzz/seeds.sh
 for target in "${targets[@]}"; do
-    # These two read their input as it is. The others take it as a list of changes.
+    # The first four take their input as a list of changes. The others read it as it is.
     case $target in
-        locate | imagedisk) length=20480 ;;
-        *) length=260 ;;
+        walk | write | fsck | elf) length=260 ;;
+        qcow2 | vmdk) length=98304 ;;
+        *) length=20480 ;;
     esac
     # fsmod has no unsafe code, so no sanitizer is needed, and stable Rust will do.
     cargo fuzz run --sanitizer none --debug-assertions --codegen-units 4 "$target" -- \

@@ -1,5 +1,6 @@
-//! What the fuzzers share with fsmod's tests of damaged volumes.
+//! What the fuzzers share with each other, and with fsmod's tests of damaged volumes.
 
+pub mod container;
 #[path = "../../fsmod/tests/engine/ordeal.rs"]
 pub mod ordeal;
 #[path = "../../fsmod/tests/engine/specimen.rs"]

@@ -15,6 +15,9 @@ mod image;
 mod path;
 mod put;
 mod size;
+mod tar_header;
+#[cfg(feature = "command")]
+mod tar_reader;
 
 pub use clock::{clock, source_date_epoch};
 pub use image::{Container, DEFAULT_UNPACK_LIMIT, Image};

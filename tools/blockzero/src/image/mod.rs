@@ -9,6 +9,7 @@
 //! ```
 
 mod boot_area;
+mod consent;
 mod contents;
 mod plan;
 mod update;
@@ -36,6 +37,9 @@ pub struct Arguments {
     /// The file or device to write. Whatever it held is replaced
     #[arg(short, long, value_name = "DISK")]
     output: PathBuf,
+    /// Do not ask before replacing what a device holds
+    #[arg(short, long)]
+    yes: bool,
     /// The root's format [default: v7, or sysv4 with --stand]
     #[arg(long = "fs", value_name = "FORMAT")]
     format: Option<Format>,
@@ -69,6 +73,9 @@ pub fn main(arguments: &Arguments) -> Result<()> {
     let files = BootFiles::gather(arguments)?;
     let plan = plan::Plan::new(arguments, files.bytes())?;
     let mut disk = Image::create(&arguments.output, plan.bytes)?;
+    if disk.is_block_device() && !arguments.yes {
+        consent::ask(&arguments.output)?;
+    }
     fill(&mut disk, &plan, &files, &arguments.add).map_err(|error| {
         let size = oldfs::Size(plan.bytes);
         error.context(format!("cannot make {} ({size})", arguments.output.display()))
@@ -80,6 +87,7 @@ pub fn main(arguments: &Arguments) -> Result<()> {
 pub fn make_root(path: &Path, format: Format, add: &[PathBuf]) -> Result<()> {
     main(&Arguments {
         output: path.into(),
+        yes: false,
         format: Some(format),
         size: None,
         add: add.into(),

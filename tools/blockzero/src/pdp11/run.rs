@@ -77,7 +77,7 @@ fn prepare_disk(arguments: &Arguments, disk: &Path) -> Result<Image> {
         return Ok(image);
     }
     let image = Image::open(path, arguments.unpack_limit)?;
-    for loss in image.damage() {
+    for loss in image.damage().iter().chain(image.notices()) {
         eprintln!("blockzero: {}: {loss}", path.display());
     }
     image.save_raw(disk)?;

@@ -35,6 +35,11 @@ impl Disk {
     pub fn is_writable(&self) -> bool {
         self.writer.is_some()
     }
+
+    /// Whether our lock would refuse QEMU's own. It then keeps every other QEMU out too.
+    pub fn refuses_qemu_lock(&self) -> bool {
+        self.writer.as_ref().is_some_and(Image::lock_refuses_qemu)
+    }
 }
 
 /// The disk to boot from.
@@ -51,7 +56,10 @@ pub fn root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
 fn given_root(path: &Path, arguments: &Arguments, scratch: &Path) -> Result<Disk> {
     let raw = unpacked(path, &scratch.join("root.img"), arguments.unpack_limit)?;
     if raw != path {
-        eprintln!("blockzero: {} is compressed, so changes to it will not last", path.display());
+        eprintln!(
+            "blockzero: {} is in a container, so changes to it will not last",
+            path.display()
+        );
     }
     let mut disk = Image::open(&raw, arguments.unpack_limit)?;
     ensure!(
@@ -128,7 +136,7 @@ pub fn images(arguments: &Arguments, scratch: &Path) -> Result<Vec<Disk>> {
 fn unpacked(path: &Path, copy: &Path, limit: u64) -> Result<PathBuf> {
     let image = Image::open(path, limit)?;
     ensure!(image.sectors() > 0, "{}: the image is empty", path.display());
-    for loss in image.damage() {
+    for loss in image.damage().iter().chain(image.notices()) {
         eprintln!("blockzero: {}: {loss}", path.display());
     }
     if image.containers().is_empty() {

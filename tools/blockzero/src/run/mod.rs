@@ -24,7 +24,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Disk images, raw or compressed, to mount at /mnt/1, /mnt/2, ...
+    /// Disk images, raw or in a container (xz, qcow2, ImageDisk, ...), to mount at /mnt/1, /mnt/2, ...
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
     /// The root's format; each format keeps its own root disk between runs

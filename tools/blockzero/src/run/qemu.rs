@@ -95,6 +95,7 @@ impl Machine {
         for (number, disk) in [root].into_iter().chain(images).enumerate() {
             let is_ata = number < on_ata;
             let (mode, protection) = match (disk.is_writable(), is_ata) {
+                (true, _) if disk.refuses_qemu_lock() => ("rw", ",file.locking=off"),
                 (true, _) => ("rw", ""),
                 // An ATA disk has no write protection, so QEMU sets any writes aside.
                 (false, true) => ("ro", ",snapshot=on"),

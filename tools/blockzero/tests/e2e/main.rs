@@ -5,6 +5,7 @@ mod boot;
 mod disk_drivers;
 mod formats;
 pub mod harness;
+mod host_disks;
 mod installer;
 mod kernel;
 mod machines;

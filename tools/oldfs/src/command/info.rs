@@ -56,7 +56,7 @@ impl Info {
         }
         let found = match partition {
             Some(name) => vec![locate::select(image, name, *format)?],
-            None => locate::volumes(image, *format, Scan::Full)?,
+            None => self.disk.file.volumes(image, *format, Scan::Full)?,
         };
         let summary = |Found { name, origin, place, info, .. }| {
             self.summary(image, Some(name), origin.to_string(), place, info)

@@ -122,9 +122,10 @@ impl Mkfs {
         let mut old_bytes = None;
         if path.exists() {
             let mut old = Image::lock(path)?;
-            old_bytes = Some(bytes_of(&old));
-            let is_packed = old.container()?.map(|container| format!("{container} data"));
-            self.refuse_to_overwrite(is_packed.or_else(|| occupant_of_disk(&mut old)))?;
+            let (wrapping, encodes_disk) = old.wrapping()?.unzip();
+            old_bytes =
+                (encodes_disk != Some(true) || old.is_block_device()).then(|| bytes_of(&old));
+            self.refuse_to_overwrite(wrapping.or_else(|| occupant_of_disk(&mut old)))?;
         }
         let bytes = self.size.or(old_bytes);
         let bytes = bytes.context(Misuse("a new image needs --size, such as --size 8M"))?;

@@ -37,7 +37,9 @@ Examples:
   oldfs mkfs -t v7 new.img --size 8M --from rescued
 
 The format, and the volume's place on the disk, are found without help. An image
-may be raw, gzip, xz, bzip2, zip or ImageDisk; only a raw one can be written.
+may be raw; compressed (gzip, xz, bzip2, zstd, zip); a virtual machine's (VHD,
+VDI, qcow2, VMDK); or a floppy's (ImageDisk, Teledisk, DiskCopy). Only a raw one,
+or a fixed VHD, can be written.
 `oldfs COMMAND --help` gives each command's options and examples.";
 
 /// Read, write, make, check and mount disks of the classic Unix filesystems
@@ -125,7 +127,7 @@ enum Command {
         oldfs explain disk.img --inode 2\n  oldfs explain disk.img --block 91"
     )]
     Explain(explain::Explain),
-    /// Make a raw copy of a compressed or ImageDisk image, which can then be written
+    /// Make a raw copy of an image in a container, which can then be written
     #[command(after_help = "Examples:\n  oldfs unpack floppy.imd floppy.img")]
     Unpack(open::Unpack),
     /// Print a script that completes oldfs's commands in a shell

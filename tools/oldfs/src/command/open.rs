@@ -74,14 +74,32 @@ impl ImageFile {
     }
 
     /// Opens the image for reading. Damage to its container is a loss to `job`.
+    /// An unreadable sector is one only if the job comes to need it.
     pub fn open(&self, job: &mut Job) -> Result<Image> {
         let unpacking = Job::waiting("unpacking");
         let image = Image::open(&self.image, self.unpack_limit)?;
         drop(unpacking);
+        let name = self.image.as_os_str().as_bytes();
         for damage in image.damage() {
-            job.lose(self.image.as_os_str().as_bytes(), damage);
+            if image.is_broken() { job.lose(name, damage) } else { job.note(name, damage) }
         }
+        image.notices().iter().for_each(|notice| job.note(name, notice));
         Ok(image)
+    }
+
+    /// The image's volumes. If it is an archive, says so.
+    pub fn volumes(
+        &self,
+        image: &mut Image,
+        format: Option<Format>,
+        scan: Scan,
+    ) -> Result<Vec<Found>> {
+        let search = locate::volumes(image, format, scan);
+        let (volumes, remark) = image.vet(&self.image, search)?;
+        if let Some(remark) = remark {
+            warn(format_args!("{}: {remark}", self.name()));
+        }
+        Ok(volumes)
     }
 }
 
@@ -169,7 +187,7 @@ impl Disk {
     }
 
     fn first_place(&self, image: &mut Image, writing: bool) -> Result<Place> {
-        let volumes = locate::volumes(image, self.format, Scan::Nearby)?;
+        let volumes = self.file.volumes(image, self.format, Scan::Nearby)?;
         let Some((first, others)) = volumes.split_first() else {
             bail!("no volume was found");
         };
@@ -232,7 +250,13 @@ impl Unpack {
         let raw = self.raw.display();
         ensure!(self.force || !self.raw.exists(), "{raw} exists; --force replaces it");
         let mut job = Job::quiet();
-        self.file.open(&mut job)?.save_raw(&self.raw)?;
-        job.finish()
+        let image = self.file.open(&mut job)?;
+        image.save_raw(&self.raw)?;
+        job.finish()?;
+        ensure!(
+            image.damage().is_empty(),
+            "finished, but a raw image cannot mark unreadable sectors"
+        );
+        Ok(())
     }
 }

@@ -1,14 +1,11 @@
-//! The wrappings that people keep images in, known by their first bytes.
-//!
-//! A damaged container still yields what comes before the damage.
+//! The wrappings that people keep images in: their names, and which code unpacks each.
 
-use super::{imagedisk, sparse, xz, zip};
-use anyhow::{Result, bail};
+use super::losses::Losses;
+use super::{compressed, floppy, sparse, vm};
+use anyhow::{Result, bail, ensure};
 use std::fmt;
 use std::fs::File;
-use std::io::{BufReader, Read};
-use std::ops::Range;
-use std::os::unix::fs::FileExt;
+use std::io::Read;
 
 /// A wrapping around an image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,58 +21,76 @@ pub enum Container {
     Zip,
     /// A floppy disk, track by track, as the ImageDisk program saves it.
     ImageDisk,
+    /// zstd.
+    Zstd,
+    /// A floppy disk, track by track, as the Teledisk program saves it.
+    Teledisk,
+    /// A floppy disk as Apple's DiskCopy 4.2 saves it.
+    DiskCopy,
+    /// Virtual PC's dynamic disk. A fixed one is a raw image with a footer.
+    Vhd,
+    /// VirtualBox's disk.
+    Vdi,
+    /// QEMU's disk.
+    Qcow2,
+    /// VMware's sparse disk.
+    Vmdk,
 }
 
-/// What could not be unpacked.
-#[derive(Default)]
-pub struct Losses {
-    pub summary: Option<String>,
-    pub unreadable: Vec<Range<u64>>,
+/// How a block of a virtual disk is compressed.
+#[derive(Clone, Copy)]
+pub enum Codec {
+    Deflate,
+    Zlib,
+    Zstd,
 }
 
 impl Container {
+    /// The container that a file is, if it is one that we open.
+    #[cfg(feature = "command")]
     pub(crate) fn of(file: &File) -> Result<Option<Self>> {
-        let mut head = [0; 6];
-        file.read_at(&mut head, 0)?;
-        Ok(match head {
-            [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
-            [0xfd, b'7', b'z', b'X', b'Z', 0] => Some(Self::Xz),
-            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
-            [b'P', b'K', 3, 4, ..] => Some(Self::Zip),
-            [b'I', b'M', b'D', b' ', ..] => Some(Self::ImageDisk),
+        Ok(match super::identify::identify(file)? {
+            super::identify::Content::Container(container) => Some(container),
             _ => None,
         })
     }
 
     /// The unpacked bytes of `packed`, which stands at its start.
     pub(crate) fn stream(self, packed: &File, limit: u64) -> Result<Box<dyn Read + '_>> {
-        let input = BufReader::new(packed);
-        Ok(match self {
-            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(input)),
-            Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(input)),
-            Self::Xz => {
-                sparse::check_limit(xz::declared_size(packed).unwrap_or(0), limit)?;
-                Box::new(xz::decoder(input))
-            }
-            Self::Zip => zip::image_in(packed, limit)?,
-            Self::ImageDisk => bail!("an ImageDisk file holds a disk, not a stream of bytes"),
-        })
+        compressed::stream(self, packed, limit)
     }
 
-    /// Unpacks `packed` into the empty file `raw`.
+    /// Unpacks `packed` into the empty file `raw`. A damaged container yields what it still can.
     pub(super) fn unpack(self, packed: &File, raw: &File, limit: u64) -> Result<Losses> {
-        if self == Self::ImageDisk {
-            return imagedisk::unpack(packed, raw, limit);
+        // This lets the compiler drop every reader from the quick build.
+        ensure!(cfg!(not(raw_images_only)), "this build cannot unpack {self}");
+        match self {
+            Self::ImageDisk => floppy::unpack(self, floppy::imagedisk::read, packed, raw, limit),
+            Self::Teledisk => floppy::unpack(self, floppy::teledisk::read, packed, raw, limit),
+            Self::DiskCopy => floppy::diskcopy::unpack(packed, raw, limit),
+            Self::Vhd => vm::unpack(self, vm::vhd::read, packed, raw, limit),
+            Self::Vdi => vm::unpack(self, vm::vdi::read, packed, raw, limit),
+            Self::Qcow2 => vm::unpack(self, vm::qcow2::read, packed, raw, limit),
+            Self::Vmdk => vm::unpack(self, vm::vmdk::read, packed, raw, limit),
+            Self::Gzip | Self::Bzip2 | Self::Zstd | Self::Xz | Self::Zip => {
+                let copied = sparse::copy(&mut self.stream(packed, limit)?, raw, limit)?;
+                self.ended(copied.bytes, copied.fault)
+            }
         }
-        let mut stream = self.stream(packed, limit)?;
-        let sparse::Copied { bytes, fault } = sparse::copy(&mut stream, raw, limit)?;
-        let summary = fault.map(|fault| {
-            format!("the {self} data is damaged or cut short ({fault}); it gave {bytes} bytes")
-        });
-        match summary {
-            Some(summary) if bytes == 0 => bail!(summary),
-            summary => Ok(Losses { summary, unreadable: Vec::new() }),
+    }
+
+    /// The losses of a container that gave `bytes`, and then perhaps a fault.
+    pub(super) fn ended(self, bytes: u64, fault: Option<impl fmt::Display>) -> Result<Losses> {
+        let mut losses = Losses::default();
+        if let Some(fault) = fault {
+            let sentence =
+                format!("the {self} data is damaged or cut short ({fault}); it gave {bytes} bytes");
+            if bytes == 0 {
+                bail!(sentence);
+            }
+            losses.broken(sentence);
         }
+        Ok(losses)
     }
 }
 
@@ -87,6 +102,13 @@ impl fmt::Display for Container {
             Self::Bzip2 => "bzip2",
             Self::Zip => "zip",
             Self::ImageDisk => "ImageDisk",
+            Self::Zstd => "zstd",
+            Self::Teledisk => "Teledisk",
+            Self::DiskCopy => "DiskCopy 4.2",
+            Self::Vhd => "dynamic VHD",
+            Self::Vdi => "VDI",
+            Self::Qcow2 => "qcow2",
+            Self::Vmdk => "VMDK",
         })
     }
 }

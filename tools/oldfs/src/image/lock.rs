@@ -1,9 +1,13 @@
 //! Keeps two writers off one image.
 //!
-//! Unix has two kinds of lock that do not see each other. We hold a `flock`.
-//! QEMU holds `fcntl` locks, so we test for those too, but keep none: that lets
-//! `blockzero run` hold its lock while its own QEMU opens the image.
+//! Unix has two kinds of lock. We hold a `flock`. QEMU holds `fcntl` locks, so
+//! we test for those too, but keep none: that lets `blockzero run` hold its lock
+//! while its own QEMU opens the image.
+//!
+//! On Linux's own filesystems the two kinds do not see each other. On NFS, macOS
+//! and the BSDs they do, even in one process. So the test comes before the `flock`.
 
+use super::mounted;
 use anyhow::{Result, bail};
 use rustix::fs::{FlockOperation, fcntl_lock, flock};
 use rustix::io::Errno;
@@ -12,16 +16,34 @@ use std::path::Path;
 
 /// Opens an image for writing. The lock lasts until the file is closed.
 pub fn open_exclusively(path: &Path) -> Result<File> {
+    mounted::refuse(path)?;
     let file = super::open_file(path, true)?;
-    let locked = flock(&file, FlockOperation::NonBlockingLockExclusive)
-        .and_then(|()| fcntl_lock(&file, FlockOperation::NonBlockingLockExclusive))
-        .and_then(|()| fcntl_lock(&file, FlockOperation::NonBlockingUnlock));
-    match locked {
-        Err(Errno::WOULDBLOCK | Errno::ACCESS) => {
-            bail!("the image is locked: it is in use by another writer or an emulator")
-        }
-        // Some shared folders have no locks at all, and must still be usable.
-        Ok(()) | Err(Errno::NOLCK | Errno::OPNOTSUPP | Errno::NOSYS) => Ok(file),
-        Err(error) => Err(error.into()),
+    if is_refused(test_fcntl(&file))?
+        || is_refused(flock(&file, FlockOperation::NonBlockingLockExclusive))?
+    {
+        bail!("the image is locked: it is in use by another writer or an emulator");
+    }
+    Ok(file)
+}
+
+/// Whether the `flock` that we hold on a file also keeps `fcntl` locks off it.
+pub fn blocks_fcntl(file: &File) -> bool {
+    is_refused(test_fcntl(file)).unwrap_or(false)
+}
+
+fn test_fcntl(file: &File) -> Result<(), Errno> {
+    fcntl_lock(file, FlockOperation::NonBlockingLockExclusive)?;
+    fcntl_lock(file, FlockOperation::NonBlockingUnlock)
+}
+
+fn is_refused(attempt: Result<(), Errno>) -> Result<bool> {
+    // Some shared folders have no locks at all, and must still be usable. Nor have devices
+    // on some systems.
+    const NO_LOCKS: [Errno; 5] =
+        [Errno::NOLCK, Errno::OPNOTSUPP, Errno::NOTSUP, Errno::NOSYS, Errno::INVAL];
+    match attempt {
+        Err(Errno::WOULDBLOCK | Errno::ACCESS) => Ok(true),
+        Err(error) if !NO_LOCKS.contains(&error) => Err(error.into()),
+        _ => Ok(false),
     }
 }

@@ -4,24 +4,38 @@
 //! unpacked into a nameless temporary file, and is never written. Writers lock
 //! the image; readers do not, so they may look at a volume that is in use.
 
+#[cfg(feature = "command")]
+mod archive;
+#[cfg_attr(raw_images_only, path = "compressed/absent.rs")]
+mod compressed;
 mod container;
-mod imagedisk;
+mod fields;
+mod floppy;
+mod foreign;
+mod identify;
 mod lock;
+mod losses;
+mod mounted;
 mod sparse;
-mod xz;
-mod zip;
+mod vm;
 
 pub use container::Container;
 
 use anyhow::{Context, Result, bail, ensure};
+use container::Codec;
+use foreign::{Class, Foreign};
 use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
+use identify::{Content, identify};
+use losses::Losses;
 use rustix::fs::OFlags;
+use rustix::io::Errno;
 use std::fs::{self, File, Permissions};
 use std::io::{self, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use tempfile::TempPath;
+use vm::vhd::Footer;
 
 /// The most that a compressed image may unpack to, unless the user says otherwise.
 pub const DEFAULT_UNPACK_LIMIT: u64 = 2 << 30;
@@ -39,9 +53,12 @@ pub struct Image {
     writable: bool,
     is_block_device: bool,
     containers: Vec<Container>,
-    damage: Vec<String>,
-    /// The stretches that an ImageDisk file has no good data for, in order.
-    unreadable: Vec<Range<u64>>,
+    losses: Losses,
+    /// The archive that the sectors hold, if they hold one in place of a volume.
+    #[cfg_attr(not(feature = "command"), allow(dead_code))]
+    archive: Option<Foreign>,
+    /// A fixed VHD's footer, which lies behind the sectors and must stay there.
+    footer: Option<Footer>,
     draft: Option<Draft>,
 }
 
@@ -59,30 +76,38 @@ impl Image {
     pub fn open(path: &Path, unpack_limit: u64) -> Result<Self> {
         naming(path, || {
             let mut image = Self::raw(open_file(path, false)?, false)?;
-            while let Some(container) = Container::of(&image.file)? {
-                ensure!(
-                    image.containers.len() < MAX_NESTING,
-                    "it is packed more than {MAX_NESTING} times over"
-                );
-                image.unpack(container, unpack_limit)?;
+            loop {
+                match identify(&image.file)? {
+                    Content::Container(container) => {
+                        image = image.unpack(container, unpack_limit)?
+                    }
+                    Content::Foreign(foreign) if foreign.class == Class::Encoding => {
+                        bail!(foreign.refusal(path, image.containers.first().copied()))
+                    }
+                    Content::Foreign(archive) => break image.archive = Some(archive),
+                    Content::Raw => break,
+                }
             }
-            Ok(image)
+            image.find_filler()
         })
     }
 
     /// Opens a raw image for writing, and keeps other writers out until it is dropped.
+    /// Refuses a container, an archive, and a disk that the host has mounted.
     pub fn open_writable(path: &Path) -> Result<Self> {
-        naming(path, || {
-            if let Some(container) = Container::of(&open_file(path, false)?)? {
-                bail!("{container} images are read-only; `oldfs unpack` makes a raw copy");
+        naming(path, || match identify(&open_file(path, false)?)? {
+            Content::Container(container) => {
+                bail!("{container} images are read-only; `oldfs unpack` makes a raw copy")
             }
-            Self::raw(lock::open_exclusively(path)?, true)
+            Content::Foreign(foreign) => bail!(foreign.advice(path, false)),
+            Content::Raw => Self::raw(lock::open_exclusively(path)?, true)?.find_filler(),
         })
     }
 
     /// Starts an image of `bytes` zeros, which takes the name `path` at [`commit`](Self::commit).
     /// Until then an older file of that name stays whole.
     ///
+    /// A fixed VHD that is large enough stays one.
     /// A block device cannot be replaced: it is written in place, and is not zeroed.
     pub fn create(path: &Path, bytes: u64) -> Result<Self> {
         naming(path, || {
@@ -91,7 +116,12 @@ impl Image {
             }
             let mut old = Self::raw(lock::open_exclusively(path)?, true)?;
             if !old.is_block_device {
-                return Self::draft(path.canonicalize()?, bytes, Some(old.file));
+                let mut image = Self::draft(path.canonicalize()?, bytes, Some(old.file))?;
+                if let Some(footer) = old.footer.filter(|footer| bytes <= footer.position) {
+                    image.file.write_all_at(&footer.bytes, footer.position)?;
+                    image.footer = Some(footer);
+                }
+                return Ok(image);
             }
             let room = crate::Size(old.bytes);
             ensure!(bytes <= old.bytes, "the device holds only {room}");
@@ -120,9 +150,31 @@ impl Image {
         &self.containers
     }
 
-    /// What was wrong with those containers, a sentence for each fault.
+    /// What was wrong with those containers or with the imaged disk, a sentence for each fault.
     pub fn damage(&self) -> &[String] {
-        &self.damage
+        &self.losses.damage
+    }
+
+    /// Whether a container is itself damaged. If not, [`damage`](Self::damage) tells only of
+    /// unreadable sectors, and each of those fails the read that needs it.
+    pub fn is_broken(&self) -> bool {
+        self.losses.is_broken
+    }
+
+    /// How an irregular floppy was laid out, a sentence for each choice.
+    pub fn notices(&self) -> &[String] {
+        &self.losses.notices
+    }
+
+    /// Whether this is a block device, which is written in place.
+    pub fn is_block_device(&self) -> bool {
+        self.is_block_device
+    }
+
+    /// Whether this writer's lock would refuse the locks of a QEMU that it starts, as on NFS.
+    /// That QEMU must then take none, and needs none.
+    pub fn lock_refuses_qemu(&self) -> bool {
+        self.writable && lock::blocks_fcntl(&self.file)
     }
 
     /// Writes the bare sectors to a file, for a program that knows no containers.
@@ -131,25 +183,26 @@ impl Image {
         let copy = Self::create(path, self.bytes)?;
         naming(path, || {
             ensure!(!copy.is_block_device, "a raw copy must be a regular file");
-            let mut source = &self.file;
-            source.rewind()?;
-            let copied = sparse::copy(&mut source, &copy.file, self.bytes)?;
-            copied.fault.map_or(Ok(()), |fault| Err(fault.into()))
+            copy.file.set_len(self.bytes)?;
+            sparse::copy_file(&self.file, &copy.file, self.bytes)
         })?;
         copy.commit()
     }
 
     fn raw(mut file: File, writable: bool) -> Result<Self> {
+        let footer = Footer::of_fixed(&file)?;
+        // A block device's metadata gives no length.
+        let length = file.seek(SeekFrom::End(0))?;
         Ok(Self {
-            // A block device's metadata gives no length.
-            bytes: file.seek(SeekFrom::End(0))?,
+            bytes: footer.as_ref().map_or(length, |footer| footer.position),
             is_block_device: file.metadata()?.file_type().is_block_device(),
             file,
             skew: 0,
             writable,
             containers: Vec::new(),
-            damage: Vec::new(),
-            unreadable: Vec::new(),
+            losses: Losses::default(),
+            archive: None,
+            footer,
             draft: None,
         })
     }
@@ -174,26 +227,28 @@ impl Image {
         Ok(image)
     }
 
-    fn unpack(&mut self, container: Container, limit: u64) -> Result<()> {
+    /// The image inside this one.
+    fn unpack(mut self, container: Container, limit: u64) -> Result<Self> {
+        ensure!(
+            self.containers.len() < MAX_NESTING,
+            "it is packed more than {MAX_NESTING} times over"
+        );
         let raw = tempfile::tempfile().context("making a temporary file to unpack into")?;
-        self.file.rewind()?;
-        let losses = container.unpack(&self.file, &raw, limit)?;
-        self.bytes = raw.metadata()?.len();
-        self.file = raw;
+        self.losses.nest(container.unpack(&self.file, &raw, limit)?);
         self.containers.push(container);
-        self.damage.extend(losses.summary);
-        self.unreadable = losses.unreadable;
-        Ok(())
+        Ok(Self { containers: self.containers, losses: self.losses, ..Self::raw(raw, false)? })
+    }
+
+    fn find_filler(mut self) -> Result<Self> {
+        if !self.is_block_device {
+            floppy::filler::find(&self.file, self.bytes, &mut self.losses)?;
+        }
+        Ok(self)
     }
 
     fn span(&self, first: Sector, bytes: &[u8]) -> Range<u64> {
         let start = first.offset().saturating_add(self.skew);
         start..start.saturating_add(bytes.len() as u64)
-    }
-
-    fn has_unreadable(&self, wanted: &Range<u64>) -> bool {
-        let index = (self.unreadable).partition_point(|bad| bad.end <= wanted.start);
-        (self.unreadable.get(index)).is_some_and(|bad| bad.start < wanted.end)
     }
 }
 
@@ -204,9 +259,14 @@ impl Image {
         naming(path, || Self::raw(lock::open_exclusively(path)?, true))
     }
 
-    /// The container that the bytes are still in.
-    pub(crate) fn container(&self) -> Result<Option<Container>> {
-        Container::of(&self.file)
+    /// What the bytes are, if they are no disk's sectors; and whether they encode a disk,
+    /// so that their length says nothing of its size.
+    pub(crate) fn wrapping(&self) -> Result<Option<(String, bool)>> {
+        Ok(match identify(&self.file)? {
+            Content::Raw => None,
+            Content::Container(container) => Some((format!("{container} data"), true)),
+            Content::Foreign(Foreign { name, class, .. }) => Some((name, class == Class::Encoding)),
+        })
     }
 
     /// Shifts the sectors so that one begins at this byte, and returns that one.
@@ -233,8 +293,11 @@ impl BlockDevice for Image {
         if wanted.end > self.bytes {
             return Err(DeviceError::PastEnd);
         }
-        if self.has_unreadable(&wanted) {
-            let cause = "the sector was unreadable when the disk was imaged";
+        if self.losses.unreadable.overlaps(&wanted) {
+            let cause = match self.is_broken() {
+                true => "the image has no good data for the sector",
+                false => "the sector was unreadable when the disk was imaged",
+            };
             return Err(DeviceError::Failed(cause.into()));
         }
         (self.file.read_exact_at(buffer, wanted.start)).map_err(failed)
@@ -250,6 +313,7 @@ impl BlockDevice for Image {
         }
         self.file.write_all_at(data, wanted.start).map_err(failed)?;
         self.bytes = self.bytes.max(wanted.end);
+        self.losses.unreadable.remove(&wanted);
         Ok(())
     }
 
@@ -262,7 +326,7 @@ impl BlockDevice for Image {
     }
 
     fn can_grow(&self) -> bool {
-        self.writable && !self.is_block_device
+        self.writable && !self.is_block_device && self.footer.is_none()
     }
 }
 
@@ -281,10 +345,17 @@ fn open_file(path: &Path, writable: bool) -> Result<File> {
         kind.is_file() || kind.is_block_device(),
         "an image must be a regular file or a block device"
     );
-    // On a block device, O_EXCL fails if the host has it mounted.
+    // On a block device, O_EXCL fails if the host has it mounted, and keeps the host from mounting it.
     let mut flags = OFlags::empty();
     flags.set(OFlags::EXCL, writable && kind.is_block_device());
     let mut options = File::options();
     options.read(true).write(writable);
-    Ok(options.custom_flags(flags.bits() as i32).open(path)?)
+    match options.custom_flags(flags.bits() as i32).open(path) {
+        Err(error) if Errno::from_io_error(&error) == Some(Errno::BUSY) => {
+            bail!(
+                "it is in use: the host has mounted it, or another writer holds it or a part of it"
+            )
+        }
+        file => Ok(file?),
+    }
 }

@@ -1,19 +1,13 @@
-//! Reads a tar archive for [`Put`].
+//! Unpacks a tar archive for [`Put`].
 //!
 //! Nothing is unpacked on the host, so owners and devices need no privilege.
 
 use super::{Original, Put, Zeros};
 use crate::path::{self, At};
+use crate::tar_reader::{Archive, Form, Member};
 use anyhow::{Context, Result, bail, ensure};
-use fsmod::{DeviceNumber, Follow, Ino, Kind};
+use fsmod::{Follow, Ino, Kind};
 use std::io::Read;
-use std::ops::Range;
-use tar::EntryType;
-
-type Member<'a, 'r> = tar::Entry<'a, &'r mut dyn Read>;
-
-const TAR_BLOCK: u64 = 512;
-const MAX_DIGITS: usize = 20;
 
 /// What the members so far have left for those to come.
 struct Unpacking {
@@ -23,28 +17,20 @@ struct Unpacking {
     directories: Vec<(Ino, Original)>,
 }
 
-/// The true name and size of a sparse file in a pax archive, from its extended header.
-#[derive(Default)]
-struct PaxSparse {
-    name: Option<Vec<u8>>,
-    size: Option<u64>,
-}
-
 impl Put<'_, '_> {
     /// Unpacks an archive at the volume's root.
     pub fn archive(&mut self, source: &mut dyn Read) -> Result<()> {
         const UNREADABLE: &str = "not a tar archive, or a damaged one";
         let mut unpacking =
             Unpacking { recent: (b"/".to_vec(), self.volume.root()), directories: Vec::new() };
-        for member in tar::Archive::new(&mut *source as &mut dyn Read).entries()? {
-            // An archive that ends inside a member has been reported with that member's name.
-            let mut member = member.or_else(|error| {
-                self.verdict()?;
-                Err(error).context(UNREADABLE)
-            })?;
-            let name = member.path_bytes().into_owned();
-            let outcome = self.member(&mut member, &mut unpacking);
-            self.tolerate(&name, outcome)?;
+        let mut archive = Archive::new(&mut *source);
+        // An archive that ends inside a member has been reported with that member's name.
+        while let Some(member) = archive.next_member().or_else(|error| {
+            self.verdict()?;
+            Err(error).context(UNREADABLE)
+        })? {
+            let outcome = self.member(&member, &mut archive, &mut unpacking);
+            self.tolerate(&member.name, outcome)?;
         }
         // A compressed archive's checksum comes after the last member.
         std::io::copy(source, &mut std::io::sink()).context(UNREADABLE)?;
@@ -54,56 +40,55 @@ impl Put<'_, '_> {
         self.verdict()
     }
 
-    fn member(&mut self, member: &mut Member, unpacking: &mut Unpacking) -> Result<()> {
-        let entry_type = member.header().entry_type();
-        if entry_type.is_pax_global_extensions() {
-            return Ok(());
-        }
-        let sparse = pax_sparse(member)?;
-        let path = from_root(sparse.name.as_deref().unwrap_or(&member.path_bytes()))?;
+    fn member(
+        &mut self,
+        member: &Member,
+        data: &mut dyn Read,
+        unpacking: &mut Unpacking,
+    ) -> Result<Ino> {
+        let path = from_root(&member.name)?;
         let (above, name) = path::split(&path);
         if above != unpacking.recent.0 {
             unpacking.recent = (above.to_vec(), path::make_directories(self.volume, above)?);
         }
-        let parent = unpacking.recent.1;
-        let target = member.link_name_bytes().unwrap_or_default().into_owned();
-        if entry_type.is_hard_link() {
-            let first = (self.volume.namei(&from_root(&target)?, Follow::No)).at(&target)?;
-            return self.link(parent, name, first).map(drop);
-        }
-        let original = original(member)?;
-        match original.node.kind {
+        let (parent, target) = (unpacking.recent.1, &member.target);
+        let kind = match member.form {
+            Form::Node(kind) => kind,
+            Form::HardLink => {
+                let first = (self.volume.namei(&from_root(target)?, Follow::No)).at(target)?;
+                return self.link(parent, name, first);
+            }
+            Form::Continuation => bail!("the file begins in an earlier volume of the archive"),
+        };
+        let mut original =
+            Original::new(kind, member.mode, member.owner, (member.mtime, member.mtime));
+        original.node.device = member.device;
+        match kind {
             Kind::Directory => {
                 let directory = self.directory(parent, name, &original)?;
                 unpacking.directories.push((directory, original));
                 unpacking.recent = ([&path[..], b"/"].concat(), directory);
                 Ok(directory)
             }
-            Kind::Symlink => self.symlink(parent, name, &original, &target),
-            Kind::File => self.node(parent, name, &original, |put, ino| {
-                put.member_contents(member, ino, sparse.size)
-            }),
+            Kind::Symlink => self.symlink(parent, name, &original, target),
+            Kind::File => self
+                .node(parent, name, &original, |put, ino| put.member_contents(member, data, ino)),
             _ => self.node(parent, name, &original, |_, _| Ok(())),
         }
-        .map(drop)
     }
 
-    fn member_contents(&mut self, member: &mut Member, ino: Ino, pax: Option<u64>) -> Result<()> {
-        let whole = 0..member.size();
-        // The tar crate spells out the holes of GNU's own sparse form as zeros.
-        let (ranges, size, zeros) = match pax {
-            Some(size) => (pax_map(member)?, size, Zeros::Skip),
-            None if member.header().entry_type().is_gnu_sparse() => {
-                (vec![whole], member.size(), Zeros::Skip)
+    fn member_contents(&mut self, member: &Member, data: &mut dyn Read, ino: Ino) -> Result<()> {
+        let whole = 0..member.size;
+        let (stretches, zeros) = match &member.stretches {
+            Some(stretches) => {
+                self.volume.truncate(ino, member.size)?;
+                (&stretches[..], Zeros::Skip)
             }
-            None => (vec![whole], member.size(), Zeros::Write),
+            None => (std::slice::from_ref(&whole), Zeros::Write),
         };
-        if zeros == Zeros::Skip {
-            self.volume.truncate(ino, size)?;
-        }
-        for range in ranges {
-            let end = self.copy(member, ino, range.clone(), zeros)?;
-            ensure!(end == range.end, "the archive is cut short");
+        for stretch in stretches {
+            let end = self.copy(data, ino, stretch.clone(), zeros)?;
+            ensure!(end == stretch.end, "the archive is cut short");
         }
         Ok(())
     }
@@ -117,68 +102,4 @@ fn from_root(name: &[u8]) -> Result<Vec<u8>> {
         path::push(&mut path, name);
     }
     Ok(path)
-}
-
-fn original(member: &Member) -> Result<Original> {
-    let header = member.header();
-    let kind = match header.entry_type() {
-        // The first tars had no type for a directory.
-        EntryType::Regular if member.path_bytes().ends_with(b"/") => Kind::Directory,
-        EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => Kind::File,
-        EntryType::Directory => Kind::Directory,
-        EntryType::Symlink => Kind::Symlink,
-        EntryType::Char => Kind::CharDevice,
-        EntryType::Block => Kind::BlockDevice,
-        EntryType::Fifo => Kind::Fifo,
-        other => bail!("a member of unknown type {:?}", char::from(other.as_byte())),
-    };
-    let owner = (header.uid()?.try_into()?, header.gid()?.try_into()?);
-    let mtime = header.mtime()?.cast_signed();
-    let mut original = Original::new(kind, header.mode()?, owner, (mtime, mtime));
-    if kind.is_device() {
-        original.node.device = DeviceNumber {
-            major: header.device_major()?.unwrap_or(0),
-            minor: header.device_minor()?.unwrap_or(0),
-        };
-    }
-    Ok(original)
-}
-
-fn pax_sparse(member: &mut Member) -> Result<PaxSparse> {
-    let mut sparse = PaxSparse::default();
-    for extension in member.pax_extensions()?.into_iter().flatten().flatten() {
-        match extension.key_bytes() {
-            b"GNU.sparse.name" => sparse.name = Some(extension.value_bytes().to_vec()),
-            b"GNU.sparse.realsize" => sparse.size = Some(extension.value()?.parse()?),
-            b"GNU.sparse.size" => bail!("a sparse file in pax form 0.x; archive it in form 1.0"),
-            _ => {}
-        }
-    }
-    Ok(sparse)
-}
-
-/// Reads the map that opens a sparse member: a count, then each stretch's offset
-/// and length, a decimal number to a line, padded to a whole block.
-fn pax_map(member: &mut Member) -> Result<Vec<Range<u64>>> {
-    let mut consumed = 0;
-    let mut number = || -> Result<u64> {
-        let mut digits = String::new();
-        loop {
-            let mut byte = [0];
-            member.read_exact(&mut byte)?;
-            consumed += 1;
-            if byte == *b"\n" || digits.len() > MAX_DIGITS {
-                return digits.parse().context("a damaged map of a sparse file");
-            }
-            digits.push(byte[0].into());
-        }
-    };
-    let mut ranges = Vec::new();
-    for _ in 0..number()? {
-        let start = number()?;
-        ranges.push(start..start.saturating_add(number()?));
-    }
-    let padding = u64::next_multiple_of(consumed, TAR_BLOCK) - consumed;
-    member.read_exact(&mut vec![0; padding as usize])?;
-    Ok(ranges)
 }

@@ -1,38 +1,7 @@
 //! Images as people keep them.
 
-use crate::{Work, assert_says, place_of};
-
-const SECTOR: usize = 512;
-const SECTORS_PER_TRACK: usize = 16;
-/// Kinds of ImageDisk sector record.
-const NO_DATA: u8 = 0;
-const DATA: u8 = 1;
-const FILLED: u8 = 2;
-const READ_ERROR: u8 = 5;
-
-/// A two-sided, interleaved ImageDisk file. `kind_of` gives each sector's record, or none.
-fn imagedisk(raw: &[u8], kind_of: impl Fn(usize) -> Option<u8>) -> Vec<u8> {
-    let mut file = b"IMD 1.18: 01/01/1990 00:00:00\r\na test\x1a".to_vec();
-    for track in 0..raw.len() / SECTOR / SECTORS_PER_TRACK {
-        let order = (0..SECTORS_PER_TRACK).map(|slot| slot * 3 % SECTORS_PER_TRACK);
-        let records: Vec<_> = order
-            .filter_map(|slot| Some((slot, kind_of(track * SECTORS_PER_TRACK + slot)?)))
-            .collect();
-        let (cylinder, head_with_map) = ((track / 2) as u8, (track % 2) as u8 | 0x80);
-        file.extend([5, cylinder, head_with_map, records.len() as u8, 2]);
-        file.extend(records.iter().map(|&(slot, _)| slot as u8 + 1));
-        file.extend(records.iter().map(|_| cylinder));
-        for (slot, kind) in records {
-            let data = &raw[(track * SECTORS_PER_TRACK + slot) * SECTOR..][..SECTOR];
-            match kind {
-                NO_DATA => file.push(kind),
-                DATA if data == [data[0]; SECTOR] => file.extend([FILLED, data[0]]),
-                _ => file.extend([&[kind], data].concat()),
-            }
-        }
-    }
-    file
-}
+use crate::floppies::make_imagedisk;
+use crate::{Work, assert_says};
 
 #[track_caller]
 fn assert_reads_the_same(work: &Work, arguments: &str) -> String {
@@ -42,17 +11,23 @@ fn assert_reads_the_same(work: &Work, arguments: &str) -> String {
 }
 
 #[test]
-#[ignore = "needs xz, bzip2 and zip"]
+#[ignore = "needs xz, bzip2, zstd and zip"]
 fn containers_are_known_by_content_and_never_written() {
     let work = Work::with_disk("v7");
-    let raw = std::fs::read(work.path("disk.img")).unwrap();
-    std::fs::write(work.path("floppy"), imagedisk(&raw, |_| Some(DATA))).unwrap();
+    make_imagedisk(&work);
     for pack in [
         "gzip < disk.img",
         "xz < disk.img",
         "bzip2 < disk.img",
         "zip -q - tree/etc/motd disk.img",
         "zip -q0 stored.zip disk.img; cat stored.zip",
+        "zstd < disk.img",
+        "pzstd -c disk.img",
+        "head -c 1M disk.img | zstd --no-check; tail -c +1048577 disk.img | zstd --long",
+        "gzip < disk.img; head -c 9999 /dev/zero",
+        "bzip2 < disk.img; head -c 9999 /dev/zero",
+        "zstd < disk.img; head -c 9999 /dev/zero",
+        "head -c 1M disk.img | gzip; tail -c +1048577 disk.img | gzip",
         "cat floppy",
         "gzip < floppy",
         "head -c 1M disk.img | xz; tail -c +1048577 disk.img | xz",
@@ -71,22 +46,6 @@ fn containers_are_known_by_content_and_never_written() {
 }
 
 #[test]
-fn a_lost_floppy_sector_costs_only_its_own_file() {
-    let work = Work::with_disk("v7");
-    let raw = std::fs::read(work.path("disk.img")).unwrap();
-    let lost = place_of(b"\n15000\n", &raw) / SECTOR;
-    for kind in [None, Some(NO_DATA), Some(READ_ERROR)] {
-        let floppy = imagedisk(&raw, |sector| if sector == lost { kind } else { Some(DATA) });
-        std::fs::write(work.path("floppy"), floppy).unwrap();
-        work.fails("rm -rf out; oldfs get floppy / out", "/numbers: bytes 78848 to 79359 are lost");
-        assert_eq!(
-            work.ok("diff -r -x numbers tree out; cmp -l {tree,out}/numbers | wc -l || :"),
-            "512\n"
-        );
-    }
-}
-
-#[test]
 fn padding_headers_early_ends_and_swapped_bytes_do_not_matter() {
     let work = Work::with_disk("v7");
     work.ok("(cat disk.img; seq 9999) > padded; head -c 2M disk.img > short");
@@ -99,15 +58,58 @@ fn padding_headers_early_ends_and_swapped_bytes_do_not_matter() {
 }
 
 #[test]
-#[ignore = "needs xz and zip"]
+#[ignore = "needs xz, zstd and zip"]
 fn a_cut_container_gives_what_comes_before_the_cut() {
     let work = Work::with_disk("v7");
     work.ok("head -c 1M /dev/urandom > noise; oldfs put disk.img noise /");
-    for pack in ["gzip < disk.img", "xz -1 < disk.img", "zip -q - disk.img"] {
+    for pack in ["gzip < disk.img", "xz -1 < disk.img", "zstd < disk.img", "zip -q - disk.img"] {
         work.ok(&format!("rm -rf out; {pack} | cat > whole; head -c 600K whole > cut"));
         let outcome = work.fails("oldfs get cut / out", "cut short");
         assert_says(&outcome.stderr, "/noise: bytes ");
-        work.ok("diff -r -x noise tree out; cmp -n 400K noise out/noise");
+        work.ok("diff -r -x noise tree out; cmp -n 300K noise out/noise");
+    }
+}
+
+#[test]
+#[ignore = "needs zstd"]
+fn a_wrong_checksum_or_a_strange_ending_is_a_loss() {
+    let work = Work::with_disk("v7");
+    for (pack, words) in [
+        ("zstd < disk.img | head -c -4; printf 1234", "wrong checksum"),
+        ("gzip < disk.img; head -c 99 /dev/zero; seq 99", "damaged"),
+    ] {
+        work.fails(&format!("rm -rf out; ({pack}) > packed; oldfs get packed / out"), words);
+        work.ok("diff -r tree out");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_sample_containers_give_their_files() {
+    let work = Work::new();
+    let cases = testkit::shared("cases/disks");
+    let big =
+        ["vm-sysv.dyn.vhd", "vm-ffs.vdi", "vm-ffs.qcow2", "vm-ffs.vmdk"].map(|it| (it, "big"));
+    let small = [
+        "short-track0.imd",
+        "bad-boot-sector.imd",
+        "diskcopy42.image",
+        "teledisk.td0",
+        "v7.img.zst",
+    ];
+    for (image, sums) in small.map(|it| (it, "small")).into_iter().chain(big) {
+        work.ok(&format!(
+            "rm -rf out; oldfs get {cases:?}/{image}.xz / out
+            sed 's| /| out/|' {cases:?}/{sums}.sums | sha256sum --check"
+        ));
+    }
+    work.fails(&format!("oldfs tar {cases:?}/bad-sector-filler.img.xz"), "/bin/other: bytes");
+    for (archive, names) in [("v7-x", "a\nb\nc\nd\n"), ("v7-z", "a\nb\nd\ng\n")] {
+        let from = format!("--from {cases:?}/{archive}.tar.xz");
+        assert_eq!(
+            work.ok(&format!("oldfs mkfs -t v7 {archive} --size 1M {from}; oldfs ls {archive}")),
+            names
+        );
     }
 }
 

@@ -1,15 +1,20 @@
 //! The `oldfs` command, run from a shell as a user would.
 
+mod archives;
 mod containers;
 mod copying;
 mod damage;
 mod editing;
+mod floppies;
+mod foreign;
+mod in_use;
 mod killed;
 mod manners;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod samples;
 mod seeing;
+mod virtual_disks;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

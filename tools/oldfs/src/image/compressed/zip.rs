@@ -3,7 +3,7 @@
 //! Archives often hold a README or a checksum as well, so the image is the one
 //! member that is far larger than the rest.
 
-use super::sparse::check_limit;
+use crate::image::sparse::check_limit;
 use anyhow::{Context, Result, bail, ensure};
 use flate2::CrcReader;
 use fsmod::Escaped;

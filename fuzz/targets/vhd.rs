@@ -1,0 +1,4 @@
+//! The reader of dynamic VHD.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| fuzz::container::open(input, 0, b"conectix"));
