@@ -55,7 +55,10 @@ fn main(boot_info: &'static mut BootInfo) -> ! {
         power::fail()
     });
     let ending = match boot::run_init(&mut kernel) {
-        Ok(()) => Some(kernel.run()),
+        Ok(()) => {
+            host::report_booted();
+            Some(kernel.run())
+        }
         Err(error) => {
             log!("boot failed: {error}");
             None

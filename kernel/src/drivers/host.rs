@@ -20,7 +20,7 @@ const NAME_LENGTH: usize = 56;
 
 // SAFETY: used only under the runner, which has put byte sinks at these ports.
 const RUNNER: Ports = unsafe { Ports::new(0) };
-/// Takes one byte to say that the kernel runs, and later one with the exit status.
+/// Takes one byte to say that init starts, and later one with the exit status.
 const STATUS_PORT: u16 = 0xe8;
 const OUTPUT_PORT: u16 = 0xe9;
 const EXIT_PORT: u16 = 0xf4;
@@ -78,10 +78,17 @@ fn list_files() -> Option<Files> {
     Some(files).filter(|files| files.terminal.is_some())
 }
 
-/// Looks for the runner, and tells it that the kernel has started.
+/// Looks for the runner.
 pub(super) fn init() {
     if let Some(files) = list_files() {
         FILES.call_once(|| files);
+    }
+}
+
+/// Tells the runner that the boot is over. Without interrupts it is not: the next wait would never end.
+pub fn report_booted() {
+    while FILES.is_completed() && !super::irq::any_has_come() {
+        crate::cpu::wait_for_interrupt();
     }
     send(STATUS_PORT, &[0]);
 }

@@ -5,6 +5,7 @@
 //! or wrongly routed makes the disk slower, and never makes it hang.
 
 use super::clock;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use core::time::Duration;
 use pic8259::ChainedPics;
 use spin::Mutex;
@@ -65,8 +66,16 @@ pub fn mask(line: u8) {
     controllers.set_open(others);
 }
 
+static ANY_HAS_COME: AtomicBool = AtomicBool::new(false);
+
+/// Whether an interrupt has ever arrived.
+pub fn any_has_come() -> bool {
+    ANY_HAS_COME.load(Relaxed)
+}
+
 /// Lets the controllers deliver the next interrupt.
 pub fn acknowledge(line: u8) {
+    ANY_HAS_COME.store(true, Relaxed);
     let chips = &mut CONTROLLERS.lock().chips;
     // SAFETY: handlers do not nest, so even after a spurious interrupt there is
     // no other one in service for this to end by mistake.

@@ -5,6 +5,7 @@
 
 mod disks;
 pub mod janitor;
+mod last_line;
 mod qemu;
 mod supervise;
 mod symbols;
@@ -48,6 +49,9 @@ pub struct Arguments {
     /// Run these in the shell, then power off; standard output and the exit status are theirs
     #[arg(long = "run", value_name = "COMMANDS", allow_hyphen_values = true)]
     commands: Option<OsString>,
+    /// With --run, give up if the boot has not reached init after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 60, value_parser = clap::value_parser!(u32).range(1..))]
+    boot_limit: u32,
     /// Wait for a debugger, and print the command that attaches it
     #[arg(long)]
     gdb: bool,

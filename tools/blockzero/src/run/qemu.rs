@@ -21,7 +21,7 @@ use std::{
 };
 
 pub const PROGRAM: &str = "qemu-system-x86_64";
-/// Takes a byte when the kernel has started, and another with the exit status.
+/// Takes a byte when the kernel starts init, and another with the exit status.
 pub const STATUS_PORT: u16 = 0xe8;
 /// Takes the standard output of `--run`.
 pub const OUTPUT_PORT: u16 = 0xe9;
@@ -44,6 +44,10 @@ impl Machine {
         let mut machine = Self { command: Command::new(PROGRAM), inherited: Vec::new() };
         machine.command.args(["-nodefaults", "-no-user-config"]);
         machine.option("-name", "Blockzero").option("-m", "512M");
+        ensure!(
+            !arguments.kvm || cfg!(all(target_os = "linux", target_arch = "x86_64")),
+            "--kvm needs an x86-64 Linux host"
+        );
         machine.option("-accel", if arguments.kvm { "kvm" } else { "tcg" });
         // Someone else's kernel may well want a framebuffer.
         if arguments.display || arguments.root.is_some() {

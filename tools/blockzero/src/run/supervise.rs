@@ -3,13 +3,14 @@
 //! A thread reads each stream, and tells the main thread what matters.
 
 use super::qemu::{Machine, OUTPUT_PORT, STATUS_PORT};
-use super::{Arguments, janitor::Janitor, symbols::Annotator};
+use super::{Arguments, janitor::Janitor, last_line::LastLine, symbols::Annotator};
 use anyhow::{Context, Result};
 use rustix::process::{Pid, Signal, kill_process};
 use std::io::{self, ErrorKind, IsTerminal, PipeReader, Read, Write};
 use std::os::fd::AsFd;
 use std::process::{Child, ChildStdout, ExitCode, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{path::Path, thread};
 
@@ -19,15 +20,16 @@ const MACHINE_FAILED: u8 = 125;
 const OUTPUT_CLOSED: u8 = 141;
 const CONTROL_C: u8 = 3;
 
-const BOOT_LIMIT: Duration = Duration::from_secs(60);
 /// How long the guest gets to shut down once nobody reads its output.
-const SHUTDOWN_LIMIT: Duration = Duration::from_secs(10);
-/// How long piped input is held back for a kernel that never says that it has started.
+const SHUTDOWN_LIMIT: Duration = Duration::from_secs(60);
+/// How long piped input is held back for a disk given with `--root`, whose kernel
+/// may never say that it has booted.
 const INPUT_DELAY: Duration = Duration::from_secs(5);
 const FULL_TERMINAL_PAUSE: Duration = Duration::from_millis(1);
 
 enum Event {
-    KernelStarted,
+    /// The kernel is starting init.
+    Booted,
     Status(u8),
     /// Our standard output takes no more.
     OutputFailed(io::Error),
@@ -49,12 +51,16 @@ pub fn supervise(
     let mut qemu = machine.start(input, &arguments.qemu)?;
     janitor.watch(Some(&qemu));
     let console = qemu.stdout.take().context("QEMU has no output")?;
-    let inbox = start_readers(console, status_port, output_port, Annotator::new(root));
+    let last_line = Arc::default();
+    let annotator = Annotator::new(root);
+    let inbox = start_readers(console, status_port, output_port, annotator, Arc::clone(&last_line));
 
+    let boot_limit = Duration::from_secs(arguments.boot_limit.into());
     let reported = if batch {
-        follow_batch(&mut qemu, &inbox, arguments.gdb)
+        follow_batch(&mut qemu, &inbox, (!arguments.gdb).then_some(boot_limit), &last_line)
     } else {
-        follow_session(&mut qemu, &inbox)
+        let input_delay = if arguments.root.is_some() { INPUT_DELAY } else { boot_limit };
+        follow_session(&mut qemu, &inbox, input_delay)
     };
     let ended = qemu.wait().context("lost track of QEMU")?;
     janitor.watch(None);
@@ -72,6 +78,7 @@ fn start_readers(
     status_port: PipeReader,
     output_port: Option<PipeReader>,
     mut annotator: Annotator,
+    last_line: Arc<Mutex<LastLine>>,
 ) -> Receiver<Event> {
     let (events, inbox) = mpsc::channel();
     let [for_status, for_output, for_console] = [(); 3].map(|()| events.clone());
@@ -84,6 +91,7 @@ fn start_readers(
         return inbox;
     };
     let plain = move |bytes: &[u8]| {
+        last_line.lock().unwrap_or_else(PoisonError::into_inner).follow(bytes);
         annotator.annotate(bytes).into_iter().filter(|&byte| byte != b'\r').collect()
     };
     thread::spawn(move || {
@@ -101,17 +109,22 @@ fn failed(cause: &str) -> ExitCode {
 }
 
 /// Follows a `--run` to its end, and returns the status that the guest gave.
-fn follow_batch(qemu: &mut Child, inbox: &Receiver<Event>, debugging: bool) -> Result<Option<u8>> {
-    let mut deadline = (!debugging).then(|| Instant::now() + BOOT_LIMIT);
+fn follow_batch(
+    qemu: &mut Child,
+    inbox: &Receiver<Event>,
+    boot_limit: Option<Duration>,
+    last_line: &Mutex<LastLine>,
+) -> Result<Option<u8>> {
+    let mut deadline = boot_limit.map(|limit| Instant::now() + limit);
     let mut outcome = Ok(None);
     let mut output_error = None;
     loop {
         let patience = deadline
             .map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
         match inbox.recv_timeout(patience) {
-            Ok(Event::KernelStarted) => deadline = None,
+            Ok(Event::Booted) if output_error.is_none() => deadline = None,
             Ok(Event::Status(status)) => outcome = Ok(Some(status)),
-            Ok(Event::MessagesLost) => {}
+            Ok(Event::Booted | Event::MessagesLost) => {}
             Ok(Event::OutputFailed(error)) => {
                 // Interrupt the commands, so that the guest closes its disks properly.
                 qemu.stdin.as_mut().map(|console| console.write_all(&[CONTROL_C]));
@@ -120,7 +133,17 @@ fn follow_batch(qemu: &mut Child, inbox: &Receiver<Event>, debugging: bool) -> R
             }
             Err(RecvTimeoutError::Timeout) => {
                 qemu.kill()?;
-                outcome = Err(anyhow::anyhow!("the kernel did not start within {BOOT_LIMIT:?}"));
+                // Let the readers pass on what is left.
+                while inbox.recv_timeout(SHUTDOWN_LIMIT).is_ok() {}
+                let last_line = last_line.lock().unwrap_or_else(PoisonError::into_inner);
+                if last_line.is_open() {
+                    let _ = writeln!(io::stderr());
+                }
+                outcome = Err(anyhow::anyhow!(
+                    "the boot did not reach init within {} s (--boot-limit); {}",
+                    boot_limit.unwrap_or_default().as_secs(),
+                    last_line.describe()
+                ));
                 break;
             }
             Err(RecvTimeoutError::Disconnected) => break,
@@ -134,16 +157,20 @@ fn follow_batch(qemu: &mut Child, inbox: &Receiver<Event>, debugging: bool) -> R
 }
 
 /// Follows an interactive run to its end, and returns the status that the guest gave.
-fn follow_session(qemu: &mut Child, inbox: &Receiver<Event>) -> Result<Option<u8>> {
+fn follow_session(
+    qemu: &mut Child,
+    inbox: &Receiver<Event>,
+    input_delay: Duration,
+) -> Result<Option<u8>> {
     // The firmware and the loader would eat input that came before the kernel.
-    let first = inbox.recv_timeout(INPUT_DELAY).ok();
+    let first = inbox.recv_timeout(input_delay).ok();
     if let Some(mut console) = qemu.stdin.take() {
         thread::spawn(move || io::copy(&mut io::stdin(), &mut console));
     }
     let mut reported = None;
     for event in first.into_iter().chain(inbox) {
         match event {
-            Event::KernelStarted => reported = None,
+            Event::Booted => reported = None,
             Event::Status(status) => reported = Some(status),
             Event::MessagesLost => {}
             Event::OutputFailed(_) => {
@@ -156,11 +183,10 @@ fn follow_session(qemu: &mut Child, inbox: &Receiver<Event>) -> Result<Option<u8
     Ok(reported)
 }
 
-/// Each boot sends two bytes: one as the kernel starts, and the status as it ends.
+/// Each boot sends two bytes: one as init starts, and the status as it ends.
 fn read_status(port: impl Read, events: &Sender<Event>) {
     for (index, byte) in io::BufReader::new(port).bytes().map_while(Result::ok).enumerate() {
-        let _ =
-            events.send(if index % 2 == 0 { Event::KernelStarted } else { Event::Status(byte) });
+        let _ = events.send(if index % 2 == 0 { Event::Booted } else { Event::Status(byte) });
     }
 }
 

@@ -64,6 +64,19 @@ fn no_init() {
     failed_boot(|disk| remove(disk, "/bin", "init"), "/bin/init");
 }
 
+/// With no interrupt controller, the kernel starts and then waits for ever.
+#[test]
+fn a_boot_that_never_reaches_init_ends_with_the_guests_last_words() {
+    let outcome =
+        Guest::new().run_with(&["--boot-limit", "5", "--", "-M", "pc,pic=off"], "echo up");
+    assert_machine_failed(&outcome, "the boot did not reach init within 5 s");
+    // How far it gets in that time depends on the host.
+    let mut lines = outcome.stderr.lines().rev().filter(|line| !line.is_empty());
+    let (message, before) = (lines.next().unwrap(), lines.next());
+    let end = before.map_or("said nothing".into(), |line| format!("last said: {}", line.trim()));
+    assert!(message.ends_with(&end), "{outcome:?}");
+}
+
 #[test]
 fn a_panic_names_its_functions_and_fails() {
     let guest = Guest::new();
