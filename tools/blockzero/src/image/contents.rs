@@ -5,7 +5,7 @@
 
 use super::boot_area;
 use crate::guest;
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use fsmod::{Attributes, BlockDevice, ErrorKind, Follow, Kind, SECTOR_SIZE, Sector, Volume};
 use oldfs::PutOptions;
 use std::{
@@ -117,5 +117,15 @@ fn is_unedited(volume: &mut Volume<'_>, path: &str, last: &Record) -> Result<boo
 /// Copies in the folders of `--add`. The host's owners mean nothing there.
 pub fn add(volume: &mut Volume<'_>, folders: &[PathBuf]) -> Result<()> {
     let options = PutOptions { owner: Some((ROOT, ROOT)) };
-    folders.iter().try_for_each(|folder| oldfs::put_contents(volume, folder, b"/", &options))
+    let put = |folder: &PathBuf| oldfs::put_contents(volume, folder, b"/", &options);
+    folders.iter().try_for_each(put).map_err(|error| {
+        // The copy goes on after a failure, and reports them all as one text.
+        let causes = format!("{error:#}");
+        match causes.contains("name too long") || causes.contains("hold a symbolic link") {
+            true => {
+                anyhow!("{causes}; a root made with --fs ffs44 has long names and symbolic links")
+            }
+            false => error,
+        }
+    })
 }

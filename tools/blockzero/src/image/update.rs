@@ -12,9 +12,9 @@ use fsmod::{
 use oldfs::Image;
 use std::path::{Path, PathBuf};
 
-/// Puts this build's boot code, kernel and programs on the disk, then `add`.
+/// Puts this build's boot code, kernel and programs on the disk.
 /// If they are there already, it writes nothing.
-pub fn update_root(path: &Path, add: &[PathBuf]) -> Result<()> {
+pub fn update_root(path: &Path) -> Result<()> {
     let mut disk = Image::open_writable(path)?;
     let (root, boot) = partitions(&mut disk)?;
     let last = Record::read(&mut disk)?;
@@ -28,21 +28,17 @@ pub fn update_root(path: &Path, add: &[PathBuf]) -> Result<()> {
         // A full disk must still boot, or its owner could never make room.
         Err(error) => eprintln!("blockzero: the root keeps parts of an older build: {error:#}"),
     }
-    add_to(&mut disk, root, add)
+    Ok(())
 }
 
 /// Copies the contents of the folders to the disk's root, and nothing else.
 pub fn add_to_root(path: &Path, add: &[PathBuf]) -> Result<()> {
-    let mut disk = Image::open_writable(path)?;
-    let (root, _) = partitions(&mut disk)?;
-    add_to(&mut disk, root, add)
-}
-
-fn add_to(disk: &mut Image, root: Partition, add: &[PathBuf]) -> Result<()> {
     if add.is_empty() {
         return Ok(());
     }
-    change_closed(disk, root, |volume| contents::add(volume, add))
+    let mut disk = Image::open_writable(path)?;
+    let (root, _) = partitions(&mut disk)?;
+    change_closed(&mut disk, root, |volume| contents::add(volume, add))
 }
 
 /// The root's partition and the kernel's, which are often the same.

@@ -68,9 +68,7 @@ fn given_root(path: &Path, arguments: &Arguments, scratch: &Path) -> Result<Disk
          to look into this one, name it without --root",
         path.display()
     );
-    if !arguments.add.is_empty() {
-        image::add_to_root(&raw, &arguments.add)?;
-    }
+    image::add_to_root(&raw, &arguments.add)?;
     Disk::writable(&raw, None)
 }
 
@@ -99,8 +97,10 @@ fn kept_root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
     if arguments.fresh || !path.exists() {
         image::make_root(&path, arguments.format, &arguments.add)?;
     } else {
-        image::update_root(&path, &arguments.add)
+        image::update_root(&path)
             .with_context(|| format!("cannot update {} (--fresh makes it anew)", path.display()))?;
+        image::add_to_root(&path, &arguments.add)
+            .with_context(|| format!("cannot add to {}", path.display()))?;
     }
     Disk::writable(&path, Some(claim))
 }

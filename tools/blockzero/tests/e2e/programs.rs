@@ -1,6 +1,7 @@
 //! The shell and the small programs, judged by dash and GNU's programs.
 
 use crate::harness::{Guest, Outcome, Session};
+use crate::samples::{volume, write_executable};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{collections::BTreeSet, fs};
@@ -100,6 +101,41 @@ fn mistakes_get_one_line_that_names_the_cause() {
     let outcome = Guest::new().run(&script);
     assert_eq!(outcome.text(), "failed\n".repeat(mistakes.len()));
     mistakes.iter().for_each(|(_, message)| outcome.assert_says(message));
+}
+
+#[test]
+fn a_pdp11_program_is_named_as_one() {
+    let guest = Guest::with(&["--add", "add"]);
+    write_executable(&guest.path("add/old"), include_bytes!("../../../../boot/pdp11/bin/sample"));
+    write_executable(&guest.path("add/vax"), &[7, 1, 0, 0, 0, 4, 0, 0]);
+    let outcome = guest.run("/old; echo $?; env /old; echo $?; /vax; echo $?");
+    assert_eq!(outcome.text(), "126\n".repeat(3));
+    for caller in ["sh", "env"] {
+        outcome.assert_says(&format!("{caller}: /old: this is a PDP-11 program"));
+    }
+    assert_eq!(outcome.stderr.matches("blockzero pdp11 run").count(), 2, "{outcome:?}");
+    outcome.assert_says("/vax: this is a binary file");
+}
+
+#[test]
+fn only_the_roots_own_limits_point_to_ffs44() {
+    const ADVICE: &str = "--fs ffs44";
+    let guest = Guest::with(&["--rw", "image"]);
+    guest.write("image", volume(1 << 20, &[]));
+    let refused = ["touch fifteen-letters", "echo >/tmp/fifteen-letters", "ln -s /bin/sh link"];
+    let unhelped = ["touch /mnt/1/fifteen-letters", &format!("touch {:0256}", 0), "ln /bin dir"];
+    for (commands, count) in [(refused, 3), (unhelped, 0)] {
+        let outcome = guest.run(&commands.map(|line| format!("{line} || echo no\n")).concat());
+        assert_eq!(outcome.text(), "no\n".repeat(3));
+        assert_eq!(outcome.stderr.matches(ADVICE).count(), count, "{outcome:?}");
+    }
+    guest.write("long/fifteen-letters", "");
+    guest.write("linked/file", "");
+    std::os::unix::fs::symlink("file", guest.path("linked/link")).unwrap();
+    for folder in ["long", "linked"] {
+        guest.run_with(&["--add", folder], "").assert_fails(ADVICE);
+    }
+    guest.run_with(&["--fs", "ffs44", "--add", "long"], &refused.join(" && ")).text();
 }
 
 #[test]
