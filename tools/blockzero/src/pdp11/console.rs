@@ -18,10 +18,14 @@ use std::{thread, time::Duration};
 
 const CONTROL_E: u8 = 5;
 
-/// Output that stops for this long in the middle of a line is a prompt.
-const PROMPT_PAUSE: Duration = Duration::from_millis(40);
-/// The same, before the machine is stopped.
-const LAST_PROMPT_PAUSE: Duration = Duration::from_secs(1);
+/// Output that stops for this long in the middle of a line is a prompt. A busy
+/// host makes shorter pauses anywhere.
+const PROMPT_PAUSE: Duration = Duration::from_secs(1);
+/// A line that is a well-known prompt and no more needs only a short pause.
+const KNOWN_PROMPTS: [&[u8]; 7] = [b"boot> ", b"# ", b"$ ", b"% ", b": ", b"@", b"login: "];
+const KNOWN_PROMPT_PAUSE: Duration = Duration::from_millis(40);
+/// More than the longest of them.
+const LINE_KEPT: usize = 16;
 /// After this much silence a script goes on without one. V7's own block 0 has none.
 const NO_PROMPT_PAUSE: Duration = Duration::from_secs(5);
 /// How long to wait for a key's echo. A password has none.
@@ -104,6 +108,8 @@ struct Typist {
     waiting: VecDeque<u8>,
     input_ended: bool,
     progress: Progress,
+    /// How the line that the machine is printing begins.
+    line: Vec<u8>,
 }
 
 impl Typist {
@@ -114,6 +120,7 @@ impl Typist {
             waiting: VecDeque::new(),
             input_ended: false,
             progress: Progress::Working,
+            line: Vec::new(),
         }
     }
 
@@ -145,8 +152,9 @@ impl Typist {
 
     /// How much silence shows that the machine wants input.
     fn pause(&self) -> Duration {
+        let is_known = KNOWN_PROMPTS.contains(&&self.line[..]);
         match self.progress {
-            Progress::MaybePrompting if self.waiting.is_empty() => LAST_PROMPT_PAUSE,
+            Progress::MaybePrompting if is_known && !self.waiting.is_empty() => KNOWN_PROMPT_PAUSE,
             Progress::MaybePrompting => PROMPT_PAUSE,
             Progress::EchoingKey => ECHO_PAUSE,
             _ => NO_PROMPT_PAUSE,
@@ -155,6 +163,11 @@ impl Typist {
 
     fn show(&mut self, text: &[u8]) -> io::Result<()> {
         for byte in text {
+            match byte {
+                b'\n' => self.line.clear(),
+                b' '..=b'~' if self.line.len() < LINE_KEPT => self.line.push(*byte),
+                _ => {}
+            }
             self.progress = match (self.progress, byte) {
                 (Progress::Listening | Progress::EchoingKey, _) => Progress::Listening,
                 (_, b'\n') => Progress::Working,

@@ -4,6 +4,7 @@
 
 mod bootstrap;
 mod console;
+mod hint;
 mod install;
 mod run;
 

@@ -4,7 +4,7 @@
 //! `--rw` a link to it, so no name of the user's ever passes through its parser.
 
 use super::bootstrap::{self, Bootstrap, Drive, read_sector, words};
-use super::{console, install};
+use super::{console, hint, install};
 use crate::run::janitor::Janitor;
 use anyhow::{Context, Result, bail, ensure};
 use fsmod::{BlockDevice, Format, MkfsOptions, Options, SECTOR_SIZE, Sector, Volume};
@@ -58,9 +58,12 @@ pub fn main(arguments: &Arguments) -> Result<()> {
     fs::write(scratch.path().join(SCRIPT), machine.script())?;
     crate::install::ensure("pdp11", "simh")?;
 
-    let Machine { cpu, drive, unit } = machine;
+    let Machine { cpu, drive, unit, hint } = machine;
     let changes = if arguments.rw { "Type sync before you leave" } else { "Changes will not last" };
     eprintln!("blockzero: a PDP-{cpu}, booting {drive} unit {unit}. Ctrl-E leaves. {changes}.");
+    if let Some(hint) = hint {
+        eprintln!("blockzero: {hint}");
+    }
     let mut simh = Command::new("pdp11");
     console::attend(simh.args(["-q", SCRIPT]).current_dir(&scratch), &mut janitor)
 }
@@ -97,11 +100,12 @@ fn make_sample(path: &Path, drive: Drive, format: Format) -> Result<()> {
     image.commit()
 }
 
-#[derive(Clone, Copy)]
 struct Machine<'a> {
     cpu: &'a str,
     drive: Drive,
     unit: u8,
+    /// What the user must type to start the system.
+    hint: Option<String>,
 }
 
 impl<'a> Machine<'a> {
@@ -134,11 +138,13 @@ impl<'a> Machine<'a> {
             Some(Format::Bsd211) if drive != Drive::Rk05 => "11/73",
             _ => "11/70",
         };
-        Ok(Self { cpu: arguments.cpu.as_deref().unwrap_or(usual), drive, unit: arguments.unit })
+        let (cpu, unit) = (arguments.cpu.as_deref().unwrap_or(usual), arguments.unit);
+        let hint = hint::what_to_type(volume.as_mut(), drive, unit, is_ours(&block0, drive));
+        Ok(Self { cpu, drive, unit, hint })
     }
 
-    fn script(self) -> String {
-        let Self { cpu, drive, unit } = self;
+    fn script(&self) -> String {
+        let Self { cpu, drive, unit, .. } = *self;
         let memory = match cpu {
             "11/44" | "11/70" => "2M",
             "11/73" if drive != Drive::Rk05 => "4M",
@@ -173,10 +179,7 @@ fn choose_drive(
     let those = |test: &dyn Fn(Drive) -> bool| {
         Drive::ALL.into_iter().filter(|&drive| test(drive)).collect::<Vec<_>>()
     };
-    let ours = those(&|drive| {
-        let pairs = bootstrap::FORMATS.map(|format| Bootstrap::of(drive, format));
-        pairs.iter().flatten().any(|pair| block0.starts_with(pair.block0))
-    });
+    let ours = those(&|drive| is_ours(block0, drive));
     if let Some(asked) = asked {
         if let Some(installed) = ours.first().filter(|_| !ours.contains(&asked)) {
             bail!(
@@ -195,6 +198,12 @@ fn choose_drive(
         [ours, named, usual].into_iter().find(|drives| !drives.is_empty()).unwrap_or_default();
     let fitting = drives.iter().find(|drive| sectors <= drive.sectors());
     fitting.or(drives.last()).copied().context("no drive suits this disk")
+}
+
+/// Whether this is our block 0 for that drive.
+fn is_ours(block0: &[u8], drive: Drive) -> bool {
+    let pairs = bootstrap::FORMATS.map(|format| Bootstrap::of(drive, format));
+    pairs.iter().flatten().any(|pair| block0.starts_with(pair.block0))
 }
 
 /// The usual addresses of the registers that a bootstrap needs.

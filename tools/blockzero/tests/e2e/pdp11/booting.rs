@@ -227,3 +227,17 @@ fn block_0_says_when_boot_is_missing() {
     guest.write("disk", bare);
     start(&guest, &["disk"]).expect("no /boot");
 }
+
+#[test]
+#[ignore = "needs SIMH"]
+fn the_hint_names_the_kernel_for_the_drive_and_our_own_loader_needs_none() {
+    let guest = Guest::new();
+    make_disk(&guest, Format::V6, 1000, &[("/hpunix", SAMPLE), ("/rkunix", SAMPLE)]);
+    let mut disk = super::disk_bytes(&guest);
+    disk[..2].copy_from_slice(&0o777_u16.to_le_bytes()); // branches to itself
+    guest.write("disk", disk);
+    start(&guest, &["disk"]).expect_message("type rkunix and Return");
+
+    install(&guest, "rk05", &[]).text();
+    assert_eq!(start(&guest, &["disk"]).outcome().stderr.lines().count(), 1);
+}

@@ -5,7 +5,7 @@ use super::{PROMPT, ask, disk_bytes, install, leave, start};
 use crate::harness::{Guest, Session};
 use std::{path::Path, process::Command};
 
-/// What to wait for, and the line to answer it with.
+/// What to wait for, if anything, and the line to answer it with.
 type Dialogue<'a> = &'a [(&'a str, &'a str)];
 
 const STTY: (&str, &str) = ("# ", "stty -lcase nl0 cr0 tabs");
@@ -39,7 +39,9 @@ fn rebuild(name: &str, format: &str, size: &str, drive: &str) -> Guest {
 fn shell(guest: &Guest, options: &[&str], dialogue: Dialogue) -> Session {
     let mut session = start(guest, options);
     for (question, answer) in dialogue {
-        session.expect(question);
+        if !question.is_empty() {
+            session.expect(question);
+        }
         session.send(&format!("{answer}\n"));
     }
     session.expect("# ");
@@ -74,7 +76,9 @@ fn sixth_edition() {
 #[ignore = "needs SIMH and ../shared"]
 fn seventh_edition() {
     let guest = rebuild("v7-rp04.dsk", "v7", "9614s", "rp04");
-    leave(shell(&guest, &["disk"], &[("Boot", "hp(0,0)unix")]));
+    let mut session = shell(&guest, &["disk"], &[("Boot", "hp(0,0)unix")]);
+    session.expect_message("to start V7, type hp(0,0)unix");
+    leave(session);
     install(&guest, "rp04", &["--replace-boot"]).text();
     trade_files(&guest, &[(PROMPT, ""), STTY], "judge-v7");
 }
@@ -94,18 +98,27 @@ fn bsd_2_11() {
 
 #[test]
 #[ignore = "needs SIMH and ../shared"]
-fn run_picks_the_machine_for_each_untouched_disk() {
-    for (name, machine, first_words) in [
-        ("v6-rk05.dsk", "11/40, booting rk05", Some("@")),
-        ("v7-rp04.dsk", "11/70, booting rp04", None),
-        ("bsd211-mscp.dsk", "11/73, booting mscp", Some("73Boot")),
-    ] {
+fn run_picks_the_machine_for_each_untouched_disk_and_says_what_to_type() {
+    let disks: [(_, _, _, Dialogue); 3] = [
+        (
+            "v6-rk05.dsk",
+            "11/40, booting rk05",
+            "type unix and Return at the @, then log in as root",
+            &[("@", "unix"), ("login: ", "root")],
+        ),
+        (
+            "v7-rp04.dsk",
+            "11/70, booting rp04",
+            "Type boot and Return, then hp(0,0)unix and Return at the colon",
+            &[("", "boot"), (": ", "hp(0,0)unix")],
+        ),
+        ("bsd211-mscp.dsk", "11/73, booting mscp", "Return at the colon", &[("0172150", "")]),
+    ];
+    for (name, machine, hint, dialogue) in disks {
         let guest = Guest::new();
         unpack(&guest, name);
-        let mut session = start(&guest, &[name]);
+        let mut session = shell(&guest, &[name], dialogue);
         session.expect_message(machine);
-        if let Some(words) = first_words {
-            session.expect(words);
-        }
+        session.expect_message(hint);
     }
 }
