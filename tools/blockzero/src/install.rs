@@ -5,7 +5,8 @@ use std::{env, process::Command};
 
 const SCRIPT: &str = include_str!("../install-package.sh");
 
-/// Makes sure that `program` is on the PATH. Debian has it in `package`.
+/// Makes sure that `program` is on the PATH. Debian has it in `package`, and the script
+/// knows what other systems call that.
 pub fn ensure(program: &str, package: &str) -> Result<()> {
     let path = env::var_os("PATH").unwrap_or_default();
     if env::split_paths(&path).any(|folder| folder.join(program).is_file()) {
