@@ -21,6 +21,12 @@ if [ "$(uname -s)" = Darwin ]; then
     done
 fi
 
+# Only the debugger's test needs more. So the kernel that ./qemu-run.sh built serves here too.
+case "$*" in
+    *ignored*) ;;
+    *) export KERNEL_DEBUG_INFO=line-tables-only ;;
+esac
+
 cargo test --workspace --no-fail-fast -- "$@"
 if [ "$(uname -sm)" = "Linux x86_64" ]; then
     cargo guest-test --workspace -- "$@"

@@ -1,7 +1,7 @@
 //! The disk drivers at their edges: huge disks, errors injected by blkdebug, and silence.
 
 use crate::harness::{Guest, Outcome, Session};
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, patiently};
 use crate::samples::{CONTROLLERS, file_on, noise, volume, with_volume};
 use std::{fs::File, os::unix::fs::FileExt, thread, time::Duration};
 
@@ -136,25 +136,36 @@ fn a_virtio_disk_that_is_refused_is_told_so_and_never_started() {
     assert_eq!(status & (DRIVER_OK | FAILED), FAILED, "{trace}");
 }
 
-/// Stalls a disk, by rationing QEMU's reads of it.
-fn stall((name, device): (&str, &str), seconds: u64) -> Outcome {
+/// Stalls a disk, by rationing QEMU's reads of it, for a time or else until the kernel resets it.
+fn stall((name, device): (&str, &str), time: Option<Duration>) -> Outcome {
     let guest = Guest::new();
     let sector = make_image(&guest);
     let (mut session, mut monitor) = watched(&guest, device);
     monitor.command("block_set_io_throttle own 0 1 0 0 0 0");
+    monitor.command("logfile resets");
+    monitor.command("trace-event virtio_set_status on");
+    monitor.command("trace-event ide_reset on");
     // The first read uses up the ration, and the second has to wait.
     let read = format!("dd if=/dev/{name} skip={sector} count=1");
     session.send(&format!("{read} > /dev/null; echo be''gun; {read}; halt\n"));
     session.expect("begun");
-    thread::sleep(Duration::from_secs(seconds));
+    match time {
+        // The guest's clock is the host's, so this is as long for the guest however slowly it runs.
+        Some(time) => thread::sleep(time),
+        None => patiently(|| {
+            let resets = std::fs::read(guest.path("resets")).unwrap_or_default();
+            resets.first().map(drop).ok_or("the disk was not reset".into())
+        }),
+    }
     monitor.command("block_set_io_throttle own 0 0 0 0 0 0");
     session.outcome()
 }
 
 #[test]
+#[ignore = "takes long"]
 fn a_silent_disk_is_reset_and_tried_again_but_may_take_time_to_spin_up() {
-    let runs = [(DISKS[0], 13), (DISKS[1], 34), (DISKS[1], 20)]
-        .map(|(disk, seconds)| thread::spawn(move || stall(disk, seconds).text()));
+    let runs = [(DISKS[0], None), (DISKS[1], None), (DISKS[1], Some(Duration::from_secs(15)))]
+        .map(|(disk, time)| thread::spawn(move || stall(disk, time).text()));
     let [virtio, ata, spinning_up] = runs.map(|run| run.join().unwrap());
     for console in [&virtio, &ata] {
         assert!(console.contains("did not answer") && console.contains("unlucky"), "{console}");

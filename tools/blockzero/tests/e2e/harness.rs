@@ -10,7 +10,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-const TIME_LIMIT: Duration = Duration::from_secs(240);
+/// Only a hang takes this long, even on a busy host.
+pub const TIME_LIMIT: Duration = Duration::from_secs(240);
 
 /// A machine with a folder, and kept root disks, of its own.
 pub struct Guest {

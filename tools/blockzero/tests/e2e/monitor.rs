@@ -9,6 +9,7 @@ use std::{fs, path::PathBuf, thread};
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 const PAUSE: Duration = Duration::from_millis(50);
 const PROMPT: &[u8] = b"(qemu) ";
+const KEYBOARD_STATUS: u16 = 0x64;
 
 pub struct Monitor {
     socket: BufReader<UnixStream>,
@@ -17,7 +18,7 @@ pub struct Monitor {
 
 /// Tries until `attempt` gives something.
 #[track_caller]
-fn patiently<T>(mut attempt: impl FnMut() -> Result<T, String>) -> T {
+pub fn patiently<T>(mut attempt: impl FnMut() -> Result<T, String>) -> T {
     let deadline = Instant::now() + TIME_LIMIT;
     loop {
         match attempt() {
@@ -26,6 +27,12 @@ fn patiently<T>(mut attempt: impl FnMut() -> Result<T, String>) -> T {
         }
         thread::sleep(PAUSE);
     }
+}
+
+/// Takes the lowest bit of an answer such as `portb[0x0064] = 0x1d`.
+fn has_key_waiting(answer: &str) -> bool {
+    let (_, value) = answer.rsplit_once("= 0x").unwrap_or_else(|| panic!("{answer}"));
+    u8::from_str_radix(&value[..2], 16).unwrap() & 1 != 0
 }
 
 impl Monitor {
@@ -69,13 +76,18 @@ impl Monitor {
     /// Presses keys on the PS/2 keyboard, named as in "e c h o spc shift-a ret".
     pub fn press(&mut self, keys: &str) {
         for key in keys.split(' ') {
+            // The keyboard holds only a few keys, so let the guest take the last one first.
+            patiently(|| match self.command(&format!("i /b {KEYBOARD_STATUS}")) {
+                answer if has_key_waiting(&answer) => Err(answer),
+                _ => Ok(()),
+            });
             self.command(&format!("sendkey {key} 10"));
             thread::sleep(PAUSE);
         }
     }
 
     /// The VGA's text, without trailing blanks.
-    fn screen(&mut self) -> String {
+    pub fn screen(&mut self) -> String {
         self.command("pmemsave 0xb8000 4000 dump");
         let cells = fs::read(&self.dump).unwrap();
         let line = |row: &[u8]| {

@@ -70,7 +70,7 @@ fn busybox_edits_a_file_and_controls_jobs() {
     session.expect("Stopped");
     session.send("ps; kill -9 %1; cat &\n");
     session.expect("sleep 100");
-    session.send("sleep 0.2; jobs\n");
+    session.send("until jobs >/tmp/jobs; grep 'tty inpu[t]' /tmp/jobs; do sleep 0.1; done\n");
     session.expect("Stopped (tty input)");
     session.send("poweroff -f\n");
     assert_eq!(session.finish(), 0);

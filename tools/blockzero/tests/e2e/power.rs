@@ -1,6 +1,6 @@
 //! QEMU killed under load, and damaged disks in the kernel. `KILLS=20` tries harder.
 
-use crate::harness::{Guest, Session};
+use crate::harness::{Guest, Session, TIME_LIMIT};
 use fsmod::{
     Follow, Format, Kind, MkfsOptions, NewNode, Options, RamDisk, Verdict, Volume, locate,
 };
@@ -78,8 +78,6 @@ fn a_killed_machine_repairs_its_root_and_has_all_that_was_synced() {
 
 #[test]
 fn changes_reach_the_disk_unasked() {
-    /// Ten times the kernel's interval, for the sake of a busy host.
-    const PATIENCE: Duration = Duration::from_secs(30);
     let guest = machine("v7");
     let mut session = boot(&guest, "virtio");
     session.expect("# ");
@@ -87,7 +85,7 @@ fn changes_reach_the_disk_unasked() {
     session.expect("# ");
     let written = Instant::now();
     while text(&mut root(&guest), "/note") != Ok("precious\n".into()) {
-        assert!(written.elapsed() < PATIENCE, "nothing was written back");
+        assert!(written.elapsed() < TIME_LIMIT, "nothing was written back");
         std::thread::sleep(Duration::from_millis(100));
     }
     println!("it took {:?}", written.elapsed());

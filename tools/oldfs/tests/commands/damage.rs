@@ -109,6 +109,7 @@ fn a_directory_cycle_is_walked_once() {
 }
 
 #[test]
+#[ignore = "takes long"]
 fn ten_thousand_nested_directories_need_no_stack_and_few_descriptors() {
     let work = Work::new();
     let counts = work.ok("ulimit -s 512 -n 32; trap 'rm -rf out' EXIT

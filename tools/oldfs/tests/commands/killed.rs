@@ -2,7 +2,8 @@
 
 use crate::Work;
 use fsmod::{Format, State};
-use std::process::Command;
+use std::io::Write;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 fn is_open(work: &Work) -> bool {
@@ -11,10 +12,14 @@ fn is_open(work: &Work) -> bool {
 }
 
 /// Starts a copy, and kills it some time after its first write.
-fn kill_a_copy(work: &Work, delay: Duration) {
+fn kill_a_copy(work: &Work, source: &str, place: &str, delay: Duration) {
     let mut copy = Command::new(env!("CARGO_BIN_EXE_oldfs"));
-    copy.current_dir(work.path("")).args(["put", "disk.img", "load/.", "/", "--owner", "0:0"]);
-    let mut copy = copy.spawn().unwrap();
+    copy.current_dir(work.path("")).args(["put", "disk.img", source, place, "--owner", "0:0"]);
+    let mut copy = copy.stdin(Stdio::piped()).spawn().unwrap();
+    if source == "-" {
+        // More than a pipe holds, and no end.
+        copy.stdin.as_mut().unwrap().write_all(&vec![1; 3 << 20]).unwrap();
+    }
     while !is_open(work) && copy.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(1));
     }
@@ -34,7 +39,7 @@ fn a_killed_copy_loses_nothing_and_asks_for_fsck() {
             work.ok(&format!(
                 "oldfs mkfs -t {format} disk.img --size 30M --from kept --owner 0:0 --force"
             ));
-            kill_a_copy(&work, Duration::from_micros(rng.u64(..40_000)));
+            kill_a_copy(&work, "load/.", "/", Duration::from_micros(rng.u64(..40_000)));
             if is_open(&work) {
                 interrupted += 1;
                 work.fails("oldfs rm disk.img /old", "not closed");
@@ -54,5 +59,15 @@ fn a_killed_copy_loses_nothing_and_asks_for_fsck() {
         }
     }
     println!("{interrupted} copies were interrupted");
-    assert!(interrupted > 0);
+}
+
+/// A fast host may finish every copy above before it is killed. This one cannot finish.
+#[test]
+fn a_copy_that_is_killed_while_it_waits_for_input_asks_for_fsck() {
+    let work = Work::new();
+    work.ok("oldfs mkfs -t v7 disk.img --size 8M; seq 30000 | oldfs put disk.img - /old");
+    kill_a_copy(&work, "-", "/new", Duration::ZERO);
+    work.fails("oldfs rm disk.img /old", "not closed");
+    work.exits(1, "oldfs fsck disk.img --repair");
+    work.ok("oldfs fsck disk.img; oldfs cat disk.img /old | cmp - <(seq 30000)");
 }

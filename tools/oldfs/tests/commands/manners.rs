@@ -82,13 +82,18 @@ fn a_closed_pipe_is_met_in_silence() {
 }
 
 #[test]
+#[cfg(target_os = "linux")] // Other systems' `script` has other options.
 fn long_work_shows_progress_only_on_a_terminal() {
     let work = Work::with_disk("v7");
-    let slow =
-        "(head -c 2M /dev/zero; sleep 2) | oldfs put disk.img - /slow; oldfs rm disk.img /slow";
+    let slow = |wait| {
+        format!(
+            "(head -c 2M /dev/zero; {wait}) | oldfs put disk.img - /slow; oldfs rm disk.img /slow"
+        )
+    };
+    let until_shown = slow(r#"until grep -q "2[.]00 MiB" screen; do sleep 0.1; done"#);
     assert_says(
-        &work.ok(&format!("TERM=xterm script -qec '{slow}' /dev/null")),
+        &work.ok(&format!("TERM=xterm script -qefc '{until_shown}' screen")),
         "copying 2.00 MiB",
     );
-    assert_eq!(work.exits(0, slow).stderr, "");
+    assert_eq!(work.exits(0, &slow("sleep 2")).stderr, "");
 }

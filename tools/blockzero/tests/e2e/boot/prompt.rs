@@ -2,7 +2,7 @@
 
 use super::machine::*;
 use crate::harness::{Guest, Session};
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, patiently};
 use std::fs;
 
 fn ask(session: &mut Session, line: &str) -> String {
@@ -63,12 +63,16 @@ fn input_that_is_piped_in_goes_whole_to_the_shell() {
 #[test]
 fn any_key_opens_it_on_a_machine_with_no_serial_port() {
     let guest = disk(&["--kernel", &kernel("hello")]);
-    // A slow disk leaves time to press the key.
-    let slow = format!("{VIRTIO},throttling.iops-total=3");
+    // The disk's ration is one read, so the boot waits there until the key has been pressed.
+    let slow = format!("{VIRTIO},throttling.bps-total=1");
     let _machine = start(&guest, &[&slow, "-vga std", &Monitor::OPTION.join(" ")]);
     let mut monitor = Monitor::connect(&guest);
-    monitor.expect_screen("block 0");
+    patiently(|| match monitor.screen() {
+        screen if screen.contains("Booting from Hard Disk") => Ok(()),
+        screen => Err(screen),
+    });
     monitor.press("f1");
+    monitor.command("block_set_io_throttle virtio0 0 0 0 0 0 0");
     monitor.expect_screen("boot to go on.\nboot>");
     monitor.press("m e m ret");
     let screen = monitor.expect_screen("reserved\nboot>");
