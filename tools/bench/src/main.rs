@@ -3,6 +3,7 @@
 //! The tables go to standard output as Markdown, and progress to standard error.
 
 mod boot;
+mod first_build;
 mod growth;
 mod guest;
 mod host;
@@ -48,6 +49,8 @@ enum Section {
     Growth,
     /// How soon qemu-run.sh starts QEMU
     Rebuild,
+    /// From a fresh clone to the prompt, against the first release
+    FirstBuild,
 }
 
 fn main() -> Result<()> {
@@ -66,6 +69,7 @@ fn main() -> Result<()> {
             Section::Host => host::measure(&setup),
             Section::Growth => growth::measure(&setup),
             Section::Rebuild => rebuild::measure(&setup),
+            Section::FirstBuild => first_build::measure(&setup),
         }?;
         eprintln!(
             "bench: {section:?} took {:.0?}; the load is {}",
