@@ -32,6 +32,8 @@ const MORE_SPARSE_PAIRS: Range<usize> = 0..504;
 const SPARSE_SIZE: Range<usize> = 483..495;
 const SPARSE_NUMBER_BYTES: usize = 12;
 
+const END: Block = [0; BLOCK_BYTES];
+
 /// Bounds on what is kept in memory.
 const MAX_EXTENSION_BYTES: u64 = 16 << 20;
 const MAX_SPARSE_NUMBERS: usize = 4 << 20;
@@ -84,15 +86,15 @@ pub struct Archive<R> {
     /// The bytes of that data still unread, and of the padding behind it.
     data: u64,
     padding: u64,
-    /// Whether that member's size may be a mere number, with no data to match.
-    may_lack_data: bool,
+    /// That member's kind, if its size may be a mere number with no data to match.
+    may_lack_data: Option<Kind>,
     /// Owners and a time for all later members.
     global: Overrides,
 }
 
 impl<R: Read> Archive<R> {
     pub fn new(source: R) -> Self {
-        Self { source, data: 0, padding: 0, may_lack_data: false, global: Overrides::default() }
+        Self { source, data: 0, padding: 0, may_lack_data: None, global: Overrides::default() }
     }
 
     pub fn next_member(&mut self) -> Result<Option<Member>> {
@@ -130,7 +132,10 @@ impl<R: Read> Archive<R> {
         let form = form(header[TYPE], &name);
         let is_file = matches!(form, Form::Node(Kind::File));
         // An incremental archive's directory has a list of names for its data.
-        self.may_lack_data = !is_file && !matches!(header[TYPE], b'1' | b'D' | b'M');
+        self.may_lack_data = match form {
+            Form::Node(kind) if !is_file && header[TYPE] != b'D' => Some(kind),
+            _ => None,
+        };
         let (size, stretches) = match is_file {
             true => self.sparse_map(header, &mut overrides)?.unzip(),
             false => (None, None),
@@ -160,18 +165,19 @@ impl<R: Read> Archive<R> {
         })
     }
 
-    /// Passes what is left of the last member, and reads a header. A block of zeros ends an archive.
+    /// Passes what is left of the last member, and reads a header.
     fn next_header(&mut self) -> Result<Option<Block>> {
         let mut rest = self.data + self.padding;
-        if self.may_lack_data && rest > 0 {
+        if self.may_lack_data.is_some() && rest > 0 {
             match self.block()? {
+                Some(END) if self.may_lack_data == Some(Kind::Directory) => return Ok(None),
                 Some(block) if !is_valid(&block) => rest -= BLOCK_BYTES as u64,
                 header => return Ok(header),
             }
         }
         let passed = io::copy(&mut (&mut self.source).take(rest), &mut io::sink())?;
-        ensure!(passed == rest || self.may_lack_data, CUT_SHORT);
-        let header = self.block()?.filter(|block| *block != [0; BLOCK_BYTES]);
+        ensure!(passed == rest || self.may_lack_data.is_some(), CUT_SHORT);
+        let header = self.block()?.filter(|block| *block != END);
         ensure!(header.is_none_or(|it| is_valid(&it)), "a header has a wrong checksum");
         Ok(header)
     }
@@ -187,7 +193,7 @@ impl<R: Read> Archive<R> {
     fn expect(&mut self, size: i64) -> Result<()> {
         self.data = size.try_into().context("a header gives a negative size")?;
         self.padding = self.data.next_multiple_of(BLOCK_BYTES as u64) - self.data;
-        self.may_lack_data = false;
+        self.may_lack_data = None;
         Ok(())
     }
 

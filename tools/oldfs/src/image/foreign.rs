@@ -218,7 +218,7 @@ fn dump(head: &Head) -> Option<Foreign> {
         let (short_type, long_type) = (number(0, 2), number(0, 4));
         let (short_magic, unaligned_magic, long_magic) =
             (number(18, 2), number(22, 4), number(24, 4));
-        let (inode_blocks, blocks, spare) = (number(0, 2), number(2, 2), &head[14..508]);
+        let (inode_blocks, blocks) = (number(0, 2), number(2, 2));
         let sum: u64 = (0..SECTOR_SIZE).step_by(2).map(|offset| number(offset, 2)).sum();
         let (name, next_step) = if long_type == 1 && matches!(long_magic, NEW_MAGIC | UFS2_MAGIC) {
             ("a BSD dump archive", RESTORE)
@@ -226,10 +226,7 @@ fn dump(head: &Head) -> Option<Foreign> {
             ("a dump archive of a 32-bit V7, 4.1BSD or System III", RESTOR)
         } else if short_type == 1 && matches!(short_magic, OLD_MAGIC | NEW_MAGIC) {
             ("a dump archive of V7 or 2BSD", RESTOR)
-        } else if sum % 0x10000 == V6_CHECKSUM
-            && (1..blocks).contains(&inode_blocks)
-            && spare.iter().all(|&byte| byte == 0)
-        {
+        } else if sum % 0x10000 == V6_CHECKSUM && (1..blocks / 4).contains(&inode_blocks) {
             ("a dump archive of V6", RESTOR)
         } else {
             return None;

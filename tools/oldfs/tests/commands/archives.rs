@@ -53,6 +53,14 @@ fn a_size_with_no_data_behind_it_costs_no_member() {
 }
 
 #[test]
+fn what_an_older_archive_left_behind_the_end_is_not_read() {
+    let work = Work::new();
+    let members = [file("a"), member("b/", b'5', 1024, "", b""), vec![0; 1024], file("stale")];
+    fs::write(work.path("archive"), members.concat()).unwrap();
+    assert_eq!(assert_agrees_with_gnu_tar(&work), "/a /b\n");
+}
+
+#[test]
 fn data_is_never_taken_for_members() {
     let work = Work::new();
     for (kind, names) in [(b'7', "/a /b\n"), (b'Z', "/a /b\n"), (b'D', "/a /b\n"), (b'V', "/b\n")] {

@@ -162,7 +162,7 @@ fn tracks_may_differ_in_their_number_of_sectors() {
             let (work, mut raw) = full_volume(format, sectors / 2 * 2);
             raw.resize(sectors * SECTOR, 0);
             write_imagedisk(&work, &tracks(&raw, 1, SECTOR, count));
-            assert_eq!(assert_whole(&work, "floppy"), "");
+            assert!(!assert_whole(&work, "floppy").contains("left out"));
         }
     }
 }
@@ -177,6 +177,16 @@ fn a_stray_sector_shifts_nothing_and_is_mentioned() {
         write_imagedisk(&work, &tracks);
         assert_says(&assert_whole(&work, "floppy"), "left out: 2");
     }
+}
+
+#[test]
+fn an_extra_sector_that_the_volume_cannot_judge_is_kept_and_mentioned() {
+    let work = Work::new();
+    work.ok("mkdir tree; echo hello > tree/motd; oldfs mkfs -t minix1 disk.img --size 400K --from tree --owner 0:0");
+    let mut tracks = tracks(&fs::read(work.path("disk.img")).unwrap(), 1, SECTOR, |_| 10);
+    tracks[70].sectors.push((11, DATA, vec![0xf6; SECTOR]));
+    write_imagedisk(&work, &tracks);
+    assert_says(&assert_whole(&work, "floppy"), "no part of the volume: 1");
 }
 
 #[test]

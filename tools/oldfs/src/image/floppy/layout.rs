@@ -62,6 +62,8 @@ pub struct Row {
     pub unreadable: Stretches,
     pub unreadable_sectors: usize,
     left_out: usize,
+    /// Extra sectors that were kept, though the volume is as sound without them.
+    doubtful: usize,
     padded_tracks: usize,
 }
 
@@ -84,6 +86,8 @@ pub fn row(tracks: &Tracks, limit: u64) -> Result<Row> {
             let faults = faults(&row);
             if faults.saturating_mul(2) < fewest {
                 (best, fewest) = (row, faults);
+            } else if faults <= fewest && row.left_out > best.left_out {
+                best.doubtful = row.left_out - best.left_out;
             }
         }
     }
@@ -230,6 +234,10 @@ impl Row {
         let counts = [
             ("short tracks that were padded to the length of the others", self.padded_tracks),
             ("stray sectors that fit no place on the disk, and were left out", self.left_out),
+            (
+                "extra sectors that were kept, though they may be no part of the volume",
+                self.doubtful,
+            ),
         ];
         let counts = counts.into_iter().filter(|&(_, count)| count > 0);
         counts.map(|(what, count)| format!("{what}: {count}")).collect()

@@ -112,7 +112,7 @@ fn check(file: &File, header: &Header) -> Result<()> {
     );
     let is_extent = |line: &&str| line.starts_with("RW ") || line.starts_with("RDONLY ");
     ensure!(
-        text.lines().filter(is_extent).count() == 1,
+        is_compressed(header) || text.lines().filter(is_extent).count() == 1,
         "it is one extent of a disk that a separate descriptor file lists; \
          `qemu-img convert -O raw DESCRIPTOR.vmdk disk.img` makes a raw image"
     );
