@@ -8,9 +8,9 @@ use core::{fmt, str::FromStr};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Format {
-    /// Sixth Edition.
+    /// Sixth Edition, and Venix.
     V6,
-    /// Seventh Edition.
+    /// Seventh Edition, in any byte order.
     V7,
     /// 2.11BSD.
     Bsd211,
@@ -40,13 +40,19 @@ pub enum Format {
     Ffs43,
     /// The Fast File System with 4.4BSD's inodes.
     Ffs44,
+    /// 2.9BSD and DEMOS.
+    Bsd29,
+    /// First to Third Edition. Never written.
+    V1,
 }
 
 impl Format {
     /// Every format.
     pub const ALL: &[Self] = &[
+        Self::V1,
         Self::V6,
         Self::V7,
+        Self::Bsd29,
         Self::Bsd211,
         Self::V10Small,
         Self::V10Large,
@@ -63,11 +69,18 @@ impl Format {
         Self::Ffs44,
     ];
 
+    /// Whether volumes of this format can be made, written and repaired.
+    pub const fn is_writable(self) -> bool {
+        !matches!(self, Self::V1 | Self::Ffs42)
+    }
+
     /// The name that users type.
     pub const fn name(self) -> &'static str {
         match self {
+            Self::V1 => "v1",
             Self::V6 => "v6",
             Self::V7 => "v7",
+            Self::Bsd29 => "bsd29",
             Self::Bsd211 => "bsd211",
             Self::V10Small => "v10-1k",
             Self::V10Large => "v10-4k",
@@ -135,6 +148,9 @@ pub enum State {
     Flagged,
     /// It was not closed, so its record of free space is void until it is repaired.
     NotClosed,
+    /// The volume does not bear out this reading of it, for the reason in [`Info::doubt`].
+    /// It takes no writes and no repair unless its format is named.
+    Doubtful,
 }
 
 impl fmt::Display for State {
@@ -143,6 +159,7 @@ impl fmt::Display for State {
             Self::Clean => "clean",
             Self::Flagged => "needs a check",
             Self::NotClosed => "not closed",
+            Self::Doubtful => "doubtful",
         })
     }
 }
@@ -187,6 +204,11 @@ pub struct Info {
     pub label: Vec<u8>,
     /// How it was left.
     pub state: State,
+    /// Why it may not be of this format after all, or not in this sector order.
+    /// Heavy damage looks the same.
+    pub doubt: Option<&'static str>,
+    /// When its superblock was last written, in seconds since 1970, if it tells.
+    pub last_written: Option<i64>,
     /// What it can hold.
     pub limits: Limits,
 }
@@ -199,7 +221,7 @@ pub struct Usage {
     pub total_bytes: u64,
     /// Those that are free.
     pub free_bytes: u64,
-    /// Those that files of ordinary users may take: FFS keeps some for root's.
+    /// Those that ordinary users may take: FFS keeps some for root.
     pub available_bytes: u64,
     /// Inodes in all.
     pub inodes: u32,

@@ -1,6 +1,7 @@
 //! The inode in memory, and the one decoder and encoder for every format's.
 
 use crate::fields::Field;
+use crate::format::{Family, v1};
 use crate::layout::{Layout, Run};
 use crate::{BlockNo, DeviceNumber, Format, Ino, Kind, Result, SECTOR_SIZE, Stat};
 
@@ -58,7 +59,7 @@ pub struct Inode {
     pub stat: Stat,
     /// Block numbers; 0 is a hole. [`BlockMap`](crate::layout::BlockMap) gives their meaning.
     pub addresses: [u32; MOST_ADDRESSES],
-    /// V6 only: the addresses name indirect blocks.
+    /// V1 and V6 only: the addresses name indirect blocks.
     pub large: bool,
     /// FFS only: the sectors held, indirect blocks included.
     pub sectors: u32,
@@ -118,14 +119,19 @@ impl Layout {
 
     /// Whether the inode's addresses are block numbers.
     pub fn has_blocks(&self, inode: &Inode) -> bool {
-        matches!(inode.stat.kind, Kind::File | Kind::Directory | Kind::Symlink)
-            && !self.is_inline_link(inode)
+        match inode.stat.kind {
+            Kind::File | Kind::Directory => true,
+            Kind::Symlink => !self.is_inline_link(inode),
+            // The old kernels keep what is in a pipe on the disk, and Coherent keeps the blocks for good.
+            Kind::Fifo => matches!(self.family, Family::Classic(_)),
+            _ => false,
+        }
     }
 
     pub fn inode_is_free(&self, raw: &[u8]) -> bool {
         let get = |field| self.order().get(raw, field);
         match self.format {
-            Format::V6 => get(self.inode.fields.mode) & V6_IN_USE == 0,
+            Format::V1 | Format::V6 => get(self.inode.fields.mode) & V6_IN_USE == 0,
             Format::Bfs => get(self.inode.fields.number) == 0,
             _ => get(self.inode.fields.mode) == 0,
         }
@@ -134,7 +140,7 @@ impl Layout {
     /// Decodes an inode that is in use.
     pub fn decode(&self, ino: Ino, raw: &[u8]) -> Result<Inode> {
         let mode = self.order().get(raw, self.inode.fields.mode);
-        let kind = self.kind_of(raw);
+        let kind = self.kind_of(ino, raw);
         let kind =
             kind.ok_or_else(|| error!(Corrupt, "inode {ino} has no known type (mode {mode:o})"))?;
         Ok(self.decode_as(ino, kind, raw))
@@ -150,7 +156,8 @@ impl Layout {
             fields.addresses.width,
             &mut inode.addresses,
         );
-        inode.large = self.format == Format::V6 && get(fields.mode) & V6_LARGE != 0;
+        inode.large =
+            matches!(self.format, Format::V1 | Format::V6) && get(fields.mode) & V6_LARGE != 0;
         inode.sectors = get(fields.sectors);
         let size = match inode.extent() {
             Some(run) if fields.last_byte.exists() => {
@@ -180,6 +187,9 @@ impl Layout {
         {
             (inode.stat.kind, inode.stat.permissions) = (Kind::Symlink, 0o777);
         }
+        if self.format == Format::V1 {
+            v1::translate(&mut inode.stat);
+        }
         inode
     }
 
@@ -198,9 +208,10 @@ impl Layout {
         self.widen_flags(self.inode.fields.flags.max())
     }
 
-    fn kind_of(&self, raw: &[u8]) -> Option<Kind> {
+    fn kind_of(&self, ino: Ino, raw: &[u8]) -> Option<Kind> {
         let mode = self.order().get(raw, self.inode.fields.mode);
         match (self.format, mode & TYPE_BITS) {
+            (Format::V1, _) => Some(v1::kind_of(ino, mode)),
             (Format::V6, _) => Kind::from_mode(mode & V6_TYPE_BITS).or(Some(Kind::File)),
             (Format::Bfs, _) => match self.order().get(raw, self.inode.fields.kind) {
                 BFS_FILE => Some(Kind::File),
@@ -208,8 +219,10 @@ impl Layout {
                 _ => None,
             },
             // V7's multiplexed devices, and Xenix's semaphores and shared data.
-            (Format::V7, 0o030000) | (Format::Xenix, 0o050000) => Some(Kind::CharDevice),
-            (Format::V7, 0o070000) => Some(Kind::BlockDevice),
+            (Format::V7 | Format::Bsd29, 0o030000) | (Format::Xenix, 0o050000) => {
+                Some(Kind::CharDevice)
+            }
+            (Format::V7 | Format::Bsd29, 0o070000) => Some(Kind::BlockDevice),
             _ => Kind::from_mode(mode),
         }
     }
@@ -257,7 +270,10 @@ impl Layout {
         }
         // Minix keeps a disk's capacity in the size of its device file.
         if !stat.kind.is_device() {
-            order.put_wide(raw, fields.size, stat.size);
+            // A pipe's size goes with counters that we leave alone.
+            if stat.kind != Kind::Fifo {
+                order.put_wide(raw, fields.size, stat.size);
+            }
             let addresses = inode.addresses.iter().copied();
             order.put_each(&mut raw[fields.addresses.range()], fields.addresses.width, addresses);
         } else if self.device_of(raw) != stat.device {
@@ -266,12 +282,13 @@ impl Layout {
     }
 
     fn mode_of(&self, inode: &Inode, old: &[u8]) -> u32 {
-        let (kind, permissions) = (inode.stat.kind, u32::from(inode.stat.permissions));
+        let stat = &inode.stat;
+        let (kind, permissions) = (stat.kind, u32::from(stat.permissions));
         let old_type = self.order().get(old, self.inode.fields.mode) & TYPE_BITS;
         if self.format == Format::V6 {
             let large = if inode.large { V6_LARGE } else { 0 };
             V6_IN_USE | large | kind.mode_bits() & V6_TYPE_BITS | permissions
-        } else if self.kind_of(old) == Some(kind) {
+        } else if self.kind_of(stat.ino, old) == Some(kind) {
             old_type | permissions
         } else if self.format == Format::Bfs {
             permissions

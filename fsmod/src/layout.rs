@@ -7,7 +7,7 @@ use crate::dir::DirFormat;
 use crate::fields::{Field, Record, int};
 use crate::format::Family;
 use crate::inode::{Inode, InodeFormat};
-use crate::{BlockNo, ByteOrder, Format, Info, Ino, Limits, State};
+use crate::{BlockNo, ByteOrder, Format, Info, Ino, Kind, Limits, State};
 use alloc::vec::Vec;
 use core::ops::Range;
 
@@ -58,7 +58,12 @@ impl Tree {
     }
 
     pub fn depths_of(&self, inode: &Inode) -> &'static [u8] {
-        if inode.large { self.large_depths } else { self.depths }
+        match inode.stat.kind {
+            // Behind a pipe's direct addresses are its counters.
+            Kind::Fifo => &self.depths[..self.direct() as usize],
+            _ if inode.large => self.large_depths,
+            _ => self.depths,
+        }
     }
 
     /// How many addresses lead straight to data.
@@ -184,6 +189,12 @@ impl Layout {
         (self.format == Format::Coherent && ino == self.root).into()
     }
 
+    /// Whether the original system, or its checker, needs a file's last block to be there.
+    pub fn files_end_in_data(&self) -> bool {
+        matches!(self.family, Family::Ffs(_))
+            || matches!(self.format, Format::Coherent | Format::V10Small | Format::V10Large)
+    }
+
     pub fn inode_count(&self) -> u32 {
         self.inos.end - self.inos.start
     }
@@ -211,6 +222,8 @@ impl Layout {
             inodes: self.inode_count(),
             label: self.label.clone(),
             state: self.state,
+            doubt: None,
+            last_written: crate::format::last_written(self),
             limits: self.limits,
         }
     }

@@ -1,5 +1,5 @@
-//! Read, write, make and check the classic Unix filesystems: V6, V7, 2.11BSD,
-//! V8 and V10, System V, Xenix, Coherent, Minix, BFS and FFS.
+//! Read, write, make and check the classic Unix filesystems: V1, V6, V7, 2.9BSD,
+//! 2.11BSD, V8 and V10, System V, Xenix, Coherent, Minix, BFS and FFS.
 //!
 //! The crate needs `alloc` and nothing else, and has no unsafe code. Give it
 //! a [`BlockDevice`]; it detects the format and gives back a [`Volume`].

@@ -10,7 +10,8 @@ pub type Clock = Arc<dyn Fn() -> i64 + Send + Sync>;
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Options {
-    /// The format, if it is not to be detected.
+    /// The format, if it is not to be detected. Naming it also allows
+    /// writes to a volume whose reading is [doubtful](crate::State::Doubtful).
     pub format: Option<Format>,
     /// The source of file times. The default always says 0.
     pub clock: Clock,
@@ -25,6 +26,8 @@ pub struct Options {
     pub bypass_bytes: usize,
     /// On Xenix and Coherent, take regular files of mode 1000 for symbolic links.
     pub mode_1000_links: bool,
+    /// Let a repair go ahead even if it is [drastic](crate::Report::is_drastic).
+    pub force_repair: bool,
 }
 
 impl Default for Options {
@@ -36,6 +39,7 @@ impl Default for Options {
             inode_slots: 1024,
             bypass_bytes: 64 << 10,
             mode_1000_links: false,
+            force_repair: false,
         }
     }
 }
@@ -57,12 +61,15 @@ pub struct MkfsOptions {
     pub name_length: Option<u32>,
     /// Store numbers high byte first.
     pub big_endian: bool,
+    /// Store numbers low byte first. That is the default except in the PDP-11's
+    /// formats, and of those only V7 has the choice.
+    pub little_endian: bool,
     /// Make the AT&T 3B1's variant of `sysv2`, which is big-endian.
     pub three_b1: bool,
     /// The free list's step and period: within each `period` blocks, a file
     /// gets every `step`th one.
     pub interleave: Option<(u16, u16)>,
-    /// The percentage of an FFS volume that is kept for root's files.
+    /// The percentage of an FFS volume that is kept for root.
     pub minfree: Option<u32>,
     /// The volume's name.
     pub label: Vec<u8>,
@@ -80,6 +87,7 @@ impl MkfsOptions {
             fragment_size: None,
             name_length: None,
             big_endian: false,
+            little_endian: false,
             three_b1: false,
             interleave: None,
             minfree: None,

@@ -7,6 +7,7 @@ use crate::fields::Record;
 use crate::inode::Inode;
 use crate::layout::{Layout, Run};
 use crate::{Event, Ino, Result};
+use alloc::vec::Vec;
 
 /// Files that were made together are used together, and their inodes lie side by side.
 const INODES_AHEAD: usize = 8 << 10;
@@ -14,6 +15,8 @@ const INODES_AHEAD: usize = 8 << 10;
 pub struct Store<'d> {
     pub layout: Layout,
     pub cache: Cache<'d>,
+    /// Room to put together directory entries that lie in two blocks.
+    pub joined: Vec<u8>,
 }
 
 impl Store<'_> {

@@ -11,7 +11,7 @@ use crate::inode::Inode;
 use crate::layout::Layout;
 use crate::space::Census;
 use crate::{Format, Ino, Kind, Outcome, Result, SECTOR_SIZE, Volume};
-use alloc::vec::Vec;
+use alloc::{collections::BTreeSet, vec::Vec};
 
 /// BSD's checkers take for damage some leftovers that the others pass over.
 fn is_strict(layout: &Layout) -> bool {
@@ -20,29 +20,38 @@ fn is_strict(layout: &Layout) -> bool {
 
 impl Volume<'_> {
     pub(super) fn check_blocks(&mut self, log: &mut Log) -> Result<Census> {
+        let deleted = self.deleted_inodes(None)?;
+        if log.mending {
+            deleted.iter().try_for_each(|&ino| self.iclear(ino))?;
+        }
         let mut silent = Log::new(false, log.after_crash);
-        let first = self.walk_inodes(&mut silent, None)?;
+        let first = self.walk_inodes(&mut silent, &deleted, None)?;
         if silent.is_clean() {
             return Ok(first.census);
         }
         if log.mending {
             self.begin()?;
         }
-        Ok(self.walk_inodes(log, Some(&first))?.census)
+        Ok(self.walk_inodes(log, &deleted, Some(&first))?.census)
     }
 
     pub(crate) fn take_census(&mut self) -> Result<Census> {
-        Ok(self.walk_inodes(&mut Log::new(false, false), None)?.census)
+        Ok(self.walk_inodes(&mut Log::new(false, false), &BTreeSet::new(), None)?.census)
     }
 
-    fn walk_inodes(&mut self, log: &mut Log, first: Option<&Claims>) -> Result<Claims> {
+    fn walk_inodes(
+        &mut self,
+        log: &mut Log,
+        deleted: &BTreeSet<Ino>,
+        first: Option<&Claims>,
+    ) -> Result<Claims> {
         let layout = &self.store.layout;
         let mut claims = Claims::new(layout);
         // FFS's first two inodes are never used.
         let start =
             if let Family::Ffs(_) = layout.family { layout.root.0 } else { layout.inos.start };
         let flaws = |ino: &Ino| first.map_or(0, |first| first.flaws_of(*ino));
-        let all = (start..layout.inos.end).map(Ino);
+        let all = (start..layout.inos.end).map(Ino).filter(|ino| !deleted.contains(ino));
         let mut flawed: Vec<_> = all.clone().filter(|ino| flaws(ino) > 0).collect();
         flawed.sort_by_key(flaws);
         for ino in all.filter(|ino| flaws(ino) == 0).chain(flawed) {
@@ -100,7 +109,7 @@ impl Volume<'_> {
             }
             Some(inode) => return Ok(Some((inode, false))),
             None if !free => fault!(log, ino, "has no known type"),
-            None => strict && !blank() && fault!(log, ino, "is free, but not blank"),
+            None => strict && !blank() && harmless_fault!(log, ino, "is free, but not blank"),
         };
         if clear {
             self.iclear(ino)?;
@@ -117,8 +126,7 @@ impl Volume<'_> {
     ) -> Result<()> {
         let (layout, ino) = (&self.store.layout, inode.stat.ino);
 
-        // The file of bad blocks need not have a size to match.
-        let blocks = if self.holds_bad_blocks(inode) {
+        let blocks = if self.may_have_spare_blocks(inode) {
             u64::MAX
         } else {
             layout.blocks_for(inode.stat.size)
@@ -148,7 +156,12 @@ impl Volume<'_> {
                 format_args!("has blocks past the end of the image"),
             );
         } else if layout.inode.fields.sectors.exists() && sectors != inode.sectors {
-            fault!(log, ino, "claims to hold {} sectors, but holds {sectors}", inode.sectors);
+            harmless_fault!(
+                log,
+                ino,
+                "claims to hold {} sectors, but holds {sectors}",
+                inode.sectors
+            );
             inode.sectors = sectors;
         }
         Ok(())

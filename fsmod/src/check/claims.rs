@@ -91,7 +91,8 @@ impl Owner<'_> {
         }
         let shared =
             taken || self.first.is_some_and(|first| first.shared.contains_any(run.numbers()));
-        let mend = shared && fault!(self.log, self.ino, "block {block} is claimed more than once");
+        let mend = shared
+            && harmless_fault!(self.log, self.ino, "block {block} is claimed more than once");
         // Mending an indirect block in place would spoil it for its other owner.
         if mend && (taken || (pointer.depth > 0 && self.flaws() > 0)) {
             let Some(copy) = self.room_for(&store.layout, run.length) else {

@@ -48,7 +48,8 @@ impl Names<'_, '_> {
                 }
                 _ => return Ok(entries),
             };
-            if chunk.offset > offset && fault!(self.log, directory, "has a hole at offset {offset}")
+            if chunk.start() > offset
+                && fault!(self.log, directory, "has a hole at offset {offset}")
             {
                 self.fill_hole(directory, offset..chunk.offset)?;
             }

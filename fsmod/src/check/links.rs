@@ -20,7 +20,7 @@ impl Names<'_, '_> {
         orphans.sort_by_key(|&(_, kind)| kind != Kind::Directory);
         let mut climbed = BitSet::new(self.volume.store.layout.inos.end);
         for (ino, kind) in orphans {
-            let reserved = self.is_reserved(ino)?;
+            let reserved = self.is_reserved(ino)? || self.volume.is_fixed_device(ino);
             while !reserved && self.is_orphan(ino) {
                 let top =
                     if kind == Kind::Directory { self.topmost(ino, &mut climbed)? } else { ino };
@@ -90,7 +90,7 @@ impl Names<'_, '_> {
 
     fn discard(&mut self, inode: &Inode, reason: &str) -> Result<()> {
         let (ino, kind) = (inode.stat.ino, inode.stat.kind);
-        if fault!(self.log, ino, "is a {kind} that {reason}") {
+        if harmless_fault!(self.log, ino, "is a {kind} that {reason}") {
             self.volume.begin()?;
             self.volume.doom(ino);
         }
@@ -169,7 +169,8 @@ impl Names<'_, '_> {
             let right = names.saturating_add(self.volume.store.layout.extra_links(ino));
             if stated != names
                 && stated != right
-                && fault!(self.log, ino, "has link count {stated}, but {names} names")
+                && !self.volume.is_fixed_device(ino)
+                && harmless_fault!(self.log, ino, "has link count {stated}, but {names} names")
             {
                 inode.stat.links = right.min(most);
                 self.volume.iupdate(&inode)?;

@@ -9,8 +9,17 @@
 //! the engine's ordinary operations. Repairs obey the same write order as any
 //! change, so a power cut during one leaves only more for the next to repair.
 
-/// Reports a fault of an inode. Evaluates to whether it is to be mended.
+/// Reports a fault of an inode, where mending it changes the file or its name.
+/// Evaluates to whether it is to be mended.
 macro_rules! fault {
+    ($log:expr, $ino:expr, $($problem:tt)*) => {{
+        $log.harmed.insert($ino);
+        harmless_fault!($log, $ino, $($problem)*)
+    }};
+}
+
+/// The same where mending it changes only a count or the like.
+macro_rules! harmless_fault {
     ($log:expr, $ino:expr, $($problem:tt)*) => {
         $log.fault(Some($ino), format_args!($($problem)*))
     };
@@ -18,9 +27,11 @@ macro_rules! fault {
 
 mod blocks;
 mod claims;
+mod deleted;
 mod directory;
 mod links;
 mod names;
+mod repair;
 mod report;
 mod sizes;
 mod tree;
@@ -31,10 +42,8 @@ use crate::format::{Family, ffs};
 use crate::inode::Inode;
 use crate::space::{Census, Faults};
 use crate::{ErrorKind, Ino, Kind, Result, State, Volume};
+use alloc::collections::BTreeSet;
 use core::fmt;
-
-/// Mending one thing can bring another to light, or make room for another.
-const MOST_ROUNDS: usize = 5;
 
 /// Where a pass reports, and learns whether to mend.
 struct Log {
@@ -43,11 +52,13 @@ struct Log {
     /// Whether a power cut is the likely cause. Half-done work is then undone,
     /// where damage of any other kind would be rescued.
     after_crash: bool,
+    /// The files that a repair drops, changes or renames.
+    harmed: BTreeSet<Ino>,
 }
 
 impl Log {
     fn new(mending: bool, after_crash: bool) -> Self {
-        Self { report: Report::default(), mending, after_crash }
+        Self { report: Report::default(), mending, after_crash, harmed: BTreeSet::new() }
     }
 
     fn fault(&mut self, ino: Option<Ino>, problem: fmt::Arguments<'_>) -> bool {
@@ -62,44 +73,43 @@ impl Log {
 
 impl Volume<'_> {
     /// Looks for faults, and changes nothing. A volume that has been changed is synced first.
+    /// A doubtful reading is a fault in itself.
     pub fn check(&mut self) -> Result<Report> {
+        let mut report = Report::default();
+        if let Some(doubt) = self.confirm() {
+            let format = self.store.layout.format;
+            let problem = format_args!("it is doubtful that this is a {format} volume: {doubt}");
+            report.add(None, Outcome::Left, problem);
+        }
+        report.append(self.find_faults()?);
+        Ok(report)
+    }
+
+    /// Checks the whole volume, and succeeds if writing to it would harm no file. The early
+    /// formats have no flag to show a crash, after which the free list may name blocks in use.
+    pub fn check_safe_to_write(&mut self) -> Result<()> {
+        self.confirm();
+        self.writable()?;
+        let report = self.find_faults()?;
+        if let Some(fault) = &report.dangerous {
+            return Err(error!(ReadOnly, "{fault}; run fsck --repair before writing"));
+        }
+        let format = self.store.layout.format;
+        ensure!(
+            !report.is_drastic() || self.trust.named,
+            ReadOnly,
+            "so many files have faults that this may be no {format} volume; see what fsck says. \
+             Nothing is written to it unless you name the format, with -t {format}"
+        );
+        Ok(())
+    }
+
+    fn find_faults(&mut self) -> Result<Report> {
         if self.writer.marked && self.writable().is_ok() {
             self.sync()?;
             self.settle()?;
         }
         self.run_passes(false, self.store.layout.state == State::NotClosed)
-    }
-
-    /// Mends what [`check`](Self::check) would find, and asks no questions. If
-    /// that is nothing, it writes nothing. Afterwards the volume takes changes;
-    /// [`unmount`](Self::unmount) it to have it marked as closed.
-    pub fn repair(&mut self) -> Result<Report> {
-        let state = self.store.layout.state;
-        // A volume that was not closed needs repair, whatever a check would say.
-        let found = if state == State::NotClosed { Report::default() } else { self.check()? };
-        let mut log = Log::new(true, state == State::NotClosed);
-        if core::mem::take(&mut self.writer.resumed_compaction) {
-            log.fault(None, format_args!("a compaction was interrupted"));
-        }
-        let mut report = log.report;
-        if found.verdict() == Verdict::Clean && state == State::Clean {
-            report.append(found);
-            return Ok(report);
-        }
-        self.repairable()?;
-        let mut left = found;
-        for _ in 0..MOST_ROUNDS {
-            self.writer.repairing = true;
-            let round = self.guard(|volume| volume.run_passes(true, log.after_crash));
-            self.writer.repairing = false;
-            report.append(round?);
-            left = self.check()?;
-            if left.verdict() == Verdict::Clean {
-                break;
-            }
-        }
-        report.append(left);
-        Ok(report)
     }
 
     fn run_passes(&mut self, mending: bool, after_crash: bool) -> Result<Report> {
@@ -111,7 +121,11 @@ impl Volume<'_> {
         self.check_free_space(&mut log, &census)?;
         let tree = self.check_names(&mut log, &mut census)?;
         self.forget_directories();
+        if mending {
+            self.close_holes(&log.harmed, &census)?;
+        }
         let mut report = log.report;
+        report.harmed = log.harmed.len() as u64;
         for finding in &mut report.findings {
             finding.path = finding.inode.and_then(|ino| self.path_in(&tree, ino));
         }
@@ -134,6 +148,11 @@ impl Volume<'_> {
     /// Below the root's number is the file of bad blocks, which has no name.
     fn holds_bad_blocks(&self, inode: &Inode) -> bool {
         inode.stat.ino < self.root() && inode.stat.links == 0 && inode.stat.kind == Kind::File
+    }
+
+    /// The First Edition's devices are in use whether or not they have names.
+    fn is_fixed_device(&self, ino: Ino) -> bool {
+        matches!(self.store.layout.family, Family::V1(_)) && ino < self.root()
     }
 
     /// This also bounds the checker's memory by the size of the real disk.
@@ -190,7 +209,7 @@ impl Volume<'_> {
                     format_args!("the volume is flagged as needing a check"),
                 );
             }
-            State::Clean => {}
+            State::Clean | State::Doubtful => {}
         }
         if let Family::Bfs(Some(_)) = layout.family {
             log.fault(None, format_args!("a compaction was interrupted"));
@@ -201,7 +220,8 @@ impl Volume<'_> {
         if self.store.layout.state != State::NotClosed {
             let (mut faults, (space, store)) = (Faults::default(), self.space()?);
             space.audit(store, census, &mut faults)?;
-            for fault in faults.0 {
+            log.report.dangerous = faults.dangerous;
+            for fault in faults.all {
                 log.fault(None, format_args!("{fault}"));
             }
         }

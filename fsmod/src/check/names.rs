@@ -111,7 +111,8 @@ impl Names<'_, '_> {
 
     fn reject(&mut self, entry: &Named, problem: &str) -> Result<()> {
         let (name, ino) = (Escaped(&entry.name), entry.ino);
-        if fault!(self.log, entry.directory, "entry \"{name}\" (inode {ino}) {problem}") {
+        self.log.harmed.insert(ino);
+        if harmless_fault!(self.log, entry.directory, "entry \"{name}\" (inode {ino}) {problem}") {
             self.volume.remove_entry(entry.directory, entry.offset, &entry.name)?;
         }
         Ok(())
@@ -121,7 +122,7 @@ impl Names<'_, '_> {
         self.tree.add_name(entry.ino, entry.directory);
         let wrong = ![0, self.volume.store.layout.directory.code(kind)].contains(&entry.code);
         if wrong
-            && fault!(
+            && harmless_fault!(
                 self.log,
                 entry.directory,
                 "entry \"{}\" does not say that it is a {kind}",
@@ -149,7 +150,7 @@ impl Names<'_, '_> {
         let (directory, name) = (entry.directory, Escaped(&entry.name));
         let right = if entry.name == b"." { directory } else { self.tree.get(directory).parent };
         if entry.ino != right
-            && fault!(
+            && harmless_fault!(
                 self.log,
                 directory,
                 "\"{name}\" names inode {} instead of {right}",

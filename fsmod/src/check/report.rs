@@ -6,6 +6,9 @@ use core::fmt;
 
 /// A ruined disk can have millions of faults. Only so many are kept.
 const MOST_FINDINGS: usize = 1000;
+/// A repair is drastic if it harms at least this many files, and more than one in `DRASTIC_SHARE`.
+const FEWEST_DRASTIC: u64 = 4;
+const DRASTIC_SHARE: u64 = 3;
 
 /// What became of a finding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,12 +71,22 @@ pub struct Report {
     /// Directories.
     pub directories: u64,
     verdict: Verdict,
+    /// How many files a repair would drop, change or rename.
+    pub(super) harmed: u64,
+    /// The first fault that could make a write harm another file.
+    pub(super) dangerous: Option<String>,
 }
 
 impl Report {
     /// The upshot, with the omitted findings counted in.
     pub fn verdict(&self) -> Verdict {
         self.verdict
+    }
+
+    /// Whether repairing these faults would drop, change or rename over a third of
+    /// the files. That is more often the sign of a wrong format than of damage.
+    pub fn is_drastic(&self) -> bool {
+        self.harmed >= FEWEST_DRASTIC && self.harmed * DRASTIC_SHARE > self.files + self.directories
     }
 
     pub(super) fn add(
@@ -106,5 +119,6 @@ impl Report {
         self.findings.extend(later.findings.into_iter().take(room));
         self.verdict = self.verdict.max(later.verdict);
         (self.files, self.directories) = (later.files, later.directories);
+        (self.harmed, self.dangerous) = (later.harmed, later.dangerous);
     }
 }

@@ -6,17 +6,25 @@ use super::Log;
 use crate::inode::Inode;
 use crate::layout::BlockMap;
 use crate::walk::Step;
-use crate::{Result, SECTOR_SIZE, Volume};
+use crate::{Format, Kind, Result, SECTOR_SIZE, Volume};
 use alloc::collections::BTreeSet;
 
 /// A directory's block that follows a longer hole than this is taken for a stray.
 const LONGEST_DIRECTORY_HOLE: u64 = 64;
 
 impl Volume<'_> {
+    /// Whether an inode may rightly have blocks that its size does not cover. The tools
+    /// that restored the First Edition's disks gave each directory room to grow.
+    pub(super) fn may_have_spare_blocks(&self, inode: &Inode) -> bool {
+        self.holds_bad_blocks(inode)
+            || inode.stat.kind == Kind::Fifo
+            || (inode.is_directory() && self.store.layout.format == Format::V1)
+    }
+
     /// Corrects the size in the caller's copy.
     pub(super) fn reconcile_size(&mut self, log: &mut Log, inode: &mut Inode) -> Result<()> {
         let (ino, stated) = (inode.stat.ino, inode.stat.size);
-        if !self.store.layout.has_blocks(inode) || self.holds_bad_blocks(inode) {
+        if !self.store.layout.has_blocks(inode) || self.may_have_spare_blocks(inode) {
             return Ok(());
         }
         let map = self.store.layout.map;
@@ -33,8 +41,8 @@ impl Volume<'_> {
         };
         let format = self.store.layout.directory;
         if inode.is_directory() && !format.has_records() {
-            size = size.next_multiple_of(format.step() as u64);
-        } else if inode.is_directory() && self.store.layout.format != crate::Format::Ffs42 {
+            size = self.end_of_entries(inode, size.next_multiple_of(format.step() as u64))?;
+        } else if inode.is_directory() && self.store.layout.format != Format::Ffs42 {
             size = size.next_multiple_of(SECTOR_SIZE as u64);
         }
         if size != stated {
@@ -42,6 +50,22 @@ impl Volume<'_> {
             inode.stat.size = size;
         }
         Ok(())
+    }
+
+    /// A directory's size, lengthened over any names that follow in its last block.
+    /// V10's checker reads them whatever the size says.
+    fn end_of_entries(&mut self, directory: &Inode, size: u64) -> Result<u64> {
+        let layout = &self.store.layout;
+        if !matches!(layout.format, Format::V10Small | Format::V10Large) {
+            return Ok(size);
+        }
+        let (mut whole, mut end, step) = (*directory, size, layout.directory.step() as u64);
+        whole.stat.size = layout.offset_of(layout.blocks_for(size));
+        let scanned = self.store.scan(&whole, &mut { size }, |_, offset| {
+            end = offset + step;
+            None::<()>
+        });
+        self.unless_damaged(scanned).map(|_| end)
     }
 
     fn is_too_long(&mut self, inode: &Inode) -> Result<bool> {

@@ -2,6 +2,7 @@
 //! many names it has. That is also enough to give a finding its path.
 
 use crate::dir::is_dot;
+use crate::inode::Inode;
 use crate::{Ino, Volume};
 use alloc::vec::Vec;
 
@@ -44,14 +45,17 @@ impl Tree {
 
 impl Volume<'_> {
     pub(super) fn path_in(&mut self, tree: &Tree, mut ino: Ino) -> Option<Vec<u8>> {
-        let mut path = Vec::new();
+        let (mut path, mut visited) = (Vec::new(), Vec::new());
         for _ in 0..LONGEST_PATH {
             if ino == self.root() {
                 return Some(if path.is_empty() { b"/".into() } else { path });
             }
-            let parent = self.store.read_inode(tree.get(ino).parent).ok()??;
+            // What hangs from an orphan has no path, and an orphan counts as its own parent.
+            visited.push(ino);
+            let parent = Some(tree.get(ino).parent).filter(|parent| !visited.contains(parent))?;
+            let parent = self.store.read_inode(parent).ok()?.filter(Inode::is_directory)?;
             let name = self.store.search(&parent, |entry, _| {
-                (entry.ino == ino && !is_dot(entry.name))
+                (entry.ino == ino && !entry.name.is_empty() && !is_dot(entry.name))
                     .then(|| [b"/", entry.name, &path].concat())
             });
             (path, ino) = (name.ok()??, parent.stat.ino);

@@ -82,7 +82,7 @@ impl Volume<'_> {
     ) -> Result<T> {
         let mut inode = self.iget(directory)?;
         let chunk = self.store.chunk_at(&inode, offset)?.filter(|chunk| chunk.offset <= offset);
-        let Some(Chunk { offset: start, position, length }) = chunk else {
+        let Some(Chunk { offset: start, position, length, .. }) = chunk else {
             return Err(error!(
                 Corrupt,
                 "the directory in inode {directory} has nothing at offset {offset}"

@@ -2,12 +2,14 @@
 //!
 //! A chunk is 512 bytes of a directory. No entry crosses from one chunk to the
 //! next, so each change is one sector and is never torn. Entries never move,
-//! so an offset names an entry for as long as it exists.
+//! so an offset names an entry for as long as it exists. (The First Edition, which
+//! is never written, is an exception: see `straddle.rs`.)
 
 mod edit;
 mod index;
 mod recent;
 mod search;
+mod straddle;
 
 pub use index::DirState;
 pub use recent::NameCache;

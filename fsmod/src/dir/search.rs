@@ -5,7 +5,7 @@ use super::{CHUNK, Entry, Malformed, is_dot};
 use crate::inode::Inode;
 use crate::layout::Layout;
 use crate::store::Store;
-use crate::{DirEntry, Error, Event, Ino, Result, Volume};
+use crate::{DirEntry, Error, Event, Format, Ino, Result, Volume};
 use core::ops::RangeInclusive;
 
 /// Smaller directories are quicker to scan; larger ones would take too much memory.
@@ -19,11 +19,18 @@ pub struct Chunk {
     /// Within the volume.
     pub position: u64,
     pub length: usize,
+    /// Where its last entry ends, if that is in another block.
+    pub rest: Option<u64>,
 }
 
 impl Chunk {
+    /// Where its sector begins, within the directory.
+    pub fn start(&self) -> u64 {
+        self.offset - self.offset % CHUNK as u64
+    }
+
     pub fn next(&self) -> u64 {
-        self.offset + CHUNK as u64
+        self.start() + CHUNK as u64
     }
 }
 
@@ -55,11 +62,12 @@ impl Store<'_> {
                 } else {
                     rest - rest % format.step()
                 };
-                return Ok(Some(Chunk {
-                    offset,
-                    position: self.layout.position(block) + within,
-                    length,
-                }));
+                let position = self.layout.position(block) + within;
+                let chunk = Chunk { offset, position, length, rest: None };
+                if self.layout.format == Format::V1 {
+                    return self.align_chunk(directory, chunk).map(Some);
+                }
+                return Ok(Some(chunk));
             }
             let hole = self.bmap(directory, index, self.layout.blocks_for(size) - index)?;
             offset = self.layout.offset_of(index + hole.count);
@@ -77,6 +85,10 @@ impl Store<'_> {
 
     #[inline(always)]
     pub fn read_chunk(&mut self, chunk: Chunk) -> Result<(&Layout, &[u8])> {
+        if let Some(rest) = chunk.rest {
+            self.join_chunk(chunk, rest)?;
+            return Ok((&self.layout, &self.joined));
+        }
         Ok((&self.layout, &self.cache.bread(chunk.position)?[..chunk.length]))
     }
 
@@ -87,7 +99,7 @@ impl Store<'_> {
             return Ok(None);
         };
         let (layout, bytes) = self.read_chunk(chunk)?;
-        let entry = layout.entry(bytes, offset as usize % CHUNK);
+        let entry = layout.entry(bytes, offset.saturating_sub(chunk.offset) as usize);
         let entry = entry.map_err(|fault| damaged(directory, chunk, fault))?;
         Ok(Some(entry).filter(Entry::is_used))
     }

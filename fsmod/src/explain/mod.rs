@@ -9,7 +9,7 @@ use crate::dir::CHUNK;
 use crate::fields::{Field, FieldList};
 use crate::format::{self, Family};
 use crate::layout::BlockMap;
-use crate::{BlockNo, Ino, Region, Result, Role, Volume};
+use crate::{BlockNo, Format, Ino, Region, Result, Role, Volume};
 use alloc::{format, string::String, vec, vec::Vec};
 
 /// One structure on the disk.
@@ -152,7 +152,7 @@ impl Volume<'_> {
             }
             (Role::Directory, _) => (
                 format!("entries of the directory in inode {owner}"),
-                self.entry_fields(start, length)?,
+                self.entry_fields(owner, start, length)?,
             ),
             (Role::Indirect, _) => (
                 format!("indirect block of inode {owner}"),
@@ -173,10 +173,25 @@ impl Volume<'_> {
         self.structure(title, position, length, owned(format::superblock_fields(layout)))
     }
 
-    fn entry_fields(&mut self, start: u64, length: usize) -> Result<Vec<(String, Field)>> {
+    /// Where a block's first entry begins. Only in the First Edition is that not at its start.
+    fn first_entry(&mut self, directory: Ino, start: u64) -> Option<usize> {
+        let directory = self.iget(directory).ok().filter(|_| self.info().format == Format::V1)?;
+        let offsets = (0..directory.stat.size).step_by(CHUNK);
+        let chunks = offsets.map_while(|offset| self.store.chunk_at(&directory, offset).ok()?);
+        let mut places = chunks.filter_map(|chunk| chunk.position.checked_sub(start));
+        places.find(|&within| within < CHUNK as u64).map(|within| within as usize)
+    }
+
+    fn entry_fields(
+        &mut self,
+        directory: Ino,
+        start: u64,
+        length: usize,
+    ) -> Result<Vec<(String, Field)>> {
+        let first = self.first_entry(directory, start).unwrap_or(0);
         let (bytes, layout) = (self.store.cache.read_vec(start, length)?, &self.store.layout);
         let mut fields = Vec::new();
-        for (base, chunk) in (0..).step_by(CHUNK).zip(bytes.chunks(CHUNK)) {
+        for (base, chunk) in (first..).step_by(CHUNK).zip(bytes[first..].chunks(CHUNK)) {
             for entry in layout
                 .entries(chunk)
                 .map_while(Result::ok)

@@ -7,7 +7,7 @@ use crate::fields::{ABSENT, array, hex, int, text};
 use crate::inode::{InodeFields, InodeFormat};
 use crate::{Format, Kind};
 
-const SUPER: SuperFields = SuperFields {
+pub const SUPER: SuperFields = SuperFields {
     name: ABSENT,
     pack: ABSENT,
     mount_point: text(428, 12),

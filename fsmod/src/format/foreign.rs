@@ -1,30 +1,51 @@
 //! Filesystems that we do not read, but can name.
 
-use super::detect::sector_at;
+use super::sectors::Sectors;
 use crate::fields::int;
-use crate::{BlockDevice, ByteOrder, Error, SECTOR_SIZE};
+use crate::{ByteOrder, Error, SECTOR_SIZE};
 
 const EXT2_SUPERBLOCK: usize = 1024;
 const EXT2_MAGIC: u32 = 0xEF53;
 const UFS2_SUPERBLOCKS: [u64; 2] = [65536, 8192];
 const UFS2_MAGIC: u32 = 0x1954_0119;
+/// FFS's magic number as HP-UX has it, with long names.
+const HP_UX_MAGIC: u32 = 0x0009_5014;
+const CROMIX_SUPERBLOCK: usize = 512;
+const CROMIX_SIGN: (usize, &[u8]) = (2, b"cromix");
+
+/// A filesystem's name, and what to do with it instead.
+pub type Foreign = (&'static str, &'static str);
+
+const EXT2: Foreign = ("ext2 (or ext3, or ext4)", "Linux mounts it, and debugfs reads it");
+const FAT: Foreign = ("FAT", "mtools reads it: mdir -i IMAGE");
+const UFS2: Foreign = ("UFS2", "Linux reads it: mount -t ufs -o ro,ufstype=ufs2");
+const HP_UX: Foreign = ("HP-UX's FFS, with long names", "try Linux: mount -t ufs -o ro,ufstype=hp");
+const CROMIX: Foreign = ("Cromix", IN_ITS_SYSTEM);
+pub const SCO: Foreign = ("SCO's AFS or EAFS", IN_ITS_SYSTEM);
+pub const LONG_NAMES: Foreign = ("SCO's EAFS or Interactive's long-name S5L", IN_ITS_SYSTEM);
+const IN_ITS_SYSTEM: &str =
+    "give a copy to its own system in an emulator, and save the files there with tar";
 
 /// The position of a foreign superblock, and the error that refuses it.
-pub fn find(device: &mut dyn BlockDevice, head: &[u8]) -> Option<(u64, Error)> {
-    let ufs2 = UFS2_SUPERBLOCKS.into_iter().find(|&position| is_ufs2(device, head, position));
-    let (position, name) = match ufs2 {
-        _ if is_ext2(&head[EXT2_SUPERBLOCK..]) => {
-            (EXT2_SUPERBLOCK as u64, "ext2 (or ext3, or ext4)")
+pub fn find(sectors: &mut Sectors<'_>) -> Option<(u64, Error)> {
+    let ufs2 = UFS2_SUPERBLOCKS.into_iter().find(|&at| has_ffs_magic(sectors, at, UFS2_MAGIC));
+    let hp_ux = has_ffs_magic(sectors, super::ffs::POSITION as u64, HP_UX_MAGIC);
+    let head = &sectors.head;
+    let (position, foreign) = match ufs2 {
+        _ if is_ext2(&head[EXT2_SUPERBLOCK..]) => (EXT2_SUPERBLOCK as u64, EXT2),
+        _ if is_fat(head) => (0, FAT),
+        _ if hp_ux => (super::ffs::POSITION as u64, HP_UX),
+        _ if head[CROMIX_SUPERBLOCK + CROMIX_SIGN.0..].starts_with(CROMIX_SIGN.1) => {
+            (CROMIX_SUPERBLOCK as u64, CROMIX)
         }
-        _ if is_fat(head) => (0, "FAT"),
-        Some(position) => (position, "UFS2"),
+        Some(position) => (position, UFS2),
         None => return None,
     };
-    Some((position, refuse(name)))
+    Some((position, refuse(foreign)))
 }
 
-pub fn refuse(name: &str) -> Error {
-    error!(Unsupported, "this is {name}, a filesystem that is not supported")
+pub fn refuse((name, next_step): Foreign) -> Error {
+    error!(Unsupported, "this is {name}, a filesystem that is not supported; {next_step}")
 }
 
 fn is_ext2(superblock: &[u8]) -> bool {
@@ -46,9 +67,10 @@ fn is_fat(boot: &[u8]) -> bool {
         && get(media) >= 0xF0
 }
 
-fn is_ufs2(device: &mut dyn BlockDevice, head: &[u8], superblock: u64) -> bool {
+fn has_ffs_magic(sectors: &mut Sectors<'_>, superblock: u64, magic: u32) -> bool {
     let position = superblock + super::ffs::SUPER.magic.offset as u64;
-    let (bytes, magic) =
-        (sector_at(device, head, position), int(position as usize % SECTOR_SIZE, 4));
-    [ByteOrder::Little, ByteOrder::Big].iter().any(|order| order.get(&bytes, magic) == UFS2_MAGIC)
+    let field = int(position as usize % SECTOR_SIZE, 4);
+    sectors.at(position).is_some_and(|bytes| {
+        [ByteOrder::Little, ByteOrder::Big].iter().any(|order| order.get(&bytes, field) == magic)
+    })
 }

@@ -5,21 +5,30 @@
 
 pub mod bfs;
 mod bsd211;
+mod bsd29;
 pub mod classic;
 mod coherent;
 mod detect;
+mod evidence;
 pub mod ffs;
 mod foreign;
 pub mod minix;
+mod ports;
+mod sectors;
+mod signs;
 mod sysv;
+pub mod v1;
 mod v10;
 mod v6;
 mod v7;
+mod venix;
 mod xenix;
 
-pub use detect::{PROBE_BYTES, detect, may_start_volume, probe};
+pub use detect::{Detected, PROBE_BYTES, Trust, detect, detect_thoroughly, probe, reconsider};
+pub use evidence::{Root, UNREADABLE_ROOT};
+pub use signs::may_start_volume;
 
-use crate::fields::{Field, FieldList, Record};
+use crate::fields::{ABSENT, Field, FieldList, Record};
 use crate::layout::Layout;
 use crate::space::{self, Space};
 use crate::store::Store;
@@ -52,6 +61,7 @@ pub enum Family {
     /// With the place where a compaction was interrupted, if one was.
     Bfs(Option<bfs::Slide>),
     Ffs(ffs::Geometry),
+    V1(v1::Maps),
 }
 
 /// One way to understand a superblock.
@@ -74,15 +84,32 @@ impl Reading {
 /// something behind it that is damaged, or that we do not support.
 fn readings(head: &[u8]) -> Vec<Result<Reading>> {
     let mut found = Vec::new();
-    for spec in [&v6::V6, &v7::V7, &bsd211::BSD211, &v10::SMALL, &v10::LARGE, &coherent::COHERENT] {
+    let v6 = if venix::shows_itself(head) { &venix::VENIX } else { &v6::V6 };
+    let without_magic = [
+        v6,
+        &v7::V7,
+        &bsd29::BSD29,
+        &bsd211::BSD211,
+        &v10::SMALL,
+        &v10::LARGE,
+        &coherent::COHERENT,
+    ];
+    for spec in without_magic {
         found.extend(spec.read(head, spec.order, spec.block_sizes[0]).ok().map(Ok));
     }
     for order in [ByteOrder::Little, ByteOrder::Big] {
+        let before = found.len();
         found.extend(sysv::SPECS.iter().filter_map(|spec| sysv::read(spec, head, order)));
+        // A port of V7 is System V without the magic number.
+        if found.len() == before {
+            let read = |spec: &'static classic::Spec| spec.read(head, order, spec.block_sizes[0]);
+            found.extend(ports::SPECS.into_iter().map(read).filter(Result::is_ok));
+        }
         found.extend(sysv::read(&xenix::XENIX, head, order));
         found.extend(minix::read(head, order));
         found.extend(ffs::read(head, order));
     }
+    found.extend(v1::read(head).map(Ok));
     found.extend(bfs::read(head));
     found
 }
@@ -94,7 +121,10 @@ pub fn design(options: &MkfsOptions, bytes: u64) -> Result<Layout> {
         Format::Ffs42 | Format::Ffs43 | Format::Ffs44 => return ffs::design(options, bytes),
         Format::Bfs => return bfs::design(options, bytes),
         Format::V6 => &v6::V6,
+        Format::V1 => return Err(error!(Unsupported, "v1 is only read and checked, never made")),
+        Format::V7 if options.big_endian || options.little_endian => &ports::PLAIN,
         Format::V7 => &v7::V7,
+        Format::Bsd29 => &bsd29::BSD29,
         Format::Bsd211 => &bsd211::BSD211,
         Format::V10Small => &v10::SMALL,
         Format::V10Large => &v10::LARGE,
@@ -113,6 +143,7 @@ pub fn space(store: &mut Store<'_>) -> Result<Box<dyn Space>> {
         Family::Minix(fields) => Box::new(space::minix::MinixSpace::new(fields, store)?),
         Family::Bfs(_) => Box::new(space::extents::ExtentSpace::new(store)?),
         Family::Ffs(geometry) => Box::new(space::groups::GroupSpace::new(&geometry, store)?),
+        Family::V1(maps) => Box::new(space::first_edition::FirstEditionSpace(maps)),
     })
 }
 
@@ -124,7 +155,8 @@ pub fn stamp(layout: &Layout, in_use: bool, now: u32) -> Record {
         Family::Classic(spec) => spec.stamp(&mut superblock, in_use, now),
         Family::Minix(fields) => minix::stamp(fields, &mut superblock, in_use),
         Family::Bfs(_) => set_mark(&mut superblock, bfs::SUPER.mark, in_use),
-        Family::Ffs(_) => ffs::stamp(&mut superblock, in_use, now),
+        Family::Ffs(geometry) => ffs::stamp(&geometry, &mut superblock, in_use, now),
+        Family::V1(_) => {}
     }
     superblock
 }
@@ -135,6 +167,29 @@ pub fn superblock_fields(layout: &Layout) -> FieldList {
         Family::Minix(fields) => fields.list(),
         Family::Bfs(_) => bfs::SUPER.list(),
         Family::Ffs(_) => ffs::SUPER.list(),
+        Family::V1(maps) => maps.list(),
+    }
+}
+
+/// The superblock's time and its last mount point, each if it has one.
+fn history_fields(layout: &Layout) -> (Field, Field) {
+    match layout.family {
+        Family::Classic(spec) => (spec.fields.time, spec.fields.mount_point),
+        Family::Ffs(_) => (ffs::SUPER.time, ffs::SUPER.mount_point),
+        Family::Minix(_) | Family::Bfs(_) | Family::V1(_) => (ABSENT, ABSENT),
+    }
+}
+
+pub fn last_written(layout: &Layout) -> Option<i64> {
+    Some(layout.superblock.get(history_fields(layout).0).into()).filter(|&time| time != 0)
+}
+
+/// Notes where the volume is mounted, cut to fit before a NUL, if its superblock keeps that.
+pub fn set_mount_point(layout: &mut Layout, path: &[u8]) {
+    let field = history_fields(layout).1;
+    if field.exists() {
+        layout.label = path[..path.len().min(field.count - 1)].into();
+        layout.superblock.set_text(field, &layout.label);
     }
 }
 

@@ -11,6 +11,8 @@ use crate::{ByteOrder, Format, Result};
 
 /// SCO's AFS and EAFS keep a bitmap, and say so with this count.
 const SCO_BITMAP: u32 = 0xFFFF;
+/// EAFS may also have a magic number of its own.
+const EAFS_MAGIC: u32 = 0xFD18_7E21;
 /// Interactive UNIX shifts the block type up on volumes with long names.
 const LONG_NAME_TYPES: [u32; 3] = [0x10, 0x20, 0x30];
 
@@ -81,15 +83,16 @@ pub(super) fn read(spec: &'static Spec, head: &[u8], order: ByteOrder) -> Option
     let get = |field| order.get(&head[spec.position..], field);
     let (format, block_type) = (spec.format, get(spec.fields.block_type));
     let block_size = spec.block_sizes.iter().find(|size| size.ilog2() - 8 == block_type);
+    if get(spec.fields.magic) == EAFS_MAGIC {
+        return Some(Err(foreign::refuse(foreign::SCO)));
+    }
     // Aligned to 2, those bytes are part of a block number; but then the size has a low half.
     let is_sco = spec.magic == R4.magic
         && (get(spec.fields.free_count) == SCO_BITMAP
             || (get(R4.fields.free_count) == SCO_BITMAP && get(PADDING) == 0));
     (get(spec.fields.magic) == spec.magic).then(|| match block_size {
-        _ if is_sco => Err(foreign::refuse("SCO's AFS or EAFS")),
-        _ if LONG_NAME_TYPES.contains(&block_type) => {
-            Err(foreign::refuse("SCO's EAFS or Interactive's long-name S5L"))
-        }
+        _ if is_sco => Err(foreign::refuse(foreign::SCO)),
+        _ if LONG_NAME_TYPES.contains(&block_type) => Err(foreign::refuse(foreign::LONG_NAMES)),
         Some(&block_size) => spec.read(head, order, block_size),
         None => Err(error!(
             Corrupt,

@@ -3,8 +3,9 @@
 //! Old disks have bad sectors and old images end early. Neither stops a search:
 //! what cannot be read is taken for zeros, which no table or superblock matches.
 
-use super::{Place, View};
-use crate::{BlockDevice, DeviceError, Format, Info, Options, Result, SECTOR_SIZE, Sector, Volume};
+use super::{Place, SectorOrder, View};
+use crate::format::{self, Root};
+use crate::{BlockDevice, DeviceError, Format, Info, Result, SECTOR_SIZE, Sector};
 use alloc::{vec, vec::Vec};
 
 /// A failing drive takes seconds over each error. After this many, a request
@@ -17,16 +18,18 @@ pub(super) struct Disk<'d> {
     format: Option<Format>,
     /// Whether to see the disk with its bytes swapped.
     pub swapped: bool,
+    /// The order in which to see its sectors.
+    pub order: SectorOrder,
     read_errors: u32,
 }
 
 impl<'d> Disk<'d> {
     pub fn new(device: &'d mut (dyn BlockDevice + Send), format: Option<Format>) -> Self {
-        Self { device, format, swapped: false, read_errors: 0 }
+        Self { device, format, swapped: false, order: SectorOrder::Logical, read_errors: 0 }
     }
 
     pub fn sectors(&self) -> u64 {
-        self.device.sectors()
+        self.order.capacity(self.device.sectors())
     }
 
     pub fn is_failing(&self) -> bool {
@@ -34,7 +37,7 @@ impl<'d> Disk<'d> {
     }
 
     fn view(&mut self, mut place: Place) -> View<&mut (dyn BlockDevice + Send + 'd)> {
-        place.swapped = self.swapped;
+        (place.swapped, place.order) = (self.swapped, self.order);
         place.open(&mut *self.device)
     }
 
@@ -84,15 +87,17 @@ impl<'d> Disk<'d> {
     /// Reaching `..` takes the inode table and a data block too, and both are
     /// where the superblock says only if the volume really begins here.
     pub fn has_root(&mut self, place: Place) -> bool {
-        let options = Options { format: self.format, ..Options::default() };
-        Volume::open(self.view(place), &options).is_ok_and(|mut volume| {
-            let root = volume.root();
-            // Asking for the entries, since a lookup of `..` might not read the disk.
-            let mut cursor = 0;
-            [&b"."[..], b".."].into_iter().all(|name| {
-                let entry = volume.read_dir(root, &mut cursor).ok().flatten();
-                entry.is_some_and(|entry| entry.ino == root && entry.name == name)
-            })
-        })
+        let format = self.format;
+        format::detect(&mut self.view(place), format)
+            .is_ok_and(|it| it.evidence.root == Root::Sound)
+    }
+
+    /// If a volume with a sound root begins the disk, how well it bears that out. More is better.
+    pub fn merit(&mut self) -> Option<impl Ord + use<>> {
+        let format = self.format;
+        let found = format::detect_thoroughly(&mut self.view(Place::WHOLE), format).ok()?;
+        let (evidence, is_sure) = (found.evidence, found.trust.doubt.is_none());
+        let balance = i64::from(evidence.in_favour()) - i64::from(evidence.against());
+        (evidence.root == Root::Sound).then_some((is_sure, balance))
     }
 }

@@ -20,12 +20,14 @@
 
 mod disk;
 mod mbr;
+mod order;
 mod place;
 mod scan;
 mod search;
 mod tables;
 
 pub use mbr::{Mbr, Partition};
+pub use order::SectorOrder;
 pub use place::{Place, View};
 pub use tables::Bsd211Label;
 
@@ -107,8 +109,18 @@ pub fn volumes(
     format: Option<Format>,
     scan: Scan,
 ) -> Result<Vec<Found>> {
+    volumes_in_order(disk, format, None, scan)
+}
+
+/// As [`volumes`]. With `order`, no other order of the sectors is tried.
+pub fn volumes_in_order(
+    disk: &mut (dyn BlockDevice + Send),
+    format: Option<Format>,
+    order: Option<SectorOrder>,
+    scan: Scan,
+) -> Result<Vec<Found>> {
     let (blanks, mut volumes): (Vec<_>, Vec<_>) =
-        search::everything(disk, format, scan).into_iter().partition(Found::is_blank);
+        search::everything(disk, format, order, scan).into_iter().partition(Found::is_blank);
     if volumes.is_empty() {
         return Err(no_volume(blanks));
     }
@@ -128,9 +140,19 @@ pub fn select(
     name: &str,
     format: Option<Format>,
 ) -> Result<Found> {
+    select_in_order(disk, name, format, None)
+}
+
+/// As [`select`]. With `order`, no other order of the sectors is tried.
+pub fn select_in_order(
+    disk: &mut (dyn BlockDevice + Send),
+    name: &str,
+    format: Option<Format>,
+    order: Option<SectorOrder>,
+) -> Result<Found> {
     let mut all = Vec::new();
     for scan in [Scan::Never, Scan::Nearby, Scan::Full] {
-        all = search::everything(disk, format, scan);
+        all = search::everything(disk, format, order, scan);
         // Outside a table, only scanning shows where volumes begin and end.
         let settled = |found: &&Found| {
             matches!(found.origin, Origin::Table(_))

@@ -3,6 +3,7 @@
 //! The view hides whatever the disk's history did to the sectors, so the
 //! layers above always see a plain volume that begins at sector 0.
 
+use super::order::{Ordered, SectorOrder};
 use crate::{BlockDevice, DeviceError, SECTOR_SIZE, Sector, Slice};
 use core::ops::Range;
 
@@ -23,6 +24,8 @@ pub struct Place {
     pub swapped: bool,
     /// Every 17th sector is a spare that holds no data, as on the 3B1's hard disks.
     pub spare_sectors: bool,
+    /// The order of the disk's sectors. `start` and `limit` count them once they are put in order.
+    pub order: SectorOrder,
 }
 
 impl Place {
@@ -31,11 +34,12 @@ impl Place {
 
     /// At most `limit` ordinary sectors from `start`.
     pub const fn new(start: Sector, limit: u64) -> Self {
-        Self { start, limit, swapped: false, spare_sectors: false }
+        Self { start, limit, swapped: false, spare_sectors: false, order: SectorOrder::Logical }
     }
 
     /// This stretch of `disk`, as a device.
     pub fn open<D: BlockDevice>(self, disk: D) -> View<D> {
+        let disk = Ordered { image: disk, order: self.order };
         View { stretch: Slice::new(disk, self.start, self.limit), place: self }
     }
 }
@@ -43,9 +47,11 @@ impl Place {
 /// A [`Place`] on a disk, for reading and writing.
 #[derive(Debug)]
 pub struct View<D> {
-    stretch: Slice<D>,
+    stretch: Stretch<D>,
     place: Place,
 }
+
+type Stretch<D> = Slice<Ordered<D>>;
 
 impl<D: BlockDevice> View<D> {
     /// Splits a request at the spare sectors, and hands `transfer` each piece:
@@ -54,7 +60,7 @@ impl<D: BlockDevice> View<D> {
         &mut self,
         first: Sector,
         bytes: usize,
-        mut transfer: impl FnMut(&mut Slice<D>, Sector, Range<usize>) -> Result<(), DeviceError>,
+        mut transfer: impl FnMut(&mut Stretch<D>, Sector, Range<usize>) -> Result<(), DeviceError>,
     ) -> Result<(), DeviceError> {
         if !self.place.spare_sectors {
             return transfer(&mut self.stretch, first, 0..bytes);

@@ -1,12 +1,12 @@
-//! The order of the search: tables, the disk's first sector, a boot area, the
-//! same with the bytes swapped, and last a scan.
+//! The order of the search: a floppy's sector order, then tables, the disk's first
+//! sector, a boot area, the same with the bytes swapped, and last a scan.
 //!
 //! Disks are reused, and keep scraps of their earlier tables. So no table is
 //! believed for its magic number alone: the one that leads to a volume wins.
 
 use super::disk::Disk;
 use super::tables::{self, Entry, Reader, Region};
-use super::{Found, Origin, Place, Scan, scan};
+use super::{Found, Origin, Place, Scan, SectorOrder, scan};
 use crate::{BlockDevice, Format};
 use alloc::{format, string::String, string::ToString, vec, vec::Vec};
 
@@ -19,10 +19,21 @@ const WHOLE_DISK: &str = "0";
 pub(super) fn everything(
     device: &mut (dyn BlockDevice + Send),
     format: Option<Format>,
+    order: Option<SectorOrder>,
     scan: Scan,
 ) -> Vec<Found> {
     let disk = &mut Disk::new(device, format);
+    disk.order = order.unwrap_or_else(|| best_order(disk));
     let mut all = without_scanning(disk);
+    // A second short track, or a boot area, may lie between the first and the volume.
+    if order.is_none() && !convincing(disk, &all) && SectorOrder::ShortTrack.suits(disk.sectors()) {
+        let usual = core::mem::replace(&mut disk.order, SectorOrder::ShortTrack);
+        let behind = without_scanning(disk);
+        match convincing(disk, &behind) {
+            true => all = behind,
+            false => disk.order = usual,
+        }
+    }
     if !convincing(disk, &all) {
         disk.swapped = true;
         let swapped = without_scanning(disk);
@@ -34,9 +45,27 @@ pub(super) fn everything(
     }
     add_scanned(disk, &mut all, scan);
     for found in &mut all {
-        found.place.swapped = disk.swapped;
+        (found.place.swapped, found.place.order) = (disk.swapped, disk.order);
     }
     all
+}
+
+/// The order in which a floppy's tree makes the most sense. Its size does not decide, since
+/// images of one size come in several orders, and neither does its root: in some orders
+/// the first few blocks are in their usual places.
+fn best_order(disk: &mut Disk) -> SectorOrder {
+    let sectors = disk.sectors();
+    let is_rival = |order: &&SectorOrder| order.image_bytes().is_some() && order.suits(sectors);
+    let rivals: Vec<_> = SectorOrder::ALL.iter().filter(is_rival).copied().collect();
+    if rivals.is_empty() {
+        return SectorOrder::Logical;
+    }
+    // Of equals, the last is taken.
+    let best = rivals.into_iter().chain([SectorOrder::Logical]).max_by_key(|&order| {
+        disk.order = order;
+        disk.merit()
+    });
+    best.unwrap_or_default()
 }
 
 /// Whether the disk has been read with its bytes the right way round.

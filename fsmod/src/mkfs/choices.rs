@@ -58,6 +58,13 @@ impl Choices<'_> {
 
     pub fn order(&self, usual: ByteOrder, may_be_big: bool) -> Result<ByteOrder> {
         ensure!(may_be_big || !self.0.big_endian, Invalid, "{} is never big-endian", self.0.format);
+        let may_be_little = usual == ByteOrder::Little && !self.0.big_endian;
+        ensure!(
+            may_be_little || !self.0.little_endian,
+            Invalid,
+            "this {} volume cannot be little-endian",
+            self.0.format
+        );
         Ok(if self.0.big_endian { ByteOrder::Big } else { usual })
     }
 

@@ -7,7 +7,7 @@ mod choices;
 
 pub(crate) use choices::Choices;
 
-use crate::format::{self, Family, bfs, minix};
+use crate::format::{self, Family, Trust, bfs, minix};
 use crate::inode::Inode;
 use crate::layout::Run;
 use crate::space::Census;
@@ -22,7 +22,7 @@ const OLD_SUPERBLOCKS_END: u64 = 128 << 10;
 const WIPE_STEP: usize = 64 << 10;
 
 /// Makes a volume that fills the device, and holds only its root directory
-/// (and on 2.11BSD `lost+found`). The same options give the same bytes.
+/// (and on 2.9BSD and 2.11BSD `lost+found`). The same options give the same bytes.
 pub fn mkfs(device: impl BlockDevice + Send, options: &MkfsOptions) -> Result<()> {
     make(Box::new(device), options)
 }
@@ -34,13 +34,14 @@ fn make(device: Box<dyn BlockDevice + Send + '_>, options: &MkfsOptions) -> Resu
     let mut volume = Volume::new(
         device,
         layout,
+        Trust { thorough: true, ..Trust::default() },
         &Options { clock: Arc::new(move || time), ..Options::default() },
     );
     volume.writer.permitted = true;
     volume.wipe_tables()?;
     volume.begin()?;
     volume.plant_root()?;
-    if options.format == Format::Bsd211 {
+    if matches!(options.format, Format::Bsd29 | Format::Bsd211) {
         volume.create(volume.root(), b"lost+found", &NewNode::new(Kind::Directory, 0o700))?;
     }
     volume.unmount()
@@ -105,6 +106,7 @@ impl Format {
     /// The largest volume that [`mkfs`] makes with the default options.
     pub const fn max_volume_bytes(self) -> u64 {
         let (blocks, block_size) = match self {
+            Self::V1 => (0, 512),
             Self::V6 => (u16::MAX as u32, 512),
             Self::Minix1 => (u16::MAX as u32, 1024),
             Self::Minix2 | Self::Minix3 => (minix::MOST_ZONES, 1024),
@@ -112,9 +114,12 @@ impl Format {
             Self::Ffs42 | Self::Ffs43 | Self::Ffs44 => (i32::MAX as u32, 1024),
             Self::V7 | Self::Coherent => ((1 << 24) - 1, 512),
             Self::V10Large => ((1 << 24) - 1, 4096),
-            Self::Bsd211 | Self::V10Small | Self::SysV2 | Self::SysV4 | Self::Xenix => {
-                ((1 << 24) - 1, 1024)
-            }
+            Self::Bsd29
+            | Self::Bsd211
+            | Self::V10Small
+            | Self::SysV2
+            | Self::SysV4
+            | Self::Xenix => ((1 << 24) - 1, 1024),
         };
         blocks as u64 * block_size
     }

@@ -59,7 +59,7 @@ impl Bitmap {
     }
 
     /// The first of the numbers that is free, or in use; else the range's end.
-    fn first(&self, cache: &mut Cache<'_>, mut numbers: Range<u32>, free: bool) -> Result<u32> {
+    pub fn first(&self, cache: &mut Cache<'_>, mut numbers: Range<u32>, free: bool) -> Result<u32> {
         while !numbers.is_empty() {
             let (position, start) = self.word_of(numbers.start);
             let bytes = cache.bread(position)?;

@@ -110,7 +110,7 @@ impl InodeCache {
         // The older systems pass over a stale number without a word.
         let strict = matches!(layout.format, Format::Bsd211 | Format::V10Small | Format::V10Large);
         if count as usize > most {
-            faults.0.push(format!("the superblock claims to list {count} free inodes; {most} fit"));
+            faults.add(format!("the superblock claims to list {count} free inodes; {most} fit"));
             return;
         }
         let mut seen = Vec::new();
@@ -124,7 +124,7 @@ impl InodeCache {
                 seen.push(ino);
                 continue;
             };
-            faults.0.push(format!("the superblock lists inode {ino} as free{problem}"));
+            faults.add(format!("the superblock lists inode {ino} as free{problem}"));
             return;
         }
     }

@@ -150,9 +150,11 @@ impl FreeList {
                     in_use,
                 );
             }
-            Err(error) if error.kind() == ErrorKind::Corrupt => faults.0.push(error.to_string()),
+            Err(error) if error.kind() == ErrorKind::Corrupt => {
+                faults.add_dangerous(error.to_string())
+            }
             Err(error) if cut_short => {
-                faults.0.push(alloc::format!("the free list breaks off: {error}"))
+                faults.add(alloc::format!("the free list breaks off: {error}"))
             }
             Err(error) => return Err(error),
         }

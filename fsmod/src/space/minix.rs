@@ -97,6 +97,10 @@ impl Space for MinixSpace {
         self.inodes.give(&mut store.cache, Run::new(ino.0, 1))
     }
 
+    fn lists_inode_as_free(&mut self, store: &mut Store<'_>, ino: Ino) -> Result<bool> {
+        Ok(self.inodes.first(&mut store.cache, ino.0..ino.0 + 1, true)? == ino.0)
+    }
+
     fn totals(&mut self, store: &mut Store<'_>) -> Result<Totals> {
         let cache = &mut store.cache;
         let (zones, inodes) = match self.counted {

@@ -7,11 +7,12 @@
 //! | [`groups`]  | per cylinder group     | per cylinder group    |
 //! | [`extents`] | after the last file    | a scan                |
 //!
-//! None of them needs to order its writes: see `volume/commit.rs`.
+//! [`first_edition`] only reads its bitmaps. None of the others needs to order its writes: see `volume/commit.rs`.
 
 mod bitmap;
 pub mod classic;
 pub mod extents;
+pub mod first_edition;
 pub mod groups;
 mod inode_cache;
 pub mod list;
@@ -111,6 +112,12 @@ pub trait Space: Send {
 
     fn give_inode(&mut self, store: &mut Store<'_>, ino: Ino, kind: Kind) -> Result<()>;
 
+    /// Whether the record of free space says that an inode is free, whatever the inode says.
+    /// Only Minix needs to be asked.
+    fn lists_inode_as_free(&mut self, _: &mut Store<'_>, _: Ino) -> Result<bool> {
+        Ok(false)
+    }
+
     fn totals(&mut self, store: &mut Store<'_>) -> Result<Totals>;
 
     /// Brings what is kept in memory and what is in the cache into agreement.
@@ -127,9 +134,22 @@ pub trait Space: Send {
 
 /// What an audit found, in plain words.
 #[derive(Default)]
-pub struct Faults(pub Vec<String>);
+pub struct Faults {
+    pub all: Vec<String>,
+    /// The first after which a new file could be given a block or inode that is in use.
+    pub dangerous: Option<String>,
+}
 
 impl Faults {
+    fn add(&mut self, fault: String) {
+        self.all.push(fault);
+    }
+
+    fn add_dangerous(&mut self, fault: String) {
+        self.dangerous.get_or_insert_with(|| fault.clone());
+        self.add(fault);
+    }
+
     /// Compares what is listed as free with what is in use, number by number.
     fn compare(
         &mut self,
@@ -144,19 +164,20 @@ impl Faults {
             *first = if *count == 0 { number } else { *first };
             *count += 1;
         }
-        let faults = ["lost: neither in use nor listed as free", "in use, but listed as free"];
-        for ((count, first), fault) in wrong.into_iter().zip(faults) {
-            match count {
-                0 => {}
-                1 => self.0.push(format!("{noun} {first} is {fault}")),
-                _ => self.0.push(format!("{count} {noun}s, from {first} on, are {fault}")),
-            }
+        let describe = |(count, first), fault| match count {
+            0 => None,
+            1 => Some(format!("{noun} {first} is {fault}")),
+            _ => Some(format!("{count} {noun}s, from {first} on, are {fault}")),
+        };
+        self.all.extend(describe(wrong[0], "lost: neither in use nor listed as free"));
+        if let Some(fault) = describe(wrong[1], "in use, but listed as free") {
+            self.add_dangerous(fault);
         }
     }
 
     fn total(&mut self, what: &str, stated: u32, counted: u32) {
         if stated != counted {
-            self.0.push(format!("the superblock counts {stated} {what}, but there are {counted}"));
+            self.add(format!("the superblock counts {stated} {what}, but there are {counted}"));
         }
     }
 }

@@ -10,7 +10,7 @@
 use crate::layout::Run;
 use crate::space::Space;
 use crate::store::Store;
-use crate::{Error, ErrorKind, Format, Ino, Result, State, Usage, Volume, format};
+use crate::{Error, ErrorKind, Ino, Result, State, Usage, Volume, format};
 use alloc::{boxed::Box, collections::BTreeSet, vec::Vec};
 use core::mem::take;
 
@@ -20,6 +20,10 @@ const MOST_WAITING: usize = 4096;
 #[derive(Default)]
 pub struct Writer {
     pub permitted: bool,
+    /// Whether a repair may be drastic.
+    pub forced: bool,
+    /// Whether the caller is root, if it has said.
+    pub privileged: Option<bool>,
     /// Whether we have put the mark on the disk.
     pub marked: bool,
     /// Whether the current operation has changed anything.
@@ -62,7 +66,7 @@ impl<'d> Volume<'d> {
         self.repairable()?;
         match self.store.layout.state {
             State::Clean => Ok(()),
-            State::Flagged => Err(error!(
+            State::Flagged | State::Doubtful => Err(error!(
                 ReadOnly,
                 "the volume is flagged as needing a check; run fsck --repair before writing"
             )),
@@ -79,10 +83,12 @@ impl<'d> Volume<'d> {
             return Err(error!(ReadOnly, "the volume is read-only since this error: {cause}"));
         }
         ensure!(
-            layout.format != Format::Ffs42,
+            layout.format.is_writable(),
             ReadOnly,
-            "ffs42, the old 4.2BSD group layout, is only read and checked, never written"
+            "{} is only read and checked, never written",
+            layout.format
         );
+        self.trusted()?;
         let (needed, present) = (layout.bytes(), disk.bytes());
         let whole = needed <= present || disk.can_grow();
         ensure!(
@@ -186,11 +192,19 @@ impl<'d> Volume<'d> {
     #[inline]
     pub(crate) fn begin(&mut self) -> Result<()> {
         if !self.writer.marked {
-            self.space()?;
-            self.write_superblock(true)?;
-            self.writer.marked = true;
+            self.mark()?;
         }
         self.writer.touched = true;
+        Ok(())
+    }
+
+    #[cold]
+    fn mark(&mut self) -> Result<()> {
+        self.confirm();
+        self.trusted()?;
+        self.space()?;
+        self.write_superblock(true)?;
+        self.writer.marked = true;
         Ok(())
     }
 

@@ -27,9 +27,9 @@ pub struct Leaf {
 }
 
 impl Volume<'_> {
-    /// FFS keeps some space for root's files. A repair may draw on it for anyone's.
+    /// FFS keeps some space for root. A repair may draw on it too.
     fn may_use_reserve(&self, inode: &Inode) -> bool {
-        inode.stat.uid == 0 || self.writer.repairing
+        self.writer.privileged.unwrap_or(inode.stat.uid == 0) || self.writer.repairing
     }
 
     /// Takes up to `units` free units for a file.

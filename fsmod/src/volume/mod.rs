@@ -9,6 +9,7 @@ mod commit;
 mod compact;
 mod extent;
 mod grow;
+mod holes;
 mod itable;
 mod namei;
 mod names;
@@ -16,16 +17,18 @@ mod read;
 mod rename;
 mod spare;
 mod truncate;
+mod trust;
 mod write;
 
 pub use read::LONGEST_TARGET;
 
 use crate::cache::{Cache, Disk, Route};
 use crate::dir::NameCache;
+use crate::format::{Detected, Trust};
 use crate::layout::Layout;
 use crate::store::Store;
 use crate::{BlockDevice, BufferState, Clock, Counters, Event, Info, Ino, Options, Result, format};
-use alloc::boxed::Box;
+use alloc::{boxed::Box, vec::Vec};
 use commit::Writer;
 use itable::InodeTable;
 
@@ -37,6 +40,7 @@ use itable::InodeTable;
 pub struct Volume<'d> {
     pub(crate) store: Store<'d>,
     pub(crate) writer: Writer,
+    pub(crate) trust: Trust,
     table: InodeTable,
     pub(crate) recent: NameCache,
     clock: Clock,
@@ -48,19 +52,19 @@ impl<'d> Volume<'d> {
     /// A program that opens volumes only this way links no code that writes.
     pub fn open(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
         let mut device = Box::new(device);
-        let mut layout = format::detect(&mut *device, options.format)?;
+        let Detected { mut layout, trust, .. } = format::detect(&mut *device, options.format)?;
         if options.mode_1000_links {
             format::allow_mode_1000_links(&mut layout);
         }
-        Ok(Self::new(device, layout, options))
+        Ok(Self::new(device, layout, trust, options))
     }
 
-    /// Opens a volume for changing. If it was not closed it takes no changes
-    /// until it is repaired: see [`writable`](Self::writable). Nothing is written
+    /// Opens a volume for changing. It takes no changes while it needs a repair or its
+    /// reading is doubtful: see [`writable`](Self::writable). Nothing is written
     /// before the first change, except to finish an interrupted BFS compaction.
     pub fn open_writable(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
         let mut volume = Self::open(device, options)?;
-        volume.writer.permitted = true;
+        (volume.writer.permitted, volume.writer.forced) = (true, options.force_repair);
         volume.resume_compaction()?;
         Ok(volume)
     }
@@ -68,13 +72,15 @@ impl<'d> Volume<'d> {
     pub(crate) fn new(
         device: Box<dyn BlockDevice + Send + 'd>,
         layout: Layout,
+        trust: Trust,
         options: &Options,
     ) -> Self {
         let cache =
             Cache::new(Disk::new(device), layout.buffer_size, layout.bytes(), options.cache_bytes);
         Self {
-            store: Store { layout, cache },
+            store: Store { layout, cache, joined: Vec::new() },
             writer: Writer::default(),
+            trust,
             table: InodeTable::new(options.inode_slots),
             recent: NameCache::new(options.inode_slots),
             clock: options.clock.clone(),
@@ -84,7 +90,20 @@ impl<'d> Volume<'d> {
 
     /// The volume's format, size, state and limits.
     pub fn info(&self) -> Info {
-        self.store.layout.info()
+        self.trust.info(&self.store.layout)
+    }
+
+    /// Says whether the changes from now on are root's. Only those may use the space that
+    /// FFS keeps in reserve. Until this is called, a change counts as that of the file's owner.
+    #[inline]
+    pub fn set_privileged(&mut self, is_root: bool) {
+        self.writer.privileged = Some(is_root);
+    }
+
+    /// Says where the volume is mounted. FFS, 2BSD, V8 and V10 keep that in the
+    /// superblock, where it is also the volume's label. It is written with the next change.
+    pub fn set_mount_point(&mut self, path: &[u8]) {
+        format::set_mount_point(&mut self.store.layout, path);
     }
 
     /// The root directory.

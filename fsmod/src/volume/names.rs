@@ -100,7 +100,8 @@ impl Volume<'_> {
         let ino = ino.ok_or_else(|| {
             error!(NoSpace, "no space left on the volume: all {all} inodes are in use")
         })?;
-        ensure!(store.inode_is_free(ino)?, Corrupt, "inode {ino} is listed as free, but is in use");
+        let is_free = store.inode_is_free(ino)? || self.clear_deleted(Some(ino))?.contains(&ino);
+        ensure!(is_free, Corrupt, "inode {ino} is listed as free, but is in use");
         self.iclear(ino)?;
         Ok(ino)
     }
@@ -198,9 +199,10 @@ impl Volume<'_> {
             Invalid,
             "a name cannot hold a slash or a NUL"
         );
-        // Its fsck would throw such an entry away.
-        let acceptable = name.is_ascii() || self.store.layout.format != Format::Bsd211;
-        ensure!(acceptable, Invalid, "bsd211 allows only ASCII in names");
+        // 2.11BSD's fsck would throw such an entry away, and V10's would change the name.
+        let format = self.store.layout.format;
+        let only_ascii = matches!(format, Format::Bsd211 | Format::V10Small | Format::V10Large);
+        ensure!(name.is_ascii() || !only_ascii, Invalid, "{format} allows only ASCII in names");
         self.check_flags(&parent, Intent::Append)?;
         Ok(parent)
     }

@@ -1,11 +1,10 @@
 //! Changing a file's length.
 
 use super::attributes::Intent;
-use crate::format::Family;
 use crate::inode::Inode;
 use crate::layout::{BlockMap, Run};
 use crate::walk::Step;
-use crate::{ErrorKind, Ino, Result, Volume};
+use crate::{Ino, Result, Volume};
 
 impl Volume<'_> {
     /// Cuts a file short, or lengthens it with zeros.
@@ -21,12 +20,10 @@ impl Volume<'_> {
     fn itrunc(&mut self, mut inode: Inode, size: u64) -> Result<()> {
         self.check_size(size)?;
         self.begin()?;
-        // BSD's kernels take it for granted that a file's last block is there.
-        let ends_in_data = matches!(self.store.layout.family, Family::Ffs(_));
         let ino = inode.stat.ino;
         if size < inode.stat.size {
             self.shrink(&mut inode, size)?;
-        } else if size > inode.stat.size && ends_in_data {
+        } else if size > inode.stat.size && self.store.layout.files_end_in_data() {
             return self.write_piece(ino, size - 1, &[0]).map(drop);
         } else if size > inode.stat.size {
             self.grow(&mut inode, size, size)?;
@@ -34,16 +31,7 @@ impl Volume<'_> {
         }
         self.touch(&mut inode);
         self.iupdate(&inode)?;
-        if ends_in_data && size > 0 && self.locate(&inode, size - 1, 1)?.position.is_none() {
-            // A full disk must not stop a file from being cut.
-            let filled = self.write_piece(ino, size - 1, &[0]).map(drop);
-            filled.or_else(
-                |error| {
-                    if error.kind() == ErrorKind::NoSpace { Ok(()) } else { Err(error) }
-                },
-            )?;
-        }
-        Ok(())
+        self.fill_last_block(ino)
     }
 
     /// Cuts the caller's copy of an inode to `size`, and frees all beyond it.

@@ -67,7 +67,10 @@ impl Volume<'_> {
                 self.touch(&mut inode);
             }
             Err(error) if error.kind() == ErrorKind::NoSpace => {
-                self.shrink(&mut inode, old_size)?
+                self.shrink(&mut inode, old_size)?;
+                if offset < old_size {
+                    self.release_empty_indirect(&mut inode)?;
+                }
             }
             Err(_) => return outcome,
         }

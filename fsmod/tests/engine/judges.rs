@@ -65,6 +65,28 @@ fn the_seventh_edition_approves() {
 
 #[test]
 #[ignore = "needs ../shared"]
+fn bsd29_approves() {
+    assert_approved("judge-bsd29", &made(&plain(Format::Bsd29)));
+
+    // The sample has lost two blocks, by its own fsck and by ours. That also shows that the judge can object.
+    let mut disk = RamDisk(testkit::case("bsd29-rl02.dsk"));
+    assert_eq!(with_file(&disk, testkit::bsd29_complaints)[0], "2 BLK(S) MISSING");
+    let mut volume = open(&mut disk);
+    let before = manifest(&mut volume);
+    assert!(told(&volume.repair().unwrap()).starts_with("2 blocks, from 1689 on, are lost"));
+    assert_eq!(manifest(&mut volume), before);
+    let root = volume.root();
+    put(&mut volume, root, "long", "a line of text\n".repeat(20_000).as_bytes());
+    volume.unlink(root, b"unix").unwrap();
+    volume.unmount().unwrap();
+    assert_approved("judge-bsd29", &disk);
+    let commands = ["/etc/mount /dev/rl2 /mnt", "grep -c '^a line of text$' /mnt/long"];
+    let said = with_file(&disk, |path| testkit::ask_bsd29(path, &commands));
+    assert_eq!(said, ["", "20000"]);
+}
+
+#[test]
+#[ignore = "needs ../shared"]
 fn bsd211_approves() {
     assert_approved("judge-bsd211", &made(&plain(Format::Bsd211)));
     assert_approved("judge-bsd211", &changed("made/bsd211-A.img"));

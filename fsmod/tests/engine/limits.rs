@@ -14,6 +14,7 @@ fn assert_refused<T>(outcome: Result<T, Error>, kind: ErrorKind, naming: impl To
 const LIMITS: &[(Format, usize, u64, u32, u32)] = &[
     (Format::V6, 14, 16_777_215, 127, 255),
     (Format::V7, 14, 1_082_201_088, 32_767, 65_535),
+    (Format::Bsd29, 14, 2_147_483_647, 32_767, 65_535),
     (Format::Bsd211, 63, 2_147_483_647, 32_767, 65_535),
     (Format::V10Small, 14, 2_147_483_647, 32_767, 65_535),
     (Format::V10Large, 14, 2_147_483_647, 32_767, 65_535),
@@ -176,7 +177,9 @@ fn mkfs_names_the_choice_that_does_not_fit() {
         (plain(Format::Ffs42), 1 << 20, "only read and checked"),
         (plain(Format::Ffs44), 16 << 10, "too small"),
         (plain(Format::V7), 0, "too small"),
-        (variant(Format::V7, |o| o.big_endian = true), 1 << 20, "never big-endian"),
+        (plain(Format::V1), 1 << 20, "only read and checked"),
+        (variant(Format::V6, |o| o.big_endian = true), 1 << 20, "never big-endian"),
+        (variant(Format::Bsd29, |o| o.little_endian = true), 1 << 20, "cannot be little-endian"),
         (variant(Format::V7, |o| o.inodes = Some(70_000)), 1 << 20, "allows 65528"),
         (variant(Format::Xenix, |o| o.block_size = Some(2048)), 1 << 20, "1024 or 512"),
         (variant(Format::Minix1, |o| o.name_length = Some(60)), 1 << 20, "14 or 30"),

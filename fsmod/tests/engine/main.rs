@@ -3,9 +3,11 @@
 mod crash;
 mod damage;
 mod detection;
+mod disguises;
 mod judges;
 mod limits;
 mod model;
+mod neighbours;
 mod ordeal;
 mod placement;
 mod relics;

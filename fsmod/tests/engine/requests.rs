@@ -19,7 +19,7 @@ fn mounting_reads_a_handful_of_blocks_whatever_the_size() {
 }
 
 /// Counts the sectors read.
-struct Counted(RamDisk, usize);
+pub struct Counted(pub RamDisk, pub usize);
 
 impl fsmod::BlockDevice for Counted {
     fn sectors(&self) -> u64 {

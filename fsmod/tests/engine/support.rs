@@ -20,7 +20,7 @@ pub fn tiny_options() -> Options {
 }
 
 pub fn writable_formats() -> impl Iterator<Item = Format> {
-    Format::ALL.iter().copied().filter(|&format| format != Format::Ffs42)
+    Format::ALL.iter().copied().filter(|format| format.is_writable())
 }
 
 pub fn plain(format: Format) -> MkfsOptions {
@@ -60,6 +60,8 @@ pub fn variants() -> Vec<MkfsOptions> {
         }
     }
     all.push(variant(Format::SysV2, |o| o.three_b1 = true));
+    all.push(variant(Format::V7, |o| o.big_endian = true));
+    all.push(variant(Format::V7, |o| o.little_endian = true));
     all.push(variant(Format::V7, |o| o.interleave = Some((3, 500))));
     all.push(variant(Format::Ffs44, |o| (o.fragment_size, o.minfree) = (Some(4096), Some(0))));
     all.push(variant(Format::Ffs44, |o| {

@@ -75,5 +75,6 @@ pub fn damaged(input: &[u8]) -> Option<(Overlay, Options, u8)> {
     }
     let mut options = if tiny { support::tiny_options() } else { support::options() };
     (options.format, options.mode_1000_links) = (named.then_some(patient.format), stand_ins);
+    options.force_repair = true;
     Some((disk, options, choice))
 }

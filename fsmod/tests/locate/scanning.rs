@@ -6,7 +6,7 @@ use fsmod::{ErrorKind, Format, RamDisk, SECTOR_SIZE, Sector};
 
 #[test]
 fn every_format_is_found_at_an_odd_sector() {
-    for &format in Format::ALL.iter().filter(|&&format| format != Format::Ffs42) {
+    for &format in Format::ALL.iter().filter(|format| format.is_writable()) {
         let mut disk = blank(2000);
         disk.0.fill(0xE5);
         poke(&mut disk, 511, 0, &volume(format, format.name()));

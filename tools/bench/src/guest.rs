@@ -185,7 +185,7 @@ fn against_linux(setup: &Setup, disk: &str, jobs: [Job; 2], steps: &[Step]) -> R
 
 pub fn formats(setup: &Setup) -> Result<()> {
     let others =
-        Format::ALL.iter().filter(|format| ![USUAL.format, Format::Ffs42].contains(format));
+        Format::ALL.iter().filter(|&&format| format.is_writable() && format != USUAL.format);
     let job = |&format| match format {
         Format::V6 => Job { format, volume_mebibytes: 32, file_mebibytes: 15, ..USUAL },
         Format::Minix1 => Job { format, volume_mebibytes: 64, file_mebibytes: 56, ..USUAL },

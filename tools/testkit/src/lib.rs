@@ -3,10 +3,13 @@
 //! A test that calls any of this carries `#[ignore = "needs ../shared"]`.
 //! Everything here panics on failure, so a missing folder fails the test.
 
+mod bsd29;
+
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+pub use bsd29::{ask_bsd29, bsd29_complaints};
 pub use tempfile::{TempDir, tempdir};
 
 /// The root of the checkout.
@@ -33,7 +36,16 @@ pub fn output_of(command: &mut Command) -> Vec<u8> {
 
 /// The bytes of a sample image, such as `made/v7-A.img`.
 pub fn image(name: &str) -> Vec<u8> {
-    output_of(Command::new("xz").arg("-dc").arg(shared(&format!("images/{name}.xz"))))
+    unxz(&format!("images/{name}.xz"))
+}
+
+/// The bytes of a disk that a release once got wrong, such as `v7-be.img`.
+pub fn case(name: &str) -> Vec<u8> {
+    unxz(&format!("cases/disks/{name}.xz"))
+}
+
+fn unxz(path: &str) -> Vec<u8> {
+    output_of(Command::new("xz").arg("-dc").arg(shared(path)))
 }
 
 /// Unpacks a sample image into `folder`, and returns the copy's path.
@@ -58,6 +70,9 @@ pub fn judge(name: &str) -> Command {
 
 /// Has an original system's checker look at an image, and requires its approval.
 pub fn assert_judged_clean(name: &str, image: &Path) {
+    if name == "judge-bsd29" {
+        return assert_eq!(bsd29_complaints(image), [""; 0]);
+    }
     // On a busy machine OpenBSD can miss its disk at boot, and so never see the image.
     const MISSED_THE_DISK: &str = "Device not configured";
     const ATTEMPTS: usize = 3;

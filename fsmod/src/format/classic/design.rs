@@ -20,7 +20,7 @@ impl Spec {
         let has_interleave = fields.free.exists() && fields.step.exists();
         choices.only(has_interleave, false)?;
         choices.name_length(&[self.directory.name.count as u32])?;
-        let order = choices.order(self.order, self.magic != 0)?;
+        let order = choices.order(self.order, self.magic != 0 || self.format == Format::V7)?;
         let block_size = choices.block_size(self.block_sizes)?;
         let blocks = choices.blocks(bytes, block_size, self.most_blocks)?;
         let per_block = block_size / self.inode.size as u32;

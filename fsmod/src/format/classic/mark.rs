@@ -6,8 +6,8 @@
 
 use super::Spec;
 use crate::fields::Record;
-use crate::format::{has_mark, set_mark};
-use crate::{Format, State};
+use crate::format::{has_mark, set_mark, venix};
+use crate::{ByteOrder, Format, State};
 
 const BSD211_CLEAN: u32 = 0x2000;
 const BSD211_WAS_CLEAN: u32 = 0x4000;
@@ -42,7 +42,7 @@ impl Spec {
 
     pub(in crate::format) fn stamp(&self, superblock: &mut Record, in_use: bool, now: u32) {
         let fields = self.fields;
-        let now = if self.format == Format::SysV4 { now.max(YEAR_1980) } else { now };
+        let now = self.time_to_record(superblock, now);
         let old = superblock.get(fields.state);
         let (mounted, clean) = match self.format {
             // 2.11BSD calls a volume clean only if it was so when it was mounted.
@@ -58,6 +58,18 @@ impl Spec {
         if in_use && fields.free.exists() {
             superblock.set(fields.free_count, 0);
             set_mark(superblock, fields.free, true);
+        }
+    }
+
+    fn time_to_record(&self, superblock: &Record, now: u32) -> u32 {
+        match (self.format, self.order) {
+            (Format::SysV4, _) => now.max(YEAR_1980),
+            // This time may be all that tells Venix from V6, so it must go on telling.
+            (Format::V6, ByteOrder::Little) => superblock.get(self.fields.time),
+            (Format::V6, _) => {
+                (0..=now).rfind(|&time| !venix::is_likelier_exchanged(time)).unwrap_or(now)
+            }
+            _ => now,
         }
     }
 

@@ -6,14 +6,15 @@
 mod design;
 mod fields;
 mod geometry;
+mod mark;
 
 pub(super) use design::design;
 pub use fields::{COUNTS, Counts, GroupFields, SUPER};
 pub use geometry::{Geometry, Tables};
+pub(super) use mark::stamp;
 
-use super::classic::SYSV_CLEAN;
-use super::{Family, KINDS, LARGEST_SIGNED, Reading, has_mark, record, set_mark};
-use crate::fields::{Field, Record, int};
+use super::{Family, KINDS, LARGEST_SIGNED, Reading, record};
+use crate::fields::Record;
 use crate::inode::InodeFormat;
 use crate::layout::{BlockMap, Layout, Tree};
 use crate::store::Store;
@@ -30,9 +31,6 @@ const ROOM_FOR_LINK: u32 = 60;
 /// A flag of recent systems: 64-bit copies of some fields are kept.
 const MODERN: u32 = 0x80;
 const DEPTHS: &[u8] = &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3];
-/// Where Sun's and AT&T's systems keep a word that vouches for the clean flag.
-const STATE_WORDS: [Field; 3] =
-    [SUPER.track_with_spares, int(SUPER.within_block.offset, 4), SUPER.state];
 /// The first spare superblock is at one of these, by the block size.
 const FIRST_SPARES: [u64; 3] = [16 << 10, 32 << 10, 64 << 10];
 /// How far to look for the second, once the user has named the format.
@@ -74,12 +72,7 @@ fn layout(superblock: Record) -> Result<Layout> {
         },
         family: Family::Ffs(geometry),
         variant: "",
-        state: match get(SUPER.clean) {
-            0 if has_mark(&superblock, SUPER.mark) => State::NotClosed,
-            // The early systems never set the flag.
-            0 if new_inodes => State::Flagged,
-            _ => State::Clean,
-        },
+        state: mark::state(&geometry, &superblock, new_inodes),
         label: superblock.text(SUPER.mount_point).into(),
         limits: Limits {
             name_length: directory.name.count,
@@ -171,21 +164,4 @@ pub fn same_shape(one: &Record, other: &Record) -> bool {
         SUPER.fragments_per_group,
     ];
     shape.into_iter().all(|field| one.get(field) == other.get(field))
-}
-
-pub(super) fn stamp(superblock: &mut Record, in_use: bool, now: u32) {
-    let time = superblock.get(SUPER.time);
-    if let Some(state) =
-        STATE_WORDS.into_iter().find(|&word| superblock.get(word).wrapping_add(time) == SYSV_CLEAN)
-    {
-        superblock.set(state, SYSV_CLEAN.wrapping_sub(now));
-    }
-    superblock.set_all(&[(SUPER.time, now), (SUPER.clean, (!in_use).into())]);
-    set_mark(superblock, SUPER.mark, in_use);
-    if is_modern(superblock) {
-        superblock.set(SUPER.wide_time, now);
-        for index in 0..SUPER.counts.count {
-            superblock.set(SUPER.wide_counts.at(index), superblock.get(SUPER.counts.at(index)));
-        }
-    }
 }

@@ -53,7 +53,7 @@ impl GroupSpace {
             match self.read_group(store, number) {
                 Ok(found) => self.compare(&store.layout, number, &found, &truth, faults),
                 Err(error) if error.kind() == ErrorKind::Corrupt => {
-                    faults.0.push(error.to_string())
+                    faults.add_dangerous(error.to_string())
                 }
                 Err(error) => return Err(error),
             }
@@ -62,9 +62,7 @@ impl GroupSpace {
                 &store.read_record(position, ffs::SUPER_BYTES)?,
                 &store.layout.superblock,
             ) {
-                faults
-                    .0
-                    .push(format!("the spare superblock in cylinder group {number} is damaged"));
+                faults.add(format!("the spare superblock in cylinder group {number} is damaged"));
             }
         }
         for (index, name) in COUNT_NAMES.into_iter().enumerate() {
@@ -81,7 +79,7 @@ impl GroupSpace {
         truth: &Group,
         faults: &mut Faults,
     ) {
-        let (geometry, before) = (&self.geometry, faults.0.len());
+        let (geometry, before) = (&self.geometry, faults.all.len());
         let base = number * geometry.fragments_per_group;
         let fragments = Run::new(base, geometry.length_of(number)).numbers();
         faults.compare(
@@ -98,7 +96,7 @@ impl GroupSpace {
             |ino| found.inode_is_free(ino - base),
             |ino| !truth.inode_is_free(ino - base),
         );
-        if faults.0.len() > before {
+        if faults.all.len() > before {
             return;
         }
         let (fields, theirs, ours) = (geometry.group_fields(), found.tables, truth.tables);
@@ -116,11 +114,11 @@ impl GroupSpace {
         ];
         for (what, kept, theirs, ours) in summaries {
             if kept && found.header.raw(theirs) != truth.header.raw(ours) {
-                faults.0.push(format!("cylinder group {number} has the wrong {what}"));
+                faults.add(format!("cylinder group {number} has the wrong {what}"));
             }
         }
         if self.summary[number as usize] != truth.counts() {
-            faults.0.push(format!("the summary table is wrong about cylinder group {number}"));
+            faults.add(format!("the summary table is wrong about cylinder group {number}"));
         }
     }
 

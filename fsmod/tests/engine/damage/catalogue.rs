@@ -14,6 +14,8 @@ pub struct Damage {
     pub touched: &'static [&'static str],
     /// The names that may go, with all below them. The files must turn up whole.
     pub moved: &'static [&'static str],
+    /// Whether the volume is then doubtful, so that a repair needs its format named.
+    pub spoils_the_root: bool,
 }
 
 const fn damage(
@@ -22,7 +24,7 @@ const fn damage(
     finding: (&'static str, &'static str),
     inflict: fn(&mut Patient),
 ) -> Damage {
-    Damage { name, suits, inflict, finding, touched: &[], moved: &[] }
+    Damage { name, suits, inflict, finding, touched: &[], moved: &[], spoils_the_root: false }
 }
 
 impl Damage {
@@ -32,6 +34,10 @@ impl Damage {
 
     const fn moving(self, moved: &'static [&'static str]) -> Self {
         Self { moved, ..self }
+    }
+
+    const fn spoiling_the_root(self) -> Self {
+        Self { spoils_the_root: true, ..self }
     }
 }
 
@@ -115,7 +121,7 @@ const INODES: &[Damage] = &[
     }).touching(&["/device"]),
     damage("a wiped file", ANY, ("/", "\"empty\""), |p| p.wipe_inode("/empty")).touching(&["/empty"]),
     damage("a wiped directory", TREES, ("/", "\"outer\""), |p| p.wipe_inode("/outer")).moving(&["/outer"]),
-    damage("a wiped root", ANY, ("/", "root is not a directory"), |p| p.wipe_inode("/")).moving(&[""]),
+    damage("a wiped root", ANY, ("/", "root is not a directory"), |p| p.wipe_inode("/")).moving(&[""]).spoiling_the_root(),
     // Found by fuzzing: it was given a name, but its size was not checked.
     damage("a link count on the file of bad blocks", |f| LISTS(f) && f != V6, ("", "has size"), |p| {
         let inode = p.numbered(1);
@@ -159,7 +165,7 @@ const DIRECTORIES: &[Damage] = &[
         let root = p.ino("/");
         p.repoint("/outer/inner", "..", root);
     }),
-    damage("no dot", ANY, ("/", "lacks"), |p| p.repoint("/", ".", 0)),
+    damage("no dot", ANY, ("/", "lacks"), |p| p.repoint("/", ".", 0)).spoiling_the_root(),
     damage("a slash in a name", ANY, ("/", "not a possible name"), |p| p.respell("long", b"lo/g")).moving(LONG),
     damage("one name twice", ANY, ("/", "twice"), |p| p.respell("twin", b"long")).touching(&["/twin"]),
     damage("a record of no length", RECORDS, ("/outer", "malformed"), |p| {

@@ -63,7 +63,9 @@ fn lost_and_found_takes_no_more_directories_than_it_can_have_links() {
     volume.unmount().unwrap();
     let mut patient = Patient::of(Overlay::new(disk.0));
     ["/a", "/b"].into_iter().for_each(|path| patient.wipe_inode(path));
-    assert_eq!(repair_and_recheck(&mut patient.disk, &options()), Some(Verdict::Repaired));
+    let mut forced = options();
+    forced.force_repair = true;
+    assert_eq!(repair_and_recheck(&mut patient.disk, &forced), Some(Verdict::Repaired));
     assert_eq!(likenesses(&patient.disk).len(), 201);
     let mut volume = Volume::open(patient.disk, &options()).unwrap();
     let home = volume.namei(b"/lost+found", Follow::No).unwrap();

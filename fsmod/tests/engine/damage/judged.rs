@@ -20,7 +20,7 @@ fn repaired(format: Format) -> Vec<RamDisk> {
     let mut patient = Patient::of(sound);
     catalogue(format).for_each(|damage| (damage.inflict)(&mut patient));
     let mut named = options();
-    named.format = Some(format);
+    (named.format, named.force_repair) = (Some(format), true);
     assert_eq!(repair_and_recheck(&mut patient.disk, &named), Some(Verdict::Repaired));
     disks.push(cut_and_repair(patient.disk));
     disks.iter().map(|disk| RamDisk(disk.bytes())).collect()
@@ -29,7 +29,7 @@ fn repaired(format: Format) -> Vec<RamDisk> {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_pdp11_systems_approve_of_repairs() {
-    for format in [Format::V6, Format::V7, Format::Bsd211] {
+    for format in [Format::V6, Format::V7, Format::Bsd29, Format::Bsd211] {
         repaired(format).iter().for_each(|disk| assert_approved(&format!("judge-{format}"), disk));
     }
 }

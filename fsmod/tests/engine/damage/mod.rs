@@ -4,7 +4,7 @@
 mod catalogue;
 mod finds;
 mod judged;
-mod patient;
+pub mod patient;
 
 use crate::ordeal::{read_everything, repair_and_recheck, write_everywhere};
 use crate::specimen::{Overlay, specimen};
@@ -42,9 +42,10 @@ fn likenesses(disk: &Overlay) -> BTreeMap<String, Likeness> {
 /// Damage may make detection ask for the format, but never give the wrong one.
 fn options_for(patient: &mut Patient) -> Options {
     let mut options = options();
-    match fsmod::probe(&mut patient.disk, None) {
-        Ok(info) => assert_eq!(info.format, patient.info.format),
-        Err(_) => options.format = Some(patient.info.format),
+    let found = fsmod::probe(&mut patient.disk, None);
+    found.iter().for_each(|info| assert_eq!(info.format, patient.info.format));
+    if !found.is_ok_and(|info| info.doubt.is_none()) {
+        (options.format, options.force_repair) = (Some(patient.info.format), true);
     }
     options
 }
@@ -53,6 +54,9 @@ fn treat(sound: &Overlay, damage: &Damage) -> Overlay {
     let mut patient = Patient::of(sound.clone());
     (damage.inflict)(&mut patient);
     let (options, mut disk) = (options_for(&mut patient), patient.disk);
+    if let Ok(info) = fsmod::probe(&mut disk, None) {
+        assert_eq!(info.doubt.is_some(), damage.spoils_the_root, "{:?}", info.doubt);
+    }
     read_everything(disk.clone(), &options);
     (0..11).for_each(|choice| write_everywhere(&mut disk.clone(), &options, choice));
 
@@ -124,7 +128,7 @@ fn no_number_in_a_superblock_does_harm() {
         let mut patient = Patient::new(&plain(format));
         let (superblock, sound) = (patient.superblock(), patient.disk.clone());
         let mut options = options();
-        options.format = Some(format);
+        (options.format, options.force_repair) = (Some(format), true);
         for field in &superblock.fields {
             for value in [0, 1, u64::MAX >> 33, u64::MAX] {
                 println!("{format}: {} = {value:#x}", field.name);

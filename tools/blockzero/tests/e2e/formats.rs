@@ -7,7 +7,7 @@ use fsmod::Format;
 #[test]
 fn each_format_boots_and_keeps_a_file() {
     let guest = Guest::new();
-    for &format in Format::ALL.iter().filter(|&&format| format != Format::Ffs42) {
+    for &format in Format::ALL.iter().filter(|format| format.is_writable()) {
         let [first, second] =
             CONTROLLERS.map(|controller| ["--fs", format.name(), "--disk", controller]);
         let mounts =

@@ -22,7 +22,7 @@ fn a_tree_comes_back_from_every_format() {
     work.ok(
         "mkdir tree/lost+found; chmod u-s tree/numbers; touch -d @300000000 tree/{,lost+found}",
     );
-    let flat_or_read_only = [fsmod::Format::Bfs, fsmod::Format::Ffs42];
+    let flat_or_read_only = [fsmod::Format::Bfs, fsmod::Format::Ffs42, fsmod::Format::V1];
     for format in fsmod::Format::ALL.iter().filter(|it| !flat_or_read_only.contains(it)) {
         work.ok(&format!(
             "oldfs mkfs -t {format} disk.img --size 4M --from tree --owner 3:4 --force

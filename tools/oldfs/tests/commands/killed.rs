@@ -34,7 +34,7 @@ fn a_killed_copy_loses_nothing_and_asks_for_fsck() {
     let (work, mut rng, mut interrupted) = (Work::new(), fastrand::Rng::with_seed(1), 0);
     work.ok("mkdir kept load; seq 30000 > kept/old
         seq 1500000 | split -b 60000 -a 3 -d - load/f");
-    for format in Format::ALL.iter().filter(|&&format| format != Format::Ffs42) {
+    for format in Format::ALL.iter().filter(|format| format.is_writable()) {
         for _ in 0..kills {
             work.ok(&format!(
                 "oldfs mkfs -t {format} disk.img --size 30M --from kept --owner 0:0 --force"

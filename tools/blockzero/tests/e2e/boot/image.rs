@@ -18,7 +18,7 @@ fn contents(volume: &mut Volume, path: &str) -> Vec<u8> {
 #[test]
 fn the_loader_reads_a_kernel_and_ramdisk_from_every_writable_format() {
     let guest = disk_with_ramdisk("memory", 700_000);
-    for &format in Format::ALL.iter().filter(|&&format| format != Format::Ffs42) {
+    for &format in Format::ALL.iter().filter(|format| format.is_writable()) {
         remake(
             &guest,
             &["--kernel", &kernel("memory"), "--ramdisk", "ramdisk", "--fs", format.name()],
