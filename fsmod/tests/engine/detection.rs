@@ -109,6 +109,9 @@ fn relatives_are_named_and_refused() {
         ("ext2", patched(blank(), 1080, &[0x53, 0xEF])),
         ("FAT", patched(blank(), 0, b"\xEB\x3C\x90anything\0\x02\x01\x01\0\x02\xE0\0\x40\x0B\xF0")),
         ("AFS", patched(used(Format::SysV4), 520, &[0xFF, 0xFF])),
+        ("EAFS", patched(used(Format::SysV4), 1016, &[0x21])),
+        ("HP-UX", patched(blank(), 8192 + 1372, &[0x00, 0x09, 0x50, 0x14])),
+        ("Cromix", patched(blank(), 514, b"cromix")),
         ("EAFS", patched(used(Format::SysV4), 1020, &[0x20])),
     ];
     for (name, mut disk) in relatives {

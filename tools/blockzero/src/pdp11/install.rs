@@ -50,6 +50,11 @@ pub fn install(image: &mut Image, drive: Drive, replace_boot: bool) -> Result<Ve
     let format = volume.info().format;
     let sectors = volume.info().bytes / SECTOR_SIZE as u64;
     let bootstrap = Bootstrap::of(drive, format)?;
+    if let Some(doubt) = volume.confirm() {
+        anyhow::bail!("it is doubtful that this is a {format} volume: {doubt}");
+    }
+    let order = volume.info().byte_order;
+    ensure!(order == fsmod::ByteOrder::Pdp11, "this {format} volume is {order}, and no PDP-11's");
     ensure!(
         drive == Drive::Mscp || sectors <= drive.sectors(),
         "the volume has {sectors} sectors, and an {drive} holds only {}",

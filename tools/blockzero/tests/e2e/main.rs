@@ -14,6 +14,7 @@ mod others_programs;
 mod pdp11;
 mod power;
 mod programs;
+mod released;
 mod runner;
 mod samples;
 mod seventh_edition;

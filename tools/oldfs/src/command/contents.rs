@@ -201,9 +201,9 @@ pub struct Cat {
 
 impl Cat {
     pub fn run(self) -> Result<()> {
-        let mut volume = self.disk.read()?;
-        let mut reader = Reader::new(&volume);
         let mut job = Job::quiet();
+        let mut volume = self.disk.read(&mut job)?;
+        let mut reader = Reader::new(&volume);
         for path in &self.paths {
             let file = regular_file(&mut volume, path).at(path)?;
             terminal::print(|out| Ok(reader.write_file(&mut volume, &file, out, &job)?))?;

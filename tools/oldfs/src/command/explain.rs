@@ -1,7 +1,7 @@
 //! `oldfs explain`: lays the bytes of a structure out beside fsmod's names for them.
 
 use super::open::{Disk, Inside};
-use super::terminal::{self, Output};
+use super::terminal::{self, Job, Output};
 use crate::path::At;
 use anyhow::Result;
 use fsmod::{BlockNo, Escaped, Follow, Ino, Kind, Structure, Volume};
@@ -27,7 +27,12 @@ pub struct Explain {
 
 impl Explain {
     pub fn run(self) -> Result<()> {
-        let mut volume = self.disk.read()?;
+        let mut job = Job::quiet();
+        self.explain(self.disk.read(&mut job)?)?;
+        job.finish()
+    }
+
+    fn explain(&self, mut volume: Volume) -> Result<()> {
         let mut chain = Vec::new();
         let structures = if let Some(path) = &self.path {
             chain = volume.explain_path(path).at(path)?;

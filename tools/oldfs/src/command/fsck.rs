@@ -2,10 +2,13 @@
 
 use super::open::Disk;
 use super::terminal::{self, Job, Output, json_name};
+use super::undo;
+use crate::image::{Staged, Undo};
 use anyhow::{Context, Result};
-use fsmod::{Escaped, Outcome, Report, Verdict};
+use fsmod::{Escaped, Outcome, Report, Verdict, Volume};
 use serde_json::{Value, json};
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 const CLEAN: u8 = 0;
@@ -20,6 +23,15 @@ pub struct Fsck {
     /// Mend what is wrong. Without this, no byte is changed
     #[arg(long)]
     repair: bool,
+    /// Repair even if that drops or changes a large part of the files
+    #[arg(long, requires = "repair")]
+    force: bool,
+    /// Where to save the sectors that a repair changes [default: IMAGE.undo]
+    #[arg(long, value_name = "FILE", requires = "repair", visible_alias = "undo")]
+    undo_file: Option<PathBuf>,
+    /// Save no undo file
+    #[arg(long, requires = "repair", conflicts_with = "undo_file")]
+    no_undo: bool,
     /// Print one object
     #[arg(long)]
     json: bool,
@@ -27,14 +39,14 @@ pub struct Fsck {
 
 impl Fsck {
     pub fn run(self) -> Result<ExitCode> {
-        let report = self.report()?;
+        let (report, undo_file) = if self.repair { self.repair()? } else { (self.check()?, None) };
         let (status, verdict) = match report.verdict() {
             Verdict::Clean => (CLEAN, "clean"),
             Verdict::Repaired => (REPAIRED, "repaired"),
             Verdict::FaultsLeft => (FAULTS_LEFT, "faults left"),
         };
         let printed = terminal::print(|out| match self.json {
-            true => write_json(out, &report, verdict),
+            true => write_json(out, &report, verdict, undo_file),
             false => self.write_text(out, &report, verdict),
         });
         match printed {
@@ -43,14 +55,41 @@ impl Fsck {
         }
     }
 
-    fn report(&self) -> Result<Report> {
-        let mut volume = if self.repair { self.disk.lock()?.0 } else { self.disk.skim()? };
+    fn check(&self) -> Result<Report> {
+        let mut volume = self.disk.skim()?;
         let _checking = Job::waiting("checking");
-        let report = match self.repair {
-            true => (volume.repair()).and_then(|report| volume.unmount().map(|()| report)),
-            false => volume.check(),
+        volume.check().context(self.disk.file.name())
+    }
+
+    /// Works out the whole repair, saves the undo file, and only then changes the image.
+    fn repair(&self) -> Result<(Report, Option<PathBuf>)> {
+        let ((image, place), name) = (self.disk.lock()?, self.disk.file.name());
+        let (mut staged, mut options) = (Staged::new(image)?, self.disk.options()?);
+        options.force_repair = self.force;
+        let working = Job::waiting("checking");
+        let mut repair = || {
+            let mut volume = Volume::open_writable(place.open(&mut staged), &options)?;
+            let (report, bytes) = (volume.repair()?, volume.info().bytes);
+            volume.unmount().map(|()| (report, bytes))
         };
-        report.context(self.disk.file.name())
+        let (report, bytes) = repair().context(name.clone())?;
+        let mut undo_file = None;
+        if staged.has_changes() && !self.no_undo {
+            let volume = place.start.offset()..place.start.offset() + bytes;
+            let undo = Undo::of(&staged, volume).context(name.clone())?;
+            let path = undo::save(&undo, &self.disk.file.image, self.undo_file.as_deref()).context(
+                "cannot save an undo file, so nothing was changed; see --undo-file and --no-undo",
+            )?;
+            let (sectors, file) = (undo.sectors(), path.display());
+            let named = self.undo_file.as_ref().map_or(String::new(), |_| format!(" {file}"));
+            let news = format_args!(
+                "{sectors} sectors are saved in {file}; `oldfs undo {name}{named}` puts them back"
+            );
+            working.note(name.as_bytes(), news);
+            undo_file = Some(path);
+        }
+        staged.apply().context(name)?;
+        Ok((report, undo_file))
     }
 
     fn write_text(&self, out: &mut Output, report: &Report, verdict: &str) -> Result<()> {
@@ -64,14 +103,21 @@ impl Fsck {
         let name = self.disk.file.name();
         let name = Escaped(name.as_bytes());
         write!(out, "{name}: {verdict}; {files} files, {directories} directories")?;
-        if report.verdict() == Verdict::FaultsLeft && !self.repair {
+        if report.is_drastic() && !self.repair {
+            write!(out, "; so many have faults that the format may be wrong")?;
+        } else if report.verdict() == Verdict::FaultsLeft && !self.repair {
             write!(out, "; nothing was changed: --repair does that")?;
         }
         Ok(writeln!(out)?)
     }
 }
 
-fn write_json(out: &mut Output, report: &Report, verdict: &str) -> Result<()> {
+fn write_json(
+    out: &mut Output,
+    report: &Report,
+    verdict: &str,
+    undo_file: Option<PathBuf>,
+) -> Result<()> {
     let findings = report.findings.iter().map(|finding| {
         json!({
             "path": finding.path.as_deref().map(json_name),
@@ -90,6 +136,7 @@ fn write_json(out: &mut Output, report: &Report, verdict: &str) -> Result<()> {
         "directories": report.directories,
         "findings": findings.collect::<Value>(),
         "omitted": report.omitted,
+        "undo_file": undo_file.map(|path| json_name(path.as_os_str().as_encoded_bytes())),
     });
     Ok(writeln!(out, "{}", terminal::json(&object))?)
 }

@@ -5,7 +5,7 @@ use super::open::{Disk, bytes_of};
 use super::terminal::{self, Job, Output, json_name};
 use crate::{Image, Size};
 use anyhow::{Context, Result, ensure};
-use fsmod::locate::{self, Found, Place, Scan};
+use fsmod::locate::{Found, Place, Scan, SectorOrder};
 use fsmod::{Escaped, Usage, Volume};
 use serde_json::{Value, json};
 use std::io::Write;
@@ -41,7 +41,7 @@ impl Info {
             true => self.write_json(out, &image, &volumes),
             false => self.write_text(out, &image, &volumes),
         })?;
-        let faults: Vec<_> = volumes.iter().filter_map(|it| it.info.as_ref().err()).collect();
+        let faults: Vec<_> = volumes.iter().filter_map(Summary::fault).collect();
         ensure!(faults.len() < volumes.len(), "{}: {}", self.disk.file.name(), faults[0]);
         Ok(())
     }
@@ -55,8 +55,8 @@ impl Info {
             return Ok(vec![self.summary(image, None, "given offset".into(), place, info)?]);
         }
         let found = match partition {
-            Some(name) => vec![locate::select(image, name, *format)?],
-            None => self.disk.file.volumes(image, *format, Scan::Full)?,
+            Some(name) => vec![self.disk.select(image, name)?],
+            None => self.disk.volumes(image, Scan::Full)?,
         };
         let summary = |Found { name, origin, place, info, .. }| {
             self.summary(image, Some(name), origin.to_string(), place, info)
@@ -74,8 +74,11 @@ impl Info {
     ) -> Result<Summary> {
         let device = place.open(image);
         let present = bytes_of(&device);
-        let volume = Volume::open(device, &self.disk.options()?);
-        let usage = volume.and_then(|mut volume| volume.usage()).ok();
+        let (mut info, mut usage) = (info, None);
+        if let Ok(mut volume) = Volume::open(device, &self.disk.options()?) {
+            usage = volume.confirm().is_none().then(|| volume.usage().ok()).flatten();
+            info = Ok(volume.info());
+        }
         Ok(Summary { partition, origin, place, present, info, usage })
     }
 
@@ -119,6 +122,14 @@ impl Info {
 }
 
 impl Summary {
+    /// Why it cannot be opened, or is not to be trusted.
+    fn fault(&self) -> Option<String> {
+        match &self.info {
+            Ok(info) => info.doubt.map(|doubt| format!("this reading is doubtful: {doubt}")),
+            Err(error) => Some(error.to_string()),
+        }
+    }
+
     fn row(&self, offset: u64) -> Vec<String> {
         let info = self.info.as_ref().ok();
         let cells = [
@@ -140,11 +151,14 @@ impl Summary {
         };
         let free_inodes = self.usage.map(|usage| format!(", {} free", usage.free_inodes));
         let missing = info.bytes.saturating_sub(self.present);
+        let order = self.place.order;
         let details = [
+            self.fault(),
             (!info.variant.is_empty()).then(|| info.variant.into()),
             (!info.label.is_empty()).then(|| format!("label \"{}\"", Escaped(&info.label))),
             Some(format!("{} byte order", info.byte_order)),
             self.place.swapped.then(|| "the dump is byte-swapped".into()),
+            (order != SectorOrder::Logical).then(|| format!("sector order {order}")),
             Some(format!("{}-byte blocks", info.block_size)),
             (info.fragment_size != info.block_size)
                 .then(|| format!("{}-byte fragments", info.fragment_size)),
@@ -162,6 +176,8 @@ impl Summary {
             "offset": offset,
             "found_as": self.origin,
             "byte_swapped": self.place.swapped,
+            "sector_order": self.place.order.name(),
+            "doubt": info.and_then(|info| info.doubt),
             "error": self.info.as_ref().err().map(ToString::to_string),
             "format": info.map(|info| info.format.name()),
             "variant": info.map(|info| info.variant),

@@ -42,9 +42,10 @@ struct Listing<'a> {
 
 impl List {
     pub fn run(self) -> Result<()> {
-        let mut volume = self.disk.read()?;
+        let mut job = Job::quiet();
+        let mut volume = self.disk.read(&mut job)?;
         let walk = self.walk(&mut volume)?;
-        let mut listing = Listing { options: &self, volume, job: Job::quiet(), is_first: true };
+        let mut listing = Listing { options: &self, volume, job, is_first: true };
         terminal::print(|out| listing.write(out, walk))?;
         listing.job.finish()
     }

@@ -11,7 +11,7 @@ use super::terminal::Job;
 use crate::path::At;
 use crate::{Container, Image, Size, parse_size, put::Put};
 use anyhow::{Context, Result, bail, ensure};
-use fsmod::locate::{self, Mbr, Place, Scan};
+use fsmod::locate::{self, Mbr, Place, Scan, SectorOrder};
 use fsmod::{BlockDevice, ErrorKind, MkfsOptions, SECTOR_SIZE, Sector, Slice, Volume};
 use std::fs::File;
 use std::io::BufReader;
@@ -59,6 +59,9 @@ struct Layout {
     /// Store numbers high byte first
     #[arg(long)]
     big_endian: bool,
+    /// v7: store numbers low byte first, where the default is the PDP-11's order
+    #[arg(long, conflicts_with = "big_endian")]
+    little_endian: bool,
     /// sysv2: the AT&T 3B1's variant
     #[arg(long = "3b1")]
     three_b1: bool,
@@ -95,6 +98,7 @@ impl Mkfs {
         drop(making);
         if let Some(from) = &self.from {
             let mut volume = Volume::open_writable(device, &self.disk.options()?)?;
+            volume.set_privileged(true);
             let filled = (self.copying).run(&mut volume, own_files, None, |put| fill(put, from));
             filled.and(volume.unmount().context(name))?;
         }
@@ -109,6 +113,7 @@ impl Mkfs {
         options.fragment_size = layout.fragment_size;
         options.name_length = layout.name_length;
         options.big_endian = layout.big_endian;
+        options.little_endian = layout.little_endian;
         options.three_b1 = layout.three_b1;
         options.interleave = layout.interleave;
         options.minfree = layout.minfree;
@@ -127,9 +132,16 @@ impl Mkfs {
                 (encodes_disk != Some(true) || old.is_block_device()).then(|| bytes_of(&old));
             self.refuse_to_overwrite(wrapping.or_else(|| occupant_of_disk(&mut old)))?;
         }
-        let bytes = self.size.or(old_bytes);
+        let mut place = Place::WHOLE;
+        place.order = self.disk.sector_order.unwrap_or_default();
+        let bytes = place.order.image_bytes().or(self.size).or(old_bytes);
         let bytes = bytes.context(Misuse("a new image needs --size, such as --size 8M"))?;
-        Ok((Image::create(path, bytes)?, Place::WHOLE, bytes))
+        let mut image = Image::create(path, bytes)?;
+        image.take_half_sector(place.order != SectorOrder::Logical);
+        // With the order of one kind of floppy, the size is that of the volume on it.
+        let size = self.size.filter(|_| place.order.image_bytes().is_some());
+        let bytes = size_within(size, bytes_of(&place.open(&mut image)))?;
+        Ok((image, place, bytes))
     }
 
     fn part_of_image(&self) -> Result<(Image, Place, u64)> {
@@ -137,9 +149,7 @@ impl Mkfs {
         let place = self.disk.named_place(&mut image)?.unwrap_or(Place::WHOLE);
         let mut device = place.open(&mut image);
         self.refuse_to_overwrite(occupant(&mut device))?;
-        let room = bytes_of(&device);
-        let bytes = self.size.unwrap_or(room);
-        ensure!(bytes <= room, "there is room for only {} there", Size(room));
+        let bytes = size_within(self.size, bytes_of(&device))?;
         Ok((image, place, bytes))
     }
 
@@ -149,6 +159,11 @@ impl Mkfs {
         }
         Ok(())
     }
+}
+
+fn size_within(size: Option<u64>, room: u64) -> Result<u64> {
+    ensure!(size <= Some(room), "there is room for only {} there", Size(room));
+    Ok(size.unwrap_or(room))
 }
 
 /// The volume that begins a device, even one that we cannot read.

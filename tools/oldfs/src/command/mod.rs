@@ -23,6 +23,7 @@ mod put;
 mod spelling;
 mod tar;
 mod terminal;
+mod undo;
 mod walk;
 
 use anyhow::Result;
@@ -79,6 +80,9 @@ enum Command {
     #[command(after_help = "Examples:\n  oldfs fsck disk.img\n  oldfs fsck disk.img --repair\n\n\
         Exit status: 0 clean, 1 repaired, 4 faults left, 8 could not check.")]
     Fsck(fsck::Fsck),
+    /// Take back an `fsck --repair`, byte for byte
+    #[command(after_help = "Examples:\n  oldfs undo disk.img\n  oldfs undo disk.img saved.undo")]
+    Undo(undo::Arguments),
     /// Mount a volume through FUSE, until Ctrl-C
     #[cfg(all(feature = "mount", target_os = "linux"))]
     #[command(after_help = "Examples:\n  oldfs mount disk.img.xz mnt\n  \
@@ -168,6 +172,7 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Fsck(command) => return command.run(),
+        Command::Undo(command) => command.run(),
         Command::Info(command) => command.run(),
         Command::Ls(command) => command.run(),
         Command::Cat(command) => command.run(),

@@ -4,7 +4,7 @@ use super::terminal::{Job, warn};
 use crate::{DEFAULT_UNPACK_LIMIT, Image, Size, parse_size};
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use fsmod::locate::{self, Found, Origin, Place, Scan};
+use fsmod::locate::{self, Found, Origin, Place, Scan, SectorOrder};
 use fsmod::{BlockDevice, Format, Options, Sector, Volume};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -58,6 +58,10 @@ pub struct Disk {
     #[arg(long, value_name = "BYTES", value_parser = parse_size, conflicts_with = "partition",
           help_heading = HEADING)]
     pub offset: Option<u64>,
+    /// How a floppy's sectors lie in the image
+    #[arg(long, value_name = "NAME", value_parser = sector_orders(), conflicts_with = "offset",
+          help_heading = HEADING)]
+    pub sector_order: Option<SectorOrder>,
     /// On Xenix and Coherent, take files of mode 1000 as symbolic links
     #[arg(long = "mode-1000-links", help_heading = HEADING)]
     mode_1000_links: bool,
@@ -66,6 +70,11 @@ pub struct Disk {
 fn formats() -> impl TypedValueParser<Value = Format> {
     PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name()))
         .try_map(|name| name.parse::<Format>())
+}
+
+fn sector_orders() -> impl TypedValueParser<Value = SectorOrder> {
+    PossibleValuesParser::new(SectorOrder::ALL.iter().map(|order| order.name()))
+        .try_map(|name| name.parse::<SectorOrder>())
 }
 
 impl ImageFile {
@@ -86,32 +95,32 @@ impl ImageFile {
         image.notices().iter().for_each(|notice| job.note(name, notice));
         Ok(image)
     }
-
-    /// The image's volumes. If it is an archive, says so.
-    pub fn volumes(
-        &self,
-        image: &mut Image,
-        format: Option<Format>,
-        scan: Scan,
-    ) -> Result<Vec<Found>> {
-        let search = locate::volumes(image, format, scan);
-        let (volumes, remark) = image.vet(&self.image, search)?;
-        if let Some(remark) = remark {
-            warn(format_args!("{}: {remark}", self.name()));
-        }
-        Ok(volumes)
-    }
 }
 
 impl Disk {
-    /// Opens the volume for reading. A damaged container gets only a warning.
-    pub fn read(&self) -> Result<Volume<'static>> {
-        self.salvage(&mut Job::quiet())
+    /// Opens the volume for reading. A doubtful reading is a loss to `job`,
+    /// but a damaged container gets only a warning.
+    pub fn read(&self, job: &mut Job) -> Result<Volume<'static>> {
+        let volume = self.open_with(&mut Job::quiet(), &self.options()?)?;
+        Ok(self.confirmed(volume, job))
     }
 
     /// Opens the volume for a job that must fail if any of the image is in doubt.
     pub fn salvage(&self, job: &mut Job) -> Result<Volume<'static>> {
-        self.open_with(job, &self.options()?)
+        let volume = self.open_with(job, &self.options()?)?;
+        Ok(self.confirmed(volume, job))
+    }
+
+    fn confirmed(&self, mut volume: Volume<'static>, job: &mut Job) -> Volume<'static> {
+        if let Some(doubt) = volume.confirm() {
+            let format = volume.info().format;
+            let loss = format_args!(
+                "it is doubtful that this is a {format} volume: {doubt}. What is read may be \
+                 wrong; -t and --sector-order choose another reading"
+            );
+            job.lose(self.file.image.as_os_str().as_bytes(), loss);
+        }
+        volume
     }
 
     /// Opens the volume to read it once through. Filling a large cache would cost more than it saved.
@@ -127,22 +136,28 @@ impl Disk {
         Volume::open(place.open(image), options).context(self.file.name())
     }
 
-    /// Opens the volume with the image locked. It may still need a repair to be writable.
-    /// Also returns how many bytes the image has for the volume.
-    pub fn lock(&self) -> Result<(Volume<'static>, u64)> {
+    /// Locks the image, and finds the volume to write.
+    pub fn lock(&self) -> Result<(Image, Place)> {
         let mut image = Image::open_writable(&self.file.image)?;
-        let device = self.place(&mut image, true)?.open(image);
-        let present = bytes_of(&device);
-        let volume = Volume::open_writable(device, &self.options()?);
-        Ok((volume.context(self.file.name())?, present))
+        let place = self.place(&mut image, true)?;
+        Ok((image, place))
     }
 
-    /// Opens a volume that is fit to be written.
+    /// Opens a volume that is fit to be written. Its changes are root's.
     pub fn write(&self) -> Result<Volume<'static>> {
-        let (mut volume, present) = self.lock()?;
-        volume.writable().context(self.file.name())?;
-        ensure_uncut(&mut volume, present).context(self.file.name())?;
-        Ok(volume)
+        let (image, place) = self.lock()?;
+        let (device, options) = (place.open(image), self.options()?);
+        let open = || {
+            let present = bytes_of(&device);
+            let mut volume = Volume::open_writable(device, &options)?;
+            volume.writable()?;
+            ensure_uncut(&mut volume, present)?;
+            let _checking = Job::waiting("checking");
+            volume.check_safe_to_write()?;
+            volume.set_privileged(true);
+            anyhow::Ok(volume)
+        };
+        open().context(self.file.name())
     }
 
     /// Makes a change, and closes the volume whether or not it went well.
@@ -171,8 +186,26 @@ impl Disk {
         let Some(name) = &self.partition else {
             return Ok(None);
         };
-        let found = locate::select(image, name, self.format).context(self.file.name())?;
-        Ok(Some(found.place))
+        Ok(Some(self.select(image, name).context(self.file.name())?.place))
+    }
+
+    pub fn select(&self, image: &mut Image, name: &str) -> Result<Found> {
+        image.take_half_sector(true);
+        let found = locate::select_in_order(image, name, self.format, self.sector_order)?;
+        image.take_half_sector(found.place.order != SectorOrder::Logical);
+        Ok(found)
+    }
+
+    /// The image's volumes. If it is an archive, says so.
+    pub fn volumes(&self, image: &mut Image, scan: Scan) -> Result<Vec<Found>> {
+        image.take_half_sector(true);
+        let search = locate::volumes_in_order(image, self.format, self.sector_order, scan);
+        let (volumes, remark) = image.vet(&self.file.image, search)?;
+        image.take_half_sector(volumes.iter().any(|it| it.place.order != SectorOrder::Logical));
+        if let Some(remark) = remark {
+            warn(format_args!("{}: {remark}", self.file.name()));
+        }
+        Ok(volumes)
     }
 
     fn place(&self, image: &mut Image, writing: bool) -> Result<Place> {
@@ -183,11 +216,14 @@ impl Disk {
         if place.swapped {
             warn("this dump is byte-swapped; reading it with each pair of bytes exchanged");
         }
+        if place.order != SectorOrder::Logical && self.sector_order.is_none() {
+            warn(format_args!("this floppy's sectors are in the order {}", place.order));
+        }
         Ok(place)
     }
 
     fn first_place(&self, image: &mut Image, writing: bool) -> Result<Place> {
-        let volumes = self.file.volumes(image, self.format, Scan::Nearby)?;
+        let volumes = self.volumes(image, Scan::Nearby)?;
         let Some((first, others)) = volumes.split_first() else {
             bail!("no volume was found");
         };

@@ -17,9 +17,15 @@ mod lock;
 mod losses;
 mod mounted;
 mod sparse;
+#[cfg(feature = "command")]
+mod staged;
+#[cfg(feature = "command")]
+mod undo;
 mod vm;
 
 pub use container::Container;
+#[cfg(feature = "command")]
+pub(crate) use {staged::Staged, undo::Undo};
 
 use anyhow::{Context, Result, bail, ensure};
 use container::Codec;
@@ -50,6 +56,8 @@ pub struct Image {
     bytes: u64,
     /// Where sector 0 begins, in a file with a header of odd length.
     skew: u64,
+    /// Whether half a sector at the end counts as one, with zeros for its other half.
+    takes_half_sector: bool,
     writable: bool,
     is_block_device: bool,
     containers: Vec<Container>,
@@ -198,6 +206,7 @@ impl Image {
             is_block_device: file.metadata()?.file_type().is_block_device(),
             file,
             skew: 0,
+            takes_half_sector: false,
             writable,
             containers: Vec::new(),
             losses: Losses::default(),
@@ -246,9 +255,17 @@ impl Image {
         Ok(self)
     }
 
-    fn span(&self, first: Sector, bytes: &[u8]) -> Range<u64> {
+    /// The bytes of the file that a request is for.
+    fn stored_span(&self, first: Sector, bytes: usize) -> Range<u64> {
         let start = first.offset().saturating_add(self.skew);
-        start..start.saturating_add(bytes.len() as u64)
+        let end = start.saturating_add(bytes as u64);
+        start..if end == self.padded_bytes() { self.bytes.max(start) } else { end }
+    }
+
+    fn padded_bytes(&self) -> u64 {
+        let half = SECTOR_SIZE as u64 / 2;
+        let ends_in_half = self.bytes.saturating_sub(self.skew) % SECTOR_SIZE as u64 == half;
+        self.bytes + if self.takes_half_sector && ends_in_half { half } else { 0 }
     }
 }
 
@@ -275,6 +292,12 @@ impl Image {
         Sector::containing(offset)
     }
 
+    /// A floppy with sectors of 128 bytes ends in half of one of ours. In logical
+    /// order such an end is that of a cut image, and must not pass for whole.
+    pub(crate) fn take_half_sector(&mut self, take: bool) {
+        self.takes_half_sector = take;
+    }
+
     /// The host files that a copy into this image must not read.
     pub(crate) fn identities(&self) -> Result<Vec<crate::folder::Identity>> {
         let replaced = self.draft.as_ref().and_then(|draft| draft.replaced.as_ref());
@@ -285,11 +308,11 @@ impl Image {
 
 impl BlockDevice for Image {
     fn sectors(&self) -> u64 {
-        self.bytes.saturating_sub(self.skew) / SECTOR_SIZE as u64
+        self.padded_bytes().saturating_sub(self.skew) / SECTOR_SIZE as u64
     }
 
     fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Result<(), DeviceError> {
-        let wanted = self.span(first, buffer);
+        let wanted = self.stored_span(first, buffer.len());
         if wanted.end > self.bytes {
             return Err(DeviceError::PastEnd);
         }
@@ -300,17 +323,20 @@ impl BlockDevice for Image {
             };
             return Err(DeviceError::Failed(cause.into()));
         }
-        (self.file.read_exact_at(buffer, wanted.start)).map_err(failed)
+        let (stored, padding) = buffer.split_at_mut((wanted.end - wanted.start) as usize);
+        padding.fill(0);
+        self.file.read_exact_at(stored, wanted.start).map_err(failed)
     }
 
     fn write(&mut self, first: Sector, data: &[u8]) -> Result<(), DeviceError> {
-        let wanted = self.span(first, data);
+        let wanted = self.stored_span(first, data.len());
         if !self.writable {
             return Err(DeviceError::ReadOnly);
         }
         if wanted.end > self.bytes && !self.can_grow() {
             return Err(DeviceError::PastEnd);
         }
+        let data = &data[..(wanted.end - wanted.start) as usize];
         self.file.write_all_at(data, wanted.start).map_err(failed)?;
         self.bytes = self.bytes.max(wanted.end);
         self.losses.unreadable.remove(&wanted);

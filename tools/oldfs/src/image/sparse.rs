@@ -47,16 +47,21 @@ pub fn copy(source: &mut dyn Read, target: &File, limit: u64) -> Result<Copied> 
     Ok(Copied { bytes, fault })
 }
 
+/// The first place from `offset` on that is no hole; `u64::MAX` if there is none.
+pub fn next_data(file: &File, offset: u64) -> u64 {
+    match seek(file, SeekFrom::Data(offset)) {
+        Err(Errno::NXIO) => u64::MAX,
+        // A block device knows of no holes.
+        data => data.unwrap_or(offset),
+    }
+}
+
 /// Copies the first `bytes` of a file into `target`, without reading its holes.
 pub fn copy_file(source: &File, target: &File, bytes: u64) -> Result<()> {
     let mut buffer = vec![0; FILE_BUFFER_BYTES];
     let mut offset = 0;
     loop {
-        offset = match seek(source, SeekFrom::Data(offset)) {
-            Err(Errno::NXIO) => bytes,
-            // A block device knows of no holes.
-            data => data.unwrap_or(offset),
-        };
+        offset = next_data(source, offset);
         if offset >= bytes {
             return Ok(());
         }

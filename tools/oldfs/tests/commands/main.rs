@@ -12,8 +12,11 @@ mod killed;
 mod manners;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
+mod neighbours;
+mod released;
 mod samples;
 mod seeing;
+mod undo;
 mod virtual_disks;
 
 use std::path::{Path, PathBuf};

@@ -68,7 +68,12 @@ pub struct Map {
 
 impl Map {
     pub fn run(self) -> Result<()> {
-        let mut volume = self.disk.read()?;
+        let mut job = Job::quiet();
+        self.draw(self.disk.read(&mut job)?)?;
+        job.finish()
+    }
+
+    fn draw(&self, mut volume: Volume) -> Result<()> {
         let image = &self.disk.file.image;
         let name = Escaped(image.file_name().unwrap_or_default().as_encoded_bytes());
         let Some(path) = &self.output else {

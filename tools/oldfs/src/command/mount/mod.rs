@@ -49,7 +49,8 @@ impl Mount {
             "{shown}: no such folder, or a dead mount (fusermount3 -u ends one)"
         );
         let dir = self.dir.canonicalize()?;
-        let volume = if self.rw { self.disk.write()? } else { self.disk.read()? };
+        let mut job = terminal::Job::quiet();
+        let volume = if self.rw { self.disk.write()? } else { self.disk.read(&mut job)? };
         let requests = Requests::new(Served::new(volume, self.owners.clone(), crate::clock()?));
         let interrupted = terminal::interruption()?;
         let mut session =
@@ -72,7 +73,9 @@ impl Mount {
             }
         };
         let closed = requests.close().context(image);
-        closed.and(unmounted.with_context(|| format!("unmounting {shown}")))
+        closed
+            .and(unmounted.with_context(|| format!("unmounting {shown}")))
+            .and_then(|()| job.finish())
     }
 
     fn config(&self) -> Config {

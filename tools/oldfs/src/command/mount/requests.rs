@@ -47,6 +47,15 @@ impl Requests {
         })
     }
 
+    /// Only root may use the space that FFS keeps in reserve: the host's root, or the volume's.
+    fn act_for(&self, caller: &Request) {
+        let _ = self.serve(|fs| {
+            let is_root = |uid| uid == 0 || fs.owners.stored(Id::User, uid).unwrap_or(0) == 0;
+            fs.volume.set_privileged(caller.uid().is_none_or(is_root));
+            Ok(())
+        });
+    }
+
     fn entry(&self, reply: ReplyEntry, work: impl FnOnce(&mut Served) -> Result<FileAttr>) {
         match self.serve(work) {
             Ok(attributes) => reply.entry(&TRUST, &attributes, GENERATION),
@@ -101,7 +110,7 @@ impl Filesystem for Requests {
 
     fn setattr(
         &self,
-        _: &Request,
+        request: &Request,
         node: INodeNo,
         mode: Option<u32>,
         uid: Option<u32>,
@@ -118,6 +127,7 @@ impl Filesystem for Requests {
         _: bool,
         reply: ReplyAttr,
     ) {
+        self.act_for(request);
         self.attributes(reply, |fs| {
             let change = Attributes {
                 permissions: mode.map(|mode| (mode & 0o7777) as u16),
@@ -137,7 +147,7 @@ impl Filesystem for Requests {
 
     fn mknod(
         &self,
-        _: &Request,
+        request: &Request,
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
@@ -146,12 +156,13 @@ impl Filesystem for Requests {
         owner: Owner,
         reply: ReplyEntry,
     ) {
+        self.act_for(request);
         self.entry(reply, |fs| fs.create(parent, name, mode, device, owner));
     }
 
     fn mkdir(
         &self,
-        _: &Request,
+        request: &Request,
         parent: INodeNo,
         name: &OsStr,
         mode: u32,
@@ -159,19 +170,21 @@ impl Filesystem for Requests {
         owner: Owner,
         reply: ReplyEntry,
     ) {
+        self.act_for(request);
         let mode = mode | Kind::Directory.mode_bits();
         self.entry(reply, |fs| fs.create(parent, name, mode, 0, owner));
     }
 
     fn symlink(
         &self,
-        _: &Request,
+        request: &Request,
         parent: INodeNo,
         name: &OsStr,
         target: &Path,
         owner: Owner,
         reply: ReplyEntry,
     ) {
+        self.act_for(request);
         self.entry(reply, |fs| {
             let (directory, target) = (fs.ino(parent), target.as_os_str().as_bytes());
             let node = fs.new_node(directory, Kind::Symlink.mode_bits(), owner)?;
@@ -181,7 +194,15 @@ impl Filesystem for Requests {
         });
     }
 
-    fn link(&self, _: &Request, node: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+    fn link(
+        &self,
+        request: &Request,
+        node: INodeNo,
+        parent: INodeNo,
+        name: &OsStr,
+        reply: ReplyEntry,
+    ) {
+        self.act_for(request);
         self.entry(reply, |fs| {
             let ino = fs.ino(node);
             fs.volume.link(ino, fs.ino(parent), name.as_bytes())?;
@@ -205,7 +226,7 @@ impl Filesystem for Requests {
 
     fn rename(
         &self,
-        _: &Request,
+        request: &Request,
         parent: INodeNo,
         name: &OsStr,
         new_parent: INodeNo,
@@ -214,6 +235,7 @@ impl Filesystem for Requests {
         _: Option<Owner>,
         reply: ReplyEmpty,
     ) {
+        self.act_for(request);
         // The kernel itself sees to "do not replace". No format can exchange two names at once.
         if !(flags - RenameFlags::RENAME_NOREPLACE).is_empty() {
             return reply.error(Errno::EINVAL);
@@ -240,7 +262,7 @@ impl Filesystem for Requests {
 
     fn write(
         &self,
-        _: &Request,
+        request: &Request,
         node: INodeNo,
         _: FileHandle,
         offset: u64,
@@ -250,6 +272,7 @@ impl Filesystem for Requests {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
+        self.act_for(request);
         let write = |fs: &mut Served| {
             fs.writes += 1;
             // For pages changed through `mmap` the kernel heeds an error, but not a short count.
