@@ -87,20 +87,19 @@ impl Volume<'_> {
 
     /// Checks the whole volume, and succeeds if writing to it would harm no file. The early
     /// formats have no flag to show a crash, after which the free list may name blocks in use.
+    /// If that is so, the volume takes no changes until it is repaired.
     pub fn check_safe_to_write(&mut self) -> Result<()> {
         self.confirm();
         self.writable()?;
         let report = self.find_faults()?;
+        if report.is_drastic() {
+            self.trust.doubt = self.trust.doubt.or(Some("over a third of its files have faults"));
+        }
+        self.trusted()?;
         if let Some(fault) = &report.dangerous {
+            self.store.layout.state = State::Flagged;
             return Err(error!(ReadOnly, "{fault}; run fsck --repair before writing"));
         }
-        let format = self.store.layout.format;
-        ensure!(
-            !report.is_drastic() || self.trust.named,
-            ReadOnly,
-            "so many files have faults that this may be no {format} volume; see what fsck says. \
-             Nothing is written to it unless you name the format, with -t {format}"
-        );
         Ok(())
     }
 

@@ -52,7 +52,8 @@ impl Maps {
         // Each map is whole words, and leaves room for a word behind it.
         let map_behind = |length: Field| {
             let map = array(length.range().end, 1, superblock.get(length) as usize);
-            (map.count > 0 && map.count % 2 == 0 && map.range().end < LENGTH).then_some(map)
+            (map.count > 0 && map.count.is_multiple_of(2) && map.range().end < LENGTH)
+                .then_some(map)
         };
         let blocks = map_behind(BLOCK_MAP_LENGTH)?;
         Some(Self { blocks, inodes: map_behind(int(blocks.range().end, 2))? })
