@@ -13,7 +13,7 @@ sh "$root/bare/add-target.sh"
 flags=$(sed -n 's/^ *"\(-.*\)",$/\1/p' "$root/.cargo/guest.toml")
 # The loader prints no backtrace.
 case "$*" in
-    *"--profile small"*) flags="$flags -Cforce-frame-pointers=no" ;;
+    *"--profile small"*) flags=$(echo "$flags" | sed /force-frame-pointers/d) ;;
 esac
 
 # shellcheck disable=SC2086 # No flag holds a space.
