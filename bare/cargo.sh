@@ -11,11 +11,6 @@ shift
 sh "$root/bare/add-target.sh"
 
 flags=$(sed -n 's/^ *"\(-.*\)",$/\1/p' "$root/.cargo/guest.toml")
-# The loader prints no backtrace.
-case "$*" in
-    *"--profile small"*) flags=$(echo "$flags" | sed /force-frame-pointers/d) ;;
-esac
-
 # shellcheck disable=SC2086 # No flag holds a space.
 CARGO_ENCODED_RUSTFLAGS=$(printf '%s\037' $flags)"--remap-path-prefix=$root/="
 CARGO_TARGET_DIR=${GUEST_TARGET_DIR:-$root/target/guest}
