@@ -12,9 +12,9 @@ targets=("${@:2}")
 
 fuzz/seeds.sh
 for target in "${targets[@]}"; do
-    # The first four take their input as a list of changes. The others read it as it is.
+    # The first five take their input as a list of changes. The others read it as it is.
     case $target in
-        walk | write | fsck | elf) length=260 ;;
+        walk | write | fsck | elf | neighbours) length=260 ;;
         qcow2 | vmdk) length=98304 ;;
         *) length=20480 ;;
     esac

@@ -1,43 +1,27 @@
-//! The undo file: what a repair's sectors held before, and how to know the image again.
+//! Undoing a repair: what a repair's sectors held before, and how to know the image again.
 //!
 //! A repair may be killed at any point, and so may an undo. So each of those sectors may
 //! hold its old bytes or any that the repair wrote there. All else must be as it was.
-//! docs/oldfs.md gives the layout.
+
+mod file;
+
+pub use file::Undo;
 
 use super::{Image, Staged};
 use anyhow::{Context, Result, bail, ensure};
+use file::{Change, Sum};
 use fsmod::{SECTOR_SIZE, Sector};
 use rustix::fs::{SeekFrom, seek};
 use sha2::{Digest, Sha256};
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-const MAGIC: &[u8; 16] = b"oldfs undo 1\n\0\0\0";
 /// The image is summed in pieces of this size, leaving out those that are all zeros.
 const PIECE_BYTES: u64 = 256 << 10;
 const SECTOR: u64 = SECTOR_SIZE as u64;
-
-type Sum = [u8; 32];
-type Bytes = [u8; SECTOR_SIZE];
-
-struct Change {
-    old: Bytes,
-    /// A short sum of each content that the repair gives the sector.
-    new: Vec<u64>,
-}
-
-pub struct Undo {
-    /// The image's length before the repair, and after it.
-    lengths: [u64; 2],
-    /// The bytes that `sum` covers: all of a file, and the volume on a block device.
-    summed: Range<u64>,
-    sum: Sum,
-    /// By their positions in the file.
-    changes: BTreeMap<u64, Change>,
-}
 
 fn short_sum(bytes: &[u8]) -> u64 {
     Sha256::digest(bytes).iter().take(8).fold(0, |sum, &byte| sum << 8 | u64::from(byte))
@@ -84,16 +68,23 @@ impl Undo {
         self.changes.len()
     }
 
+    /// Where the first piece from `position` on begins that has data or a changed sector.
+    fn next_piece(&self, file: &File, position: u64) -> Option<u64> {
+        let changed = self.changes.range(position.saturating_sub(SECTOR - 1)..).next();
+        let changed = changed.map_or(u64::MAX, |(&start, _)| start.max(position));
+        let first = changed.min(super::sparse::next_data(file, position));
+        (first < self.summed.end).then(|| first - (first - position) % PIECE_BYTES)
+    }
+
     /// The sum that the file would have with the old sectors put back.
     fn sum_as_before(&self, file: &File) -> io::Result<Sum> {
         let (length, mut sum) = (length_of(file)?, Sha256::new());
         let (mut buffer, zeros) = (vec![0; PIECE_BYTES as usize], vec![0; PIECE_BYTES as usize]);
-        for start in self.summed.clone().step_by(PIECE_BYTES as usize) {
+        let mut next = self.summed.start;
+        while let Some(start) = self.next_piece(file, next) {
             let end = self.summed.end.min(start + PIECE_BYTES);
             let changes = self.changes.range(start.saturating_sub(SECTOR - 1)..end);
-            if changes.clone().next().is_none() && super::sparse::next_data(file, start) >= end {
-                continue;
-            }
+            next = end;
             let piece = &mut buffer[..(end - start) as usize];
             read_padded(file, length, start, piece)?;
             for (&position, change) in changes {
@@ -139,68 +130,5 @@ impl Undo {
             file.set_len(length)?;
         }
         Ok(file.sync_all()?)
-    }
-
-    pub fn write_to(&self, out: &mut impl Write) -> io::Result<()> {
-        let mut sum = Sha256::new();
-        let mut put = |bytes: &[u8]| {
-            sum.update(bytes);
-            out.write_all(bytes)
-        };
-        let ([before, after], Range { start, end }) = (self.lengths, self.summed.clone());
-        put(MAGIC)?;
-        put([before, after, start, end, self.changes.len() as u64]
-            .map(u64::to_le_bytes)
-            .as_flattened())?;
-        put(&self.sum)?;
-        for (position, Change { old, new }) in &self.changes {
-            put(&position.to_le_bytes())?;
-            put(old)?;
-            put(&(new.len() as u64).to_le_bytes())?;
-            new.iter().try_for_each(|sum| put(&sum.to_le_bytes()))?;
-        }
-        out.write_all(&sum.finalize())
-    }
-
-    pub fn read_from(input: impl Read) -> Result<Self> {
-        let mut input = Summing(input, Sha256::new());
-        ensure!(input.bytes().is_ok_and(|magic| magic == *MAGIC), "this is no undo file of oldfs");
-        let undo = Self::read_body(&mut input).context("the undo file is cut short")?;
-        let sum: Sum = input.1.clone().finalize().into();
-        let ends = undo.changes.keys().chain([&undo.summed.end]);
-        let in_range = ends.copied().max() <= Some(undo.lengths[1]) && undo.lengths[1] < 1 << 60;
-        ensure!(
-            input.bytes().is_ok_and(|stated| stated == sum) && in_range,
-            "the undo file is damaged"
-        );
-        Ok(undo)
-    }
-
-    fn read_body(input: &mut Summing<impl Read>) -> io::Result<Self> {
-        let (lengths, summed) =
-            ([input.number()?, input.number()?], input.number()?..input.number()?);
-        let (count, sum, mut changes) = (input.number()?, input.bytes()?, BTreeMap::new());
-        for _ in 0..count {
-            let (position, old) = (input.number()?, input.bytes()?);
-            let new = (0..input.number()?).map(|_| input.number()).collect::<io::Result<_>>()?;
-            changes.insert(position, Change { old, new });
-        }
-        Ok(Self { lengths, summed, sum, changes })
-    }
-}
-
-/// A reader, and the sum of all that has been read from it.
-struct Summing<R>(R, Sha256);
-
-impl<R: Read> Summing<R> {
-    fn bytes<const N: usize>(&mut self) -> io::Result<[u8; N]> {
-        let mut bytes = [0; N];
-        self.0.read_exact(&mut bytes)?;
-        self.1.update(bytes);
-        Ok(bytes)
-    }
-
-    fn number(&mut self) -> io::Result<u64> {
-        self.bytes().map(u64::from_le_bytes)
     }
 }
