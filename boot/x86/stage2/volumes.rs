@@ -55,7 +55,7 @@ pub fn open<'d>(device: impl BlockDevice + Send + 'd) -> fsmod::Result<Volume<'d
     options.cache_bytes = CACHE_BYTES;
     options.inode_slots = INODE_SLOTS;
     options.bypass_bytes = SECTOR_SIZE;
-    Volume::open(device, &options)
+    Volume::open_by_root(device, &options)
 }
 
 impl Numbered {

@@ -44,6 +44,9 @@ pub struct Detected {
     pub evidence: Evidence,
 }
 
+/// A way to weigh a reading.
+type Gather = fn(&mut Sectors<'_>, &Layout) -> Evidence;
+
 struct Candidate {
     reading: Reading,
     evidence: Evidence,
@@ -52,9 +55,9 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn new(sectors: &mut Sectors<'_>, reading: Reading, reads: usize) -> Self {
+    fn new(sectors: &mut Sectors<'_>, reading: Reading, gather: Gather) -> Self {
         let cut_short = reading.layout.bytes() > Sector(sectors.device.sectors()).offset();
-        Self { evidence: Evidence::gather(sectors, &reading.layout, reads), reading, cut_short }
+        Self { evidence: gather(sectors, &reading.layout), reading, cut_short }
     }
 
     fn doubts(&self) -> u32 {
@@ -68,6 +71,16 @@ impl Candidate {
     fn has_root(&self) -> bool {
         self.evidence.root == Root::Sound
     }
+
+    fn detected(self, wanted: Option<Format>) -> Detected {
+        let trust = Trust {
+            doubt: doubt_of(&self.reading.layout, &self.evidence),
+            odd_superblock: self.reading.doubts >= DOUBTS_OF_A_RELATIVE,
+            named: wanted.is_some(),
+            thorough: false,
+        };
+        Detected { layout: *self.reading.layout, trust, evidence: self.evidence }
+    }
 }
 
 /// Tells what volume begins at the device's first sector, in a handful of
@@ -78,16 +91,33 @@ pub fn probe(device: &mut dyn BlockDevice, format: Option<Format>) -> Result<Inf
 }
 
 pub fn detect(device: &mut dyn BlockDevice, wanted: Option<Format>) -> Result<Detected> {
-    detect_within(device, wanted, BRIEF)
+    let sectors = &mut Sectors::new(device);
+    let mut best =
+        best(sectors, wanted, |sectors, layout| Evidence::gather(sectors, layout, BRIEF))?;
+    // A few faults in a small sample do not tell damage from a wrong reading.
+    if best.evidence.against() > 0 {
+        best.evidence = thoroughly(sectors, &best.reading.layout);
+    }
+    Ok(best.detected(wanted))
 }
 
+/// Weighs every reading against the larger sample.
 pub fn detect_thoroughly(device: &mut dyn BlockDevice, wanted: Option<Format>) -> Result<Detected> {
-    detect_within(device, wanted, THOROUGH)
+    Ok(best(&mut Sectors::new(device), wanted, thoroughly)?.detected(wanted))
+}
+
+/// Takes no sample: a root directory is proof enough.
+pub fn detect_by_root(device: &mut dyn BlockDevice, wanted: Option<Format>) -> Result<Detected> {
+    Ok(best(&mut Sectors::new(device), wanted, Evidence::of_root)?.detected(wanted))
+}
+
+fn thoroughly(sectors: &mut Sectors<'_>, layout: &Layout) -> Evidence {
+    Evidence::gather(sectors, layout, THOROUGH)
 }
 
 /// The reason for doubting a reading after a thorough look, if there is one.
 pub fn reconsider(device: &mut dyn BlockDevice, layout: &Layout) -> Option<&'static str> {
-    doubt_of(layout, &Evidence::gather(&mut Sectors::new(device), layout, THOROUGH))
+    doubt_of(layout, &thoroughly(&mut Sectors::new(device), layout))
 }
 
 fn doubt_of(layout: &Layout, evidence: &Evidence) -> Option<&'static str> {
@@ -95,16 +125,11 @@ fn doubt_of(layout: &Layout, evidence: &Evidence) -> Option<&'static str> {
     evidence.doubt().filter(|_| !matches!(layout.family, Family::Bfs(Some(_))))
 }
 
-fn detect_within(
-    device: &mut dyn BlockDevice,
-    wanted: Option<Format>,
-    reads: usize,
-) -> Result<Detected> {
-    let sectors = &mut Sectors::new(device);
+fn best(sectors: &mut Sectors<'_>, wanted: Option<Format>, gather: Gather) -> Result<Candidate> {
     let (mut candidates, mut complaint) = (Vec::new(), sectors.error.clone());
     for reading in readings(&sectors.head) {
         match reading {
-            Ok(reading) => candidates.push(Candidate::new(sectors, reading, reads)),
+            Ok(reading) => candidates.push(Candidate::new(sectors, reading, gather)),
             Err(error) => complaint = complaint.or(Some(error)),
         }
     }
@@ -121,27 +146,15 @@ fn detect_within(
     };
     if found.is_none() {
         let spare = ffs::from_spare(sectors.device, wanted).map(Reading::with_magic);
-        found = spare.map(|reading| Candidate::new(sectors, reading, reads));
+        found = spare.map(|reading| Candidate::new(sectors, reading, gather));
     }
-    let Candidate { reading, mut evidence, .. } =
-        found.ok_or_else(|| match (complaint, wanted) {
-            (Some(complaint), _) => complaint,
-            (None, Some(format)) => error!(Unrecognised, "this is no {format} volume"),
-            (None, None) => {
-                error!(Unrecognised, "unknown filesystem: no superblock of a known format is here")
-            }
-        })?;
-    // A few faults in a small sample do not tell damage from a wrong reading.
-    if evidence.against() > 0 {
-        evidence = Evidence::gather(sectors, &reading.layout, THOROUGH);
-    }
-    let trust = Trust {
-        doubt: doubt_of(&reading.layout, &evidence),
-        odd_superblock: reading.doubts >= DOUBTS_OF_A_RELATIVE,
-        named: wanted.is_some(),
-        thorough: false,
-    };
-    Ok(Detected { layout: *reading.layout, trust, evidence })
+    found.ok_or_else(|| match (complaint, wanted) {
+        (Some(complaint), _) => complaint,
+        (None, Some(format)) => error!(Unrecognised, "this is no {format} volume"),
+        (None, None) => {
+            error!(Unrecognised, "unknown filesystem: no superblock of a known format is here")
+        }
+    })
 }
 
 fn insist(

@@ -69,13 +69,18 @@ pub struct Evidence {
 impl Evidence {
     /// Looks at the root, and then at as much of the tree as `reads` allows.
     pub fn gather(sectors: &mut Sectors<'_>, layout: &Layout, reads: usize) -> Self {
-        let (visited, seen, evidence) = Default::default();
-        let mut sample = Sample { sectors, layout, visited, seen, evidence };
+        let mut sample = Sample::new(sectors, layout);
         match sample.root() {
             Ok(root) => sample.walk(root, reads),
             Err(root) => sample.evidence.root = root,
         }
         sample.evidence
+    }
+
+    /// Looks at the root alone.
+    pub fn of_root(sectors: &mut Sectors<'_>, layout: &Layout) -> Self {
+        let root = Sample::new(sectors, layout).root().err().unwrap_or_default();
+        Self { root, ..Self::default() }
     }
 
     /// How many things in the sample speak against the reading.
@@ -119,7 +124,12 @@ struct Sample<'a, 'd> {
     evidence: Evidence,
 }
 
-impl Sample<'_, '_> {
+impl<'a, 'd> Sample<'a, 'd> {
+    fn new(sectors: &'a mut Sectors<'d>, layout: &'a Layout) -> Self {
+        let (visited, seen, evidence) = Default::default();
+        Self { sectors, layout, visited, seen, evidence }
+    }
+
     fn at(&mut self, position: u64) -> Option<Bytes> {
         let sector = Sector::containing(position);
         if position >= HEAD_BYTES && !self.visited.contains(&sector) {

@@ -24,7 +24,9 @@ mod v7;
 mod venix;
 mod xenix;
 
-pub use detect::{Detected, PROBE_BYTES, Trust, detect, detect_thoroughly, probe, reconsider};
+pub use detect::{
+    Detected, PROBE_BYTES, Trust, detect, detect_by_root, detect_thoroughly, probe, reconsider,
+};
 pub use evidence::{Root, UNREADABLE_ROOT};
 pub use signs::may_start_volume;
 

@@ -88,7 +88,7 @@ impl<'d> Disk<'d> {
     /// where the superblock says only if the volume really begins here.
     pub fn has_root(&mut self, place: Place) -> bool {
         let format = self.format;
-        format::detect(&mut self.view(place), format)
+        format::detect_by_root(&mut self.view(place), format)
             .is_ok_and(|it| it.evidence.root == Root::Sound)
     }
 

@@ -52,11 +52,24 @@ impl<'d> Volume<'d> {
     /// A program that opens volumes only this way links no code that writes.
     pub fn open(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
         let mut device = Box::new(device);
-        let Detected { mut layout, trust, .. } = format::detect(&mut *device, options.format)?;
+        let found = format::detect(&mut *device, options.format)?;
+        Ok(Self::of(device, found, options))
+    }
+
+    /// As [`open`](Self::open), but looks no further than the root directory to confirm the format.
+    /// It is for a boot loader, which must be small, and finds out by itself if its one file is wrong.
+    pub fn open_by_root(device: impl BlockDevice + Send + 'd, options: &Options) -> Result<Self> {
+        let mut device = Box::new(device);
+        let found = format::detect_by_root(&mut *device, options.format)?;
+        Ok(Self::of(device, found, options))
+    }
+
+    fn of(device: Box<dyn BlockDevice + Send + 'd>, found: Detected, options: &Options) -> Self {
+        let Detected { mut layout, trust, .. } = found;
         if options.mode_1000_links {
             format::allow_mode_1000_links(&mut layout);
         }
-        Ok(Self::new(device, layout, trust, options))
+        Self::new(device, layout, trust, options)
     }
 
     /// Opens a volume for changing. It takes no changes while it needs a repair or its
