@@ -19,10 +19,14 @@ case $target in /*) ;; *) target=$PWD/$target ;; esac
 # .cargo/quick.toml), and the kernel's variables for a debugger.
 runner=quick options="--config .cargo/quick.toml --profile quick"
 export KERNEL_DEBUG_INFO=line-tables-only
+previous=
 for argument; do
     [ "$argument" != -- ] || break
     [ "$argument" != --gdb ] || KERNEL_DEBUG_INFO=full
-    [ ! -e "${argument#--*=}" ] || runner=debug options=
+    if [ "$previous" != --run ] && [ -e "${argument#--*=}" ]; then
+        runner=debug options=
+    fi
+    previous=$argument
 done
 
 if [ ! -e "$target/$runner/blockzero" ]; then

@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 
 seconds=${1:-600}
 targets=("${@:2}")
-((${#targets[@]})) || mapfile -t targets < <(cargo fuzz list)
+((${#targets[@]})) || read -ra targets <<<"$(cargo fuzz list | tr '\n' ' ')"
 
 fuzz/seeds.sh
 for target in "${targets[@]}"; do

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs another project's filesystem test suite on `oldfs mount`, for each format
-# named (by default five), and then checks the volume. Needs root and FUSE.
+# named (by default five), and then checks the volume. Needs Linux, root and FUSE.
 #
 #     outside-suites.sh fsx OPERATIONS [FORMAT...]
 #     outside-suites.sh pjdfstest [FORMAT...]

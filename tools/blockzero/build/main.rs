@@ -57,10 +57,10 @@ fn main() -> Result<()> {
 
     guest.build()?;
     let loader = guest.built("small").join("loader");
-    let kernel = guest.stripped(&guest.built("release").join("kernel"))?;
     // A copy, since a build with other settings replaces the original.
-    let debug = guest.out.join("kernel_with_symbols");
+    let debug = guest.out.join("kernel.debug");
     fs::copy(guest.built("release").join("kernel"), &debug)?;
+    let kernel = guest.stripped(&debug)?;
     let programs = guest.programs()?;
     let mut skeleton = Vec::new();
     list_files(&guest.checkout.join("user/root"), "", &mut skeleton)?;
@@ -140,7 +140,8 @@ impl Guest {
 
     fn stripped(&self, file: &Path) -> Result<PathBuf> {
         let whole = fs::read(file).with_context(|| file.display().to_string())?;
-        let copy = self.out.join(file.file_name().unwrap_or_default());
+        let copy =
+            self.out.join(file.file_name().unwrap_or_default()).with_added_extension("stripped");
         fs::write(&copy, strip::strip(&whole)?)?;
         Ok(copy)
     }

@@ -113,6 +113,7 @@ fn qemu_run_sets_up_a_mac_and_builds_only_what_the_run_needs() {
     for (options, built) in [
         ("answer", "full line-tables-only\n"),
         ("--add=bin", "full line-tables-only\n"),
+        ("--run /bin/sh", "quick line-tables-only\n"),
         ("--gdb -- -hda answer", "quick full\n"),
     ] {
         let (outcome, calls) = host.run(&format!("start {options}"), "");
