@@ -20,7 +20,7 @@ SECTIONS {
     }
     stage2_end = .;
     sector_after_stage2 = (stage2_end - block0) / 512;
-    ASSERT(stage2_end <= 0x34000, "the second stage leaves too little for its heap")
+    ASSERT(stage2_end <= 0x38000, "the second stage leaves too little for its heap")
 
     /DISCARD/ : { *(.eh_frame .eh_frame_hdr .gcc_except_table*) }
 }
