@@ -26,6 +26,7 @@ pub fn what_to_type(
     let at_colon = format!("{device}({unit},0){kernel} and Return at the colon");
     Some(match volume.info().format {
         Format::Bsd211 => "to start 2.11BSD, press Return at the colon.".into(),
+        Format::Bsd29 => format!("to start 2.9BSD, type {at_colon}."),
         Format::V7 if ours => format!("to start V7, type {at_colon}."),
         Format::V7 if boot.is_some() => {
             format!("V7's block 0 shows no prompt. Type boot and Return, then {at_colon}.")

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, ops::RangeInclusive, os::unix, process::Command};
 
 const DISK: &str = "disk";
+const SWAP: &str = "swap";
 const SCRIPT: &str = "boot.ini";
 
 const SAMPLE_BYTES: u64 = 256 << 10;
@@ -56,9 +57,13 @@ pub fn main(arguments: &Arguments) -> Result<()> {
         path.display().to_string()
     })?;
     fs::write(scratch.path().join(SCRIPT), machine.script())?;
+    if machine.has_swap_drive {
+        let bytes = machine.drive.sectors() * SECTOR_SIZE as u64;
+        fs::File::create(scratch.path().join(SWAP))?.set_len(bytes)?;
+    }
     crate::install::ensure("pdp11", "simh")?;
 
-    let Machine { cpu, drive, unit, hint } = machine;
+    let Machine { cpu, drive, unit, hint, .. } = machine;
     let changes = if arguments.rw { "Type sync before you leave" } else { "Changes will not last" };
     eprintln!("blockzero: a PDP-{cpu}, booting {drive} unit {unit}. Ctrl-E leaves. {changes}.");
     if let Some(hint) = hint {
@@ -104,6 +109,8 @@ struct Machine<'a> {
     cpu: &'a str,
     drive: Drive,
     unit: u8,
+    /// Whether unit 1 holds a blank disk, which 2.9BSD's kernel for the RL02 swaps on.
+    has_swap_drive: bool,
     /// What the user must type to start the system.
     hint: Option<String>,
 }
@@ -136,11 +143,14 @@ impl<'a> Machine<'a> {
             Some(Format::V6) if magic == Some(bootstrap::PLAIN_MAGIC) => "11/40",
             // SIMH gives a Qbus machine with this much memory no RK05.
             Some(Format::Bsd211) if drive != Drive::Rk05 => "11/73",
+            // Its kernel for the RL02 traps on the 11/40, 44, 45 and 70.
+            Some(Format::Bsd29) if drive == Drive::Rl02 => "11/23",
             _ => "11/70",
         };
         let (cpu, unit) = (arguments.cpu.as_deref().unwrap_or(usual), arguments.unit);
         let hint = hint::what_to_type(volume.as_mut(), drive, unit, is_ours(&block0, drive));
-        Ok(Self { cpu, drive, unit, hint })
+        let has_swap_drive = format == Some(Format::Bsd29) && drive == Drive::Rl02 && unit != 1;
+        Ok(Self { cpu, drive, unit, has_swap_drive, hint })
     }
 
     fn script(&self) -> String {
@@ -157,13 +167,17 @@ impl<'a> Machine<'a> {
             Drive::Rp06 => ("rp", "rp06"),
             Drive::Mscp => ("rq", "ra92"),
         };
+        let swap = match self.has_swap_drive {
+            true => format!("set {device}1 {model}\nattach {device}1 {SWAP}\n"),
+            false => String::new(),
+        };
         // No network card and no terminal lines. `boot` returns when the machine
         // halts or is interrupted, and `quit` then writes out the disk's last blocks.
         format!(
             "set xq disabled\nset dz disabled\nset tti 7b\nset tto 7b\n\
              set cpu {cpu}\nset cpu {memory}\nset cpu idle\n\
              set {device}{unit} {model}\nattach {device}{unit} {DISK}\n\
-             boot {device}{unit}\nquit\n"
+             {swap}boot {device}{unit}\nquit\n"
         )
     }
 }
@@ -189,8 +203,9 @@ fn choose_drive(
         return Ok(asked);
     }
     ensure!(
-        format.is_some_and(|format| bootstrap::FORMATS.contains(&format)),
-        "this is no v6, v7 or bsd211 disk; to boot it all the same, name a --drive"
+        format
+            .is_some_and(|format| format == Format::Bsd29 || bootstrap::FORMATS.contains(&format)),
+        "this is no v6, v7, bsd29 or bsd211 disk; to boot it all the same, name a --drive"
     );
     let named = those(&|drive| words(block0).any(|word| registers(drive).contains(&word)));
     let usual = those(&|drive| drive == Drive::Mscp || format != Some(Format::Bsd211));

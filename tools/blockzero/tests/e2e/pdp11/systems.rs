@@ -122,3 +122,15 @@ fn run_picks_the_machine_for_each_untouched_disk_and_says_what_to_type() {
         session.expect_message(hint);
     }
 }
+
+#[test]
+#[ignore = "needs SIMH and ../shared"]
+fn bsd_2_9_boots_with_no_options() {
+    let guest = Guest::new();
+    guest.write("disk", testkit::case("bsd29-rl02.dsk"));
+    let mut session = shell(&guest, &["disk"], &[("Boot", "rl(0,0)unix")]);
+    session.expect_message("11/23, booting rl02");
+    session.expect_message("type rl(0,0)unix and Return at the colon");
+    assert_eq!(ask(&mut session, "ls /unix", "# "), "/unix\n");
+    leave(session);
+}
