@@ -96,7 +96,7 @@ impl Image {
                     Content::Raw => break,
                 }
             }
-            image.find_filler()
+            image.mark_unreadable()
         })
     }
 
@@ -108,7 +108,7 @@ impl Image {
                 bail!("{container} images are read-only; `oldfs unpack` makes a raw copy")
             }
             Content::Foreign(foreign) => bail!(foreign.advice(path, false)),
-            Content::Raw => Self::raw(lock::open_exclusively(path)?, true)?.find_filler(),
+            Content::Raw => Self::raw(lock::open_exclusively(path)?, true)?.mark_unreadable(),
         })
     }
 
@@ -248,10 +248,11 @@ impl Image {
         Ok(Self { containers: self.containers, losses: self.losses, ..Self::raw(raw, false)? })
     }
 
-    fn find_filler(mut self) -> Result<Self> {
+    fn mark_unreadable(mut self) -> Result<Self> {
         if !self.is_block_device {
             floppy::filler::find(&self.file, self.bytes, &mut self.losses)?;
         }
+        floppy::spare_second_track(&mut self.losses.unreadable);
         Ok(self)
     }
 

@@ -148,6 +148,14 @@ fn a_first_track_of_small_sectors_may_lie_before_the_volume_or_in_it() {
 }
 
 #[test]
+fn an_eight_inch_floppy_needs_no_first_track_and_may_have_a_spare_one() {
+    let (work, raw) = full_volume("v7", 494);
+    let disk = [&[0; 26 * 128], &raw[..], &[0xe5; 26 * 128]].concat();
+    write_imagedisk(&work, &tracks(&disk, 1, 128, |_| 26)[1..]);
+    assert_says(&assert_whole(&work, "floppy"), "unreadable when the disk was imaged: 26\n");
+}
+
+#[test]
 fn tracks_may_differ_in_their_number_of_sectors() {
     let counts: [fn(u8) -> u8; 5] = [
         |cylinder| if cylinder < 10 { 10 } else { 9 },

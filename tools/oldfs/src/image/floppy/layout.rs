@@ -7,7 +7,7 @@
 //! say which it is. So each [`Rule`] makes a row, and where the rows differ, the
 //! volume in them decides.
 
-use super::{MAX_FLOPPY_BYTES, Track, Tracks};
+use super::{EIGHT_INCH_SECTORS, MAX_FLOPPY_BYTES, Track, Tracks};
 use crate::image::losses::Stretches;
 use crate::image::sparse::check_limit;
 use anyhow::{Result, ensure};
@@ -16,7 +16,8 @@ use fsmod::{Options, Outcome, RamDisk, Volume};
 use std::collections::BTreeMap;
 
 /// A disk that ends just short of one of these has lost its last cylinders.
-const USUAL_CYLINDERS: [usize; 3] = [40, 77, 80];
+const USUAL_CYLINDERS: &[usize] = &[40, 80];
+const EIGHT_INCH_CYLINDERS: &[usize] = &[77];
 const MAX_LOST_CYLINDERS: usize = 2;
 /// A side with this many times fewer tracks than the other holds only noise.
 const NOISE_RATIO: usize = 8;
@@ -123,7 +124,11 @@ fn plan(tracks: &Tracks, rule: Rule) -> Vec<Slot> {
 fn cylinders(tracks: &Tracks) -> usize {
     let found = tracks.tracks.keys().next_back().map_or(0, |place| usize::from(place.0) + 1);
     let near = found..=found + MAX_LOST_CYLINDERS;
-    USUAL_CYLINDERS.into_iter().find(|usual| near.contains(usual)).unwrap_or(found)
+    let usual = match usual_shape(tracks, 0).map(Shape::sectors) {
+        Some(EIGHT_INCH_SECTORS) => EIGHT_INCH_CYLINDERS,
+        _ => USUAL_CYLINDERS,
+    };
+    usual.iter().copied().find(|usual| near.contains(usual)).unwrap_or(found)
 }
 
 fn shapes(tracks: &Tracks, side: u8) -> Vec<Shape> {
@@ -164,8 +169,12 @@ impl Shape {
         Some(Self { sector_bytes: group[0].0, first: group[0].1, last: group[group.len() - 1].1 })
     }
 
+    fn sectors(self) -> usize {
+        usize::from(self.last - self.first) + 1
+    }
+
     fn bytes(self) -> usize {
-        self.sector_bytes * (usize::from(self.last - self.first) + 1)
+        self.sector_bytes * self.sectors()
     }
 }
 

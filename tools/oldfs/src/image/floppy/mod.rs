@@ -11,9 +11,10 @@ mod lzhuf;
 mod lzw;
 pub mod teledisk;
 
-use super::losses::Losses;
+use super::losses::{Losses, Stretches};
 use super::{Container, sparse};
 use anyhow::{Result, bail, ensure};
+use fsmod::Sector;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
@@ -21,6 +22,7 @@ use std::io::Read;
 /// A floppy is unpacked in memory. The largest real ones hold 3 MiB.
 const MAX_FLOPPY_BYTES: usize = 32 << 20;
 const SMALLEST_SECTOR: usize = 128;
+const EIGHT_INCH_SECTORS: usize = 26;
 const MAX_SIZE_CODE: u8 = 6;
 
 /// One sector, as it was read from the disk.
@@ -79,6 +81,17 @@ pub fn unpack(
     losses.notices = row.notices();
     losses.unreadable = row.unreadable;
     Ok(losses)
+}
+
+/// An 8-inch floppy's first track is often lost, and seldom used. It ends halfway through one of
+/// our sectors, whose other half begins the volume, so that sector must stay readable. No loss is
+/// hidden: a block that needs the lost half also needs some other part of that track.
+pub fn spare_second_track(unreadable: &mut Stretches) {
+    const TRACK_BYTES: u64 = EIGHT_INCH_SECTORS as u64 * SMALLEST_SECTOR as u64;
+    let mut sectors = (0..TRACK_BYTES).step_by(SMALLEST_SECTOR);
+    if sectors.all(|start| unreadable.overlaps(&(start..start + 1))) {
+        unreadable.remove(&(Sector::containing(TRACK_BYTES).offset()..TRACK_BYTES));
+    }
 }
 
 /// The size that a sector's address mark stands for.
