@@ -3,12 +3,14 @@
 //! The command line, typed at the loader's prompt, may hold `root=DISK`, `ro` and `init=PATH`.
 
 use crate::dev::disk::{self, DiskId, Part};
-use crate::dev::{DevFs, Device, terminal::TERMINAL};
-use crate::drivers::{Disk, host};
+use crate::dev::{Device, terminal::TERMINAL};
+use crate::drivers::{Disk, RamDisk, host};
 use crate::error::{ENOENT, ENOTDIR, ENXIO, Result, require};
-use crate::fs::{Backend, File, MountOptions, Mounts, Object, Path, ProcFs};
-use crate::process::Kernel;
-use crate::{log, memory};
+use crate::fs::{
+    Backend, Caller, DevFs, DiskVolume, File, MountOptions, Node, Object, Path, mount,
+};
+use crate::process::Task;
+use crate::{log, memory::Pages, proc::ProcFs};
 use alloc::{boxed::Box, format, vec::Vec};
 use bare::{Handoff, Span};
 use fsmod::locate::{Mbr, Place};
@@ -24,12 +26,12 @@ fn option(prefix: &str) -> Option<&'static str> {
 }
 
 /// Mounts the root, /dev, /proc, /stand, and the runner's images.
-pub fn start(disks: Vec<Disk>) -> Result<Kernel> {
+pub fn start(disks: Vec<Disk>) -> Result {
     let (mut boot_disk, mut images) = (None, Vec::new());
     for disk in disks {
-        log!("{}", disk::describe(&disk));
         let (name, number) = (disk.name.clone(), disk.mount_number);
         let id = disk::add(disk);
+        log!("{}", id.describe());
         let is_ours = read_block_zero(id, &name);
         match number {
             Some(number) => images.push((number, id)),
@@ -40,21 +42,21 @@ pub fn start(disks: Vec<Disk>) -> Result<Kernel> {
     let read_only = Handoff::command_line().split_whitespace().any(|word| word == "ro");
     let flags = if read_only { MS_RDONLY } else { 0 };
     let own = MountOptions { flags, repair: true, ..MountOptions::default() };
-    let mut kernel = Kernel::new(mount_root(&find_root(boot_disk)?, own)?)?;
+    mount_root(&find_root(boot_disk)?, own)?;
 
-    mount(&mut kernel, "/dev", "dev", 0, |_| Ok(Backend::Synthetic(&DevFs)));
-    mount(&mut kernel, "/proc", "proc", 0, |_| Ok(Backend::Synthetic(&ProcFs)));
+    mount("/dev", "dev", 0, || Ok(Backend::Synthetic(&DevFs)));
+    mount("/proc", "proc", 0, || Ok(Backend::Synthetic(&ProcFs)));
     if let Some(stand) = boot_disk.and_then(|disk| partition(disk, 2, Handoff::get()?.stand)) {
-        mount_disk(&mut kernel, "/stand", &stand, own);
+        mount_disk("/stand", &stand, own);
     }
     images.sort_by_key(|&(number, _)| number);
     for (number, disk) in images {
         // Another system's device numbers and set-id programs mean nothing here.
         let flags = MS_NODEV | MS_NOSUID | if disk.is_read_only() { MS_RDONLY } else { 0 };
         let options = MountOptions { flags, ..MountOptions::default() };
-        mount_disk(&mut kernel, &format!("/mnt/{number}"), &disk.whole(), options);
+        mount_disk(&format!("/mnt/{number}"), &disk.whole(), options);
     }
-    Ok(kernel)
+    Ok(())
 }
 
 /// Reports what block 0 holds, and says whether this may be the disk that we were loaded from.
@@ -93,58 +95,51 @@ fn ram_disk(note: &Handoff) -> Part {
     );
     let (name, identity) = ("ram0".into(), "the loader's copy of the root".into());
     // SAFETY: the root is looked for once.
-    let mut device = Box::new(unsafe { memory::RootCopy::new(note) });
+    let mut device = Box::new(unsafe { RamDisk::root_copy(note) });
     if let Err(error) = device.rebuild_free_list() {
         log!("ram0: {error}");
     }
     disk::add(Disk { name, identity, read_only: false, mount_number: None, device }).whole()
 }
 
-fn mount_root(part: &Part, options: MountOptions) -> Result<Mounts> {
-    let (mut mounts, source) = (Mounts::default(), format!("/dev/{}", part.name));
-    let volume = mounts
-        .open_volume(part, options)
+fn mount_root(part: &Part, options: MountOptions) -> Result {
+    let source = format!("/dev/{}", part.name);
+    let volume = DiskVolume::open(part, b"/", options)
         .map_err(|error| ENXIO.because(format!("cannot mount {source} as the root: {error}")))?;
-    mounts.add(volume, source, None, options.flags)?.announce();
-    Ok(mounts)
+    mount::add(Backend::Disk(volume), source, None, b"/".into(), options.flags)
+        .map(|root| root.announce())
 }
 
-fn mount_disk(kernel: &mut Kernel, path: &str, part: &Part, options: MountOptions) {
-    let source = format!("/dev/{}", part.name);
-    mount(kernel, path, &source, options.flags, |mounts| mounts.open_volume(part, options));
+fn mount_disk(path: &str, part: &Part, options: MountOptions) {
+    let open = || DiskVolume::open(part, path.as_bytes(), options).map(Backend::Disk);
+    mount(path, &format!("/dev/{}", part.name), options.flags, open);
 }
 
 /// Makes the directory if it is missing. A failure is reported, and the boot goes on.
-fn mount(
-    kernel: &mut Kernel,
-    path: &str,
-    source: &str,
-    flags: u32,
-    open: impl FnOnce(&Mounts) -> Result<Backend>,
-) {
-    let mounted = open(&kernel.mounts).and_then(|backend| {
-        let directory = make_directories(kernel, path)?;
-        let on = Some((&directory, path.into()));
-        kernel.mounts.add(backend, source.into(), on, flags).map(|mount| mount.announce())
+fn mount(path: &str, source: &str, flags: u32, open: impl FnOnce() -> Result<Backend>) {
+    let mounted = open().and_then(|backend| {
+        let directory = make_directories(&Caller::default(), path)?.hold()?;
+        mount::add(backend, source.into(), Some(directory), path.into(), flags)
     });
-    if let Err(error) = mounted {
-        log!("cannot mount {source} on {path}: {error}");
+    match mounted {
+        Ok(mount) => mount.announce(),
+        Err(error) => log!("cannot mount {source} on {path}: {error}"),
     }
 }
 
-fn make_directories(kernel: &Kernel, path: &str) -> Result<crate::fs::Node> {
+fn make_directories(root: &Caller, path: &str) -> Result<Node> {
     if let Some((parent, _)) = path.rsplit_once('/').filter(|(parent, _)| !parent.is_empty()) {
-        make_directories(kernel, parent)?;
+        make_directories(root, parent)?;
     }
-    let target = kernel.resolve(Path::new(path.as_bytes()), Follow::Yes)?;
+    let target = root.resolve(Path::new(path.as_bytes()), Follow::Yes)?;
     match target.found {
         Some((node, status)) => require(status.kind == Kind::Directory, ENOTDIR).map(|()| node),
-        None => kernel.create(&target, kernel.new_node(&target, Kind::Directory, 0o755)?),
+        None => root.create(&target, root.new_node(&target, Kind::Directory, 0o755)?),
     }
 }
 
 /// Gives process 1 its three files and its program. Under `--run` that is `init -c COMMANDS`.
-pub fn run_init(kernel: &mut Kernel) -> Result {
+pub fn exec_init(init: &Task) -> Result {
     let path = option("init=").unwrap_or("/bin/init");
     let mut arguments = format!("{path}\0").into_bytes();
     let mut files = [const { (Device::Console, O_RDWR) }; 3];
@@ -153,11 +148,13 @@ pub fn run_init(kernel: &mut Kernel) -> Result {
         (files[0], files[1]) = ((Device::Null, O_RDONLY), (Device::Runner, O_WRONLY));
     }
     for (number, (device, flags)) in (0..).zip(files) {
-        kernel.current.files.set(number, File::new(Object::Device(device), None, flags)?, false)?;
+        init.process.files.set(number, File::new(Object::Device(device), None, flags)?, false)?;
     }
     if let Some(byte @ 1..) = Handoff::get().map(|note| note.typed_ahead) {
         TERMINAL.lock().discipline.receive(byte);
     }
     let explain = |error| ENOENT.because(format!("cannot run {path}: {error}"));
-    kernel.exec(path.as_bytes(), arguments, ENVIRONMENT).map_err(explain)
+    let mut strings = [Pages::default(), Pages::default()];
+    strings[0].push(&arguments).and(strings[1].push(ENVIRONMENT))?;
+    init.exec(path.as_bytes(), strings).map_err(explain)
 }

@@ -1,24 +1,19 @@
-//! Why a system call has no result: it failed, or it must wait.
+//! Why a system call failed.
 
-use crate::{note, process::Event};
+use crate::note;
 use alloc::{boxed::Box, string::ToString};
 use core::fmt;
 use fsmod::{DeviceError, ErrorKind};
 
 pub type Result<T = ()> = core::result::Result<T, Error>;
 
+/// Linux's error number, and what it leaves unsaid. A program finds the latter in /proc/self/error.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Error {
-    /// Linux's error number, and what it leaves unsaid. A program finds the
-    /// latter in /proc/self/error.
-    Failed(u32, Option<Box<str>>),
-    /// The caller sleeps until this event, and then its call is tried again.
-    Blocked(Event),
-}
+pub struct Error(pub u32, pub Option<Box<str>>);
 
 macro_rules! errors {
     ($($name:ident)*; $($other:ident)*) => {
-        $(pub const $name: Error = Error::Failed(linux_raw_sys::errno::$name, None);)*
+        $(pub const $name: Error = Error(linux_raw_sys::errno::$name, None);)*
 
         /// The name that errno(3) gives a number.
         pub fn name(number: u32) -> &'static str {
@@ -31,12 +26,14 @@ macro_rules! errors {
     };
 }
 
-// The kernel's own errors, then those that only `fsmod` gives.
+// The kernel's own errors, then those that only `fsmod` gives. No program sees ERESTART:
+// it means that a signal ended a sleep, and becomes EINTR unless the call is to be restarted.
 errors! {
-    EPERM ENOENT ESRCH EIO ENXIO E2BIG ENOEXEC EBADF ECHILD EAGAIN ENOMEM EACCES EFAULT ENOTBLK
-    EBUSY EEXIST EXDEV ENODEV ENOTDIR EISDIR EINVAL ENFILE EMFILE ENOTTY ENOSPC ESPIPE EROFS
-    EPIPE ERANGE ENAMETOOLONG ENOSYS ELOOP;
-    EFBIG EMLINK ENOTEMPTY EOVERFLOW
+    EPERM ENOENT ESRCH EINTR EIO ENXIO E2BIG ENOEXEC EBADF ECHILD EAGAIN ENOMEM EACCES EFAULT
+    ENOTBLK EBUSY EEXIST EXDEV ENODEV ENOTDIR EISDIR EINVAL ENFILE EMFILE ENOTTY ETXTBSY ENOSPC
+    ESPIPE EROFS EPIPE ERANGE EDEADLK ENAMETOOLONG ENOLCK ENOSYS ELOOP ERESTART ETIMEDOUT
+    EOVERFLOW;
+    EFBIG EMLINK ENOTEMPTY
 }
 
 /// Fails with `error` unless the condition holds.
@@ -44,37 +41,34 @@ pub fn require(condition: bool, error: Error) -> Result {
     if condition { Ok(()) } else { Err(error) }
 }
 
+/// Refuses flags other than the known ones.
+pub fn allow_flags(flags: u32, known: u32) -> Result {
+    require(flags & !known == 0, EINVAL)
+}
+
 impl Error {
     /// The same error, with its cause in words.
     pub fn because(self, cause: impl fmt::Display) -> Self {
-        match self {
-            Self::Failed(number, _) => Self::Failed(number, Some(cause.to_string().into())),
-            blocked => blocked,
-        }
+        Self(self.0, Some(cause.to_string().into()))
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Failed(_, Some(cause)) => f.write_str(cause),
-            _ if *self == ENOENT => f.write_str("no such file or directory"),
-            Self::Failed(number, None) => f.write_str(name(*number)),
-            Self::Blocked(event) => write!(f, "waits for {event:?}"),
-        }
+        let plain = if *self == ENOENT { "no such file or directory" } else { name(self.0) };
+        f.write_str(self.1.as_deref().unwrap_or(plain))
     }
 }
 
 impl From<fsmod::Error> for Error {
     fn from(error: fsmod::Error) -> Self {
         use ErrorKind::*;
-        let plain = Self::Failed(error.kind().errno() as u32, None);
+        let plain = Self(error.kind().errno() as u32, None);
+        if matches!(error.kind(), Corrupt | Io) {
+            note!("{error}");
+        }
         match error.kind() {
             NotFound | Exists | NotDirectory | IsDirectory | NotEmpty | LinkLoop => plain,
-            Corrupt | Io => {
-                note!("{error}");
-                plain.because(error)
-            }
             _ => plain.because(error),
         }
     }

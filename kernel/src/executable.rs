@@ -3,7 +3,8 @@
 
 use alloc::vec::Vec;
 use core::ops::Range;
-use elf::abi::{EI_NIDENT, EM_X86_64, ET_DYN, ET_EXEC, PF_W, PF_X, PT_INTERP, PT_LOAD};
+use elf::abi::{EI_NIDENT, EM_X86_64, ET_DYN, ET_EXEC, PF_W, PF_X, PT_LOAD};
+use elf::abi::{PT_GNU_STACK, PT_INTERP};
 use elf::endian::LittleEndian;
 use elf::file::{Class, FileHeader, parse_ident};
 use elf::segment::{ProgramHeader, SegmentTable};
@@ -15,6 +16,9 @@ pub const PROGRAM_HEADER_BYTES: usize = 56;
 /// Where a program may lie: above the pages that catch null pointers, and far below the stack.
 pub const PROGRAM_SPACE: Range<u64> = 0x1_0000..0x7000_0000_0000;
 const POSITION_INDEPENDENT_BASE: u64 = 0x40_0000;
+/// Where a dynamic linker goes.
+pub const INTERPRETER_BASE: u64 = 0x6000_0000_0000;
+const PAGE_SIZE: u64 = 4096;
 
 /// A part of the file, and the memory that it starts. The rest of that memory is zero.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,20 +37,26 @@ pub struct Layout {
     /// thread-local variables through them.
     pub headers: u64,
     pub header_count: u16,
+    /// Where the file holds the path of its dynamic linker, if it needs one.
+    pub interpreter: Option<Range<u64>>,
+    pub executable_stack: bool,
 }
 
 impl Layout {
     /// Fails with a phrase that says what is wrong with the file.
     pub fn parse(head: &[u8], file_size: u64) -> Result<Self, &'static str> {
+        Self::parse_at(head, file_size, POSITION_INDEPENDENT_BASE)
+    }
+
+    /// The same, with the address for a program that can run at any.
+    pub fn parse_at(head: &[u8], file_size: u64, base: u64) -> Result<Self, &'static str> {
         let (header, table) = headers(head)?;
         let base = match header.e_type {
             ET_EXEC => 0,
-            ET_DYN => POSITION_INDEPENDENT_BASE,
+            ET_DYN => base,
             _ => return Err("an ELF file, but not a program"),
         };
-        if table.iter().any(|entry| entry.p_type == PT_INTERP) {
-            return Err("a dynamically linked program; link it with -static");
-        }
+        let find = |kind| table.iter().find(|entry| entry.p_type == kind);
         let segments = (table.iter())
             .filter(|entry| entry.p_type == PT_LOAD && entry.p_memsz > 0)
             .map(|entry| segment(&entry, base, file_size))
@@ -62,6 +72,9 @@ impl Layout {
                 .map_or(0, |part| part.memory.start + (header.e_phoff - part.file.start)),
             header_count: header.e_phnum,
             segments,
+            interpreter: find(PT_INTERP)
+                .map(|path| path.p_offset..path.p_offset.saturating_add(path.p_filesz)),
+            executable_stack: find(PT_GNU_STACK).is_some_and(|stack| stack.p_flags & PF_X != 0),
         })
     }
 }
@@ -96,6 +109,9 @@ fn segment(entry: &ProgramHeader, base: u64, file_size: u64) -> Result<Segment, 
     }
     if entry.p_filesz > entry.p_memsz || (entry.p_filesz > 0 && file.end > file_size) {
         return Err("damaged ELF file: a segment reaches past the end of the file");
+    }
+    if !file.is_empty() && file.start % PAGE_SIZE != memory.start % PAGE_SIZE {
+        return Err("damaged ELF file: a segment is not aligned with its place in the file");
     }
     Ok(Segment {
         file,

@@ -1,15 +1,15 @@
 //! State that the whole kernel shares.
 //!
-//! There is one CPU, and the kernel is never preempted, so a lock can only be
-//! taken by a caller further up the same stack. Waiting for it would hang;
-//! [`Global::lock`] panics instead.
+//! This is the kernel's spin lock. There is one CPU and no preemption, so it is found
+//! locked only if a thread has locked it twice, or has gone to sleep with it. Spinning
+//! would then never end, so [`Global::lock`] panics instead.
 
 use spin::mutex::{SpinMutex, SpinMutexGuard};
 
 /// A value in a `static`.
 pub struct Global<T>(SpinMutex<T>);
 
-// SAFETY: only one thread ever runs kernel code, so nothing is sent anywhere.
+// SAFETY: only one thread runs at a time, and it is switched out only when it asks to be.
 unsafe impl<T> Sync for Global<T> {}
 
 impl<T> Global<T> {

@@ -1,7 +1,7 @@
 //! The kernel's own messages: shown on the console, and kept for `dmesg`.
 //! Nothing here allocates, so it works from the first instruction to a panic.
 
-use crate::{drivers::console, global::Global};
+use crate::global::Global;
 use alloc::vec::Vec;
 use core::fmt::{self, Write};
 
@@ -9,6 +9,9 @@ pub const CAPACITY: usize = 16 << 10;
 
 /// The newest bytes, and how many there have ever been.
 static RING: Global<([u8; CAPACITY], usize)> = Global::new(([0; CAPACITY], 0));
+
+/// The function that shows text, once the console's driver has started.
+pub static CONSOLE: spin::Once<fn(&[u8])> = spin::Once::new();
 
 /// Prints a line, and keeps it.
 #[macro_export]
@@ -34,8 +37,8 @@ impl Write for Writer {
                 *count += 1;
             }
         }
-        if self.show {
-            kernel::line::with_carriage_returns(text.as_bytes(), console::write);
+        if let Some(console) = CONSOLE.get().filter(|_| self.show) {
+            kernel::line::with_carriage_returns(text.as_bytes(), console);
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The Blockzero kernel: a small Unix for one x86-64 processor.
 //!
-//! [`main`] is its whole life. After that, read `process::scheduler` for the
-//! main loop and `syscall` for what programs can ask. docs/kernel.md has a map.
+//! [`main`] is its whole life. After that, read `syscall::run` for the life of a thread, and
+//! `thread` for how threads take turns. docs/kernel.md has a map, and the order of the layers.
 
 #![no_std]
 #![no_main]
@@ -18,13 +18,14 @@ mod global;
 mod log;
 mod memory;
 mod panic;
+mod proc;
 mod process;
 mod syscall;
-mod trace;
+mod thread;
 
 use bootloader_api::{BootInfo, BootloaderConfig, config::Mapping};
 use drivers::{console, host, power};
-use process::{Ending, Kernel};
+use process::{Ending, Task};
 use x86_64::PhysAddr;
 
 const VGA_TEXT: PhysAddr = PhysAddr::new(0xb8000);
@@ -44,45 +45,51 @@ bootloader_api::entry_point!(main, config = &CONFIG);
 fn main(boot_info: &'static mut BootInfo) -> ! {
     console::init(boot_info.framebuffer.take(), memory::virtual_address(VGA_TEXT));
     memory::init(&boot_info.memory_regions);
-    cpu::init();
+    memory::RECLAIM.call_once(|| process::reclaim);
+    cpu::init(panic::fatal_trap);
+    thread::init(interrupt);
     let (heap, frames) = (memory::heap_usage().0 >> 20, memory::total_bytes() >> 20);
     let version = env!("CARGO_PKG_VERSION");
     log!("Blockzero {version}: {frames} MiB for programs, {heap} MiB for the kernel");
     let disks = drivers::init(boot_info.rsdp_addr.into_option());
 
-    let mut kernel = boot::start(disks).unwrap_or_else(|error| {
+    let init = boot::start(disks).and_then(|()| Task::first()).unwrap_or_else(|error| {
         log!("boot failed: {error}");
         power::fail()
     });
-    let ending = match boot::run_init(&mut kernel) {
-        Ok(()) => {
-            host::report_booted();
-            Some(kernel.run())
+    init.thread.clone().start(move || {
+        match boot::exec_init(&init) {
+            Ok(()) => host::report_booted(),
+            Err(error) => {
+                log!("boot failed: {error}");
+                process::end_system(Ending::BootFailed);
+            }
         }
-        Err(error) => {
-            log!("boot failed: {error}");
-            None
-        }
-    };
-    shut_down(kernel, ending)
+        syscall::run(&init);
+    });
+    shut_down(process::wait_for_the_end())
 }
 
-/// Ends every process, so that every volume can be closed. `None` is a failed boot.
-fn shut_down(kernel: Kernel, ending: Option<Ending>) -> ! {
-    drop((kernel.current, kernel.others));
-    let safe = kernel.mounts.close();
+fn interrupt(line: u8) {
+    drivers::interrupt(line);
+    process::after_interrupt();
+}
+
+/// Every process has ended, so every volume can be closed.
+fn shut_down(ending: Ending) -> ! {
+    let safe = fs::mount::close_all();
     let status = match ending {
-        Some(Ending::PowerOff | Ending::Restart) => 0,
-        Some(Ending::InitEnded(status)) if status & 0xff == 0 => (status >> 8) as u8,
-        Some(Ending::InitEnded(signal)) => {
+        Ending::PowerOff | Ending::Restart => 0,
+        Ending::InitEnded(status) if status & 0xff == 0 => (status >> 8) as u8,
+        Ending::InitEnded(signal) => {
             log!("init was killed by signal {signal}");
             power::fail()
         }
-        None => power::fail(),
+        Ending::BootFailed => power::fail(),
     };
     host::set_status(if safe { status } else { status.max(1) });
     match ending {
-        Some(Ending::Restart) => power::reboot(),
+        Ending::Restart => power::reboot(),
         _ => power::off(),
     }
 }

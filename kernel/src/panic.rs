@@ -27,7 +27,7 @@ fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
     unsafe { core::arch::asm!("ud2", options(noreturn)) }
 }
 
-/// Called from `cpu::switch` for an exception that no program can be blamed for.
+/// Called from `cpu::trap` for an exception that no program has caused.
 pub extern "sysv64" fn fatal_trap(registers: &Registers) -> ! {
     match ENTRIES.fetch_add(1, Relaxed) {
         0 => log!("kernel panic: {}", registers.exception_name()),

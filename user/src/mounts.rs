@@ -45,6 +45,7 @@ pub fn parse_options(list: &[u8]) -> (u32, Vec<u8>) {
         match word {
             b"ro" => flags |= abi::MS_RDONLY,
             b"rw" => flags &= !abi::MS_RDONLY,
+            b"noexec" => flags |= abi::MS_NOEXEC,
             b"nosuid" => flags |= abi::MS_NOSUID,
             b"nodev" => flags |= abi::MS_NODEV,
             b"remount" => flags |= abi::MS_REMOUNT,

@@ -37,6 +37,8 @@ pub struct Cache<'d> {
     buffers: Table<Buffer>,
     /// The dirty blocks of each phase.
     dirty: [Vec<u32>; Phase::ALL.len()],
+    /// How many data blocks were dirty when `write_some_data` left them in order.
+    sorted_data: usize,
     block_shift: u32,
     volume_bytes: u64,
     ahead: ReadAhead,
@@ -51,6 +53,7 @@ impl<'d> Cache<'d> {
             disk,
             buffers: Table::new((cache_bytes / block_size as usize).max(FEWEST_BUFFERS)),
             dirty: Default::default(),
+            sorted_data: 0,
             block_shift: block_size.trailing_zeros(),
             volume_bytes,
             ahead: ReadAhead::default(),

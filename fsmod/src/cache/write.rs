@@ -9,6 +9,7 @@
 use super::{Cache, Route};
 use crate::Result;
 use crate::table::SlotId;
+use alloc::vec::Vec;
 use core::mem::take;
 
 /// When a dirty block may be written. A block keeps the phase of its first
@@ -105,6 +106,30 @@ impl Cache<'_> {
             self.disk.flush()?;
         }
         Ok(())
+    }
+
+    /// The bytes that wait in the first phase.
+    pub fn unwritten_data(&self) -> usize {
+        self.dirty[Phase::Data as usize].len() * self.block_size()
+    }
+
+    /// Writes the first run of that phase, which may go at any time. Returns its length in bytes.
+    pub fn write_some_data(&mut self) -> Result<usize> {
+        let mut blocks = take(&mut self.dirty[Phase::Data as usize]);
+        // Highest first, so that each call takes its run from the end.
+        if blocks.len() != self.sorted_data {
+            blocks.sort_unstable_by(|one, other| other.cmp(one));
+        }
+        let neighbours = blocks.iter().rev().zip(blocks.last().copied().unwrap_or(0)..);
+        let neighbours = neighbours.take_while(|(block, wanted)| *block == wanted);
+        let run: Vec<u32> = neighbours.map(|(_, block)| block).take(self.longest_run()).collect();
+        let outcome = if run.is_empty() { Ok(()) } else { self.write_run(&run) };
+        if outcome.is_ok() {
+            blocks.truncate(blocks.len() - run.len());
+        }
+        self.sorted_data = blocks.len();
+        self.dirty[Phase::Data as usize] = blocks;
+        outcome.map(|()| run.len() * self.block_size())
     }
 
     /// Gives a block new contents, or zeros.

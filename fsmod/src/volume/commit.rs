@@ -130,6 +130,21 @@ impl<'d> Volume<'d> {
         }
     }
 
+    /// How many bytes [`write_some`](Self::write_some) has left to write.
+    #[inline]
+    pub fn unwritten_bytes(&self) -> usize {
+        self.store.cache.unwritten_data()
+    }
+
+    /// Does a part of the next sync's work, in one disk request, and returns how many bytes that
+    /// wrote. A caller that shares the volume can let others use it between such steps.
+    pub fn write_some(&mut self) -> Result<usize> {
+        match self.failure() {
+            Some(failure) => Err(failure.clone()),
+            None => self.store.cache.write_some_data(),
+        }
+    }
+
     /// Syncs the volume and marks it closed. If nothing changed, nothing is written.
     pub fn unmount(mut self) -> Result<()> {
         let nameless = take(&mut self.writer.nameless);

@@ -1,15 +1,11 @@
 //! A program's registers while it is not running.
-//!
-//! The kernel uses the general and SSE registers, so every trap saves those.
-//! It leaves the x87 unit and the thread pointer alone, so they stay in the
-//! processor until another process needs it: see [`Context::suspend`].
 
-use super::{FIRST_IRQ, USER_CODE, USER_DATA, switch};
+use super::{FIRST_IRQ, USER_CODE, USER_DATA, trap};
 use crate::memory::{Access, USER_END};
-use core::{arch::asm, fmt};
+use core::fmt;
 use linux_raw_sys::general::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP};
-use x86_64::registers::{control::Cr2, model_specific::FsBase, rflags::RFlags};
-use x86_64::{VirtAddr, structures::idt::PageFaultErrorCode};
+use x86_64::registers::{control::Cr2, rflags::RFlags};
+use x86_64::structures::idt::PageFaultErrorCode;
 
 const PAGE_FAULT: u64 = 14;
 /// The flags that a program may choose: arithmetic, direction and single step.
@@ -50,35 +46,11 @@ pub struct Registers {
     ss: u64,
 }
 
-/// The floating-point registers, as `fxsave` lays them out.
-#[derive(Clone, Copy)]
-#[repr(C, align(16))]
-pub struct FloatState {
-    x87_control: [u64; 3],
-    sse_control: u64,
-    x87: [u128; 8],
-    pub(super) xmm: [u128; 16],
-    unused: [u128; 6],
-}
-
-impl FloatState {
-    /// Round to nearest, and raise no exceptions.
-    pub const INITIAL: Self = Self {
-        x87_control: [0x37f, 0, 0],
-        sse_control: 0x1f80,
-        x87: [0; 8],
-        xmm: [0; 16],
-        unused: [0; 6],
-    };
-}
-
 #[derive(Clone)]
 #[repr(C)]
 pub struct Context {
     pub registers: Registers,
-    pub float: FloatState,
-    /// The base of the fs segment, where a C library keeps `errno` and its kin.
-    thread_pointer: VirtAddr,
+    pub xmm: [u128; 16],
 }
 
 /// Why a program stopped running.
@@ -86,8 +58,8 @@ pub enum Trap {
     SystemCall,
     Interrupt(u8),
     PageFault(u64, Access),
-    /// Any other exception, as the signal that it earns.
-    Exception(u32),
+    /// Any other exception, as the signal for it and the address of the instruction.
+    Exception(u32, u64),
 }
 
 impl Context {
@@ -99,7 +71,7 @@ impl Context {
             ss: USER_DATA.0.into(),
             ..Registers::default()
         };
-        Self { registers, float: FloatState::INITIAL, thread_pointer: VirtAddr::zero() }
+        Self { registers, xmm: [0; 16] }
     }
 
     /// Runs the program, in the active address space, until it traps.
@@ -109,38 +81,16 @@ impl Context {
         // A signal handler can ask for any values. A wild rip would fault while still in ring 0.
         registers.rflags = registers.rflags & USER_FLAGS | RFlags::INTERRUPT_FLAG.bits() | 2;
         if registers.rip > USER_END {
-            return Trap::Exception(SIGSEGV);
+            return Trap::Exception(SIGSEGV, registers.rip);
         }
         // SAFETY: the segments are ring 3's, so the program reaches only its own pages.
-        unsafe { switch::enter_user(self) };
+        unsafe { trap::enter_user(self) };
         match self.registers.vector {
-            switch::SYSTEM_CALL => Trap::SystemCall,
+            trap::SYSTEM_CALL => Trap::SystemCall,
             PAGE_FAULT => Trap::PageFault(Cr2::read_raw(), self.registers.failed_access()),
             vector @ FIRST_IRQ.. => Trap::Interrupt((vector - FIRST_IRQ) as u8),
-            vector => Trap::Exception(exception(vector).1),
+            vector => Trap::Exception(exception(vector).1, self.registers.rip),
         }
-    }
-
-    /// For the process that has the processor.
-    pub fn set_thread_pointer(&mut self, address: VirtAddr) {
-        self.thread_pointer = address;
-        FsBase::write(address);
-    }
-
-    /// Fetches what a trap leaves in the processor, so that the context is whole.
-    pub fn suspend(&mut self) {
-        let mut live = FloatState::INITIAL;
-        // SAFETY: `live` has the size and alignment that the instruction needs.
-        unsafe { asm!("fxsave64 [{}]", in(reg) &raw mut live) };
-        self.float = FloatState { xmm: self.float.xmm, ..live };
-    }
-
-    /// The reverse of [`Self::suspend`].
-    pub fn resume(&mut self) {
-        self.float.sse_control &= 0xffff;
-        // SAFETY: the reserved bits, on which the instruction would fault, are now clear.
-        unsafe { asm!("fxrstor64 [{}]", in(reg) &raw const self.float, clobber_abi("sysv64")) };
-        FsBase::write(self.thread_pointer);
     }
 }
 
@@ -164,10 +114,10 @@ impl Registers {
         exception(self.vector).0
     }
 
-    /// A system call's arguments. Its number is in rax, where its result goes too.
-    pub fn arguments(&self) -> [u64; 6] {
-        let General { rdi, rsi, rdx, r10, r8, r9, .. } = self.general;
-        [rdi, rsi, rdx, r10, r8, r9]
+    /// A system call's number and arguments. Its result will take the number's place.
+    pub fn system_call(&self) -> (u64, [u64; 6]) {
+        let General { rax, rdi, rsi, rdx, r10, r8, r9, .. } = self.general;
+        (rax, [rdi, rsi, rdx, r10, r8, r9])
     }
 
     fn failed_access(&self) -> Access {

@@ -1,15 +1,17 @@
 //! The processor: its tables, and the ways into and out of user mode.
 //!
-//! The kernel runs with interrupts off, but for one instruction in
-//! [`wait_for_interrupt`]. So no handler ever runs behind its back: an
-//! interrupt is something that [`Context::run`] or that function returns with.
+//! The kernel runs with interrupts off, except in [`take_interrupts`]. So no handler ever
+//! runs in the middle of other code: an interrupt is something that [`Context::run`]
+//! or that function returns with.
 
 mod context;
-mod switch;
+mod float;
+pub mod time;
+mod trap;
 
-pub use context::{Context, FloatState, General, Registers, Trap};
+pub use context::{Context, General, Registers, Trap};
+pub use float::FloatState;
 
-use crate::drivers;
 use alloc::boxed::Box;
 use core::sync::atomic::Ordering::Relaxed;
 use x86_64::instructions::segmentation::{CS, DS, ES, SS, Segment};
@@ -29,7 +31,7 @@ const USER_CODE: SegmentSelector = SegmentSelector(0x20 | 3);
 
 /// The processor's 32 exceptions, then the 16 interrupt lines.
 const VECTORS: usize = 48;
-const FIRST_IRQ: u64 = drivers::FIRST_VECTOR as u64;
+pub const FIRST_IRQ: u64 = 32;
 const BREAKPOINT: usize = 3;
 /// Non-maskable interrupt, double fault and machine check: these may come at
 /// any moment, or because the stack is gone, so they get a stack of their own.
@@ -39,19 +41,21 @@ const EMERGENCY_STACK_BYTES: usize = 16 << 10;
 /// Tells the processor where to push its state when a trap leaves user mode.
 static mut TASK_STATE: TaskStateSegment = TaskStateSegment::new();
 
-/// Needs the heap.
-pub fn init() {
+/// Needs the heap. `fatal` is called for an exception in the kernel itself.
+pub fn init(fatal: extern "sysv64" fn(&Registers) -> !) {
+    trap::FATAL.store(fatal as usize as u64, Relaxed);
+    float::init();
     load_segments();
     load_vectors();
     Star::write(USER_CODE, USER_DATA, KERNEL_CODE, KERNEL_DATA).expect("selectors in order");
-    LStar::write(VirtAddr::from_ptr(switch::system_call_entry as *const ()));
+    LStar::write(VirtAddr::from_ptr(trap::system_call_entry as *const ()));
     SFMask::write(RFlags::all());
     // SAFETY: these turn on `syscall`, the no-execute bit, write protection in the kernel
-    // too, and floating-point exceptions. None changes what the running code sees.
+    // too, floating-point exceptions and machine checks. None changes what the running code sees.
     unsafe {
         Efer::update(|on| *on |= EferFlags::SYSTEM_CALL_EXTENSIONS | EferFlags::NO_EXECUTE_ENABLE);
         Cr0::update(|on| *on |= Cr0Flags::WRITE_PROTECT | Cr0Flags::NUMERIC_ERROR);
-        Cr4::update(|on| *on |= Cr4Flags::OSXMMEXCPT_ENABLE);
+        Cr4::update(|on| *on |= Cr4Flags::OSXMMEXCPT_ENABLE | Cr4Flags::MACHINE_CHECK_EXCEPTION);
     }
 }
 
@@ -80,7 +84,7 @@ fn load_vectors() {
     let table = Box::leak(Box::new([idt::Entry::<()>::missing(); VECTORS]));
     for (vector, entry) in table.iter_mut().enumerate() {
         // SAFETY: that is this vector's entry code.
-        let options = unsafe { entry.set_handler_addr(switch::trap_entry(vector)) };
+        let options = unsafe { entry.set_handler_addr(trap::trap_entry(vector)) };
         if vector == BREAKPOINT {
             options.set_privilege_level(Ring3);
         } else if EMERGENCIES & (1 << vector) != 0 {
@@ -94,12 +98,18 @@ fn load_vectors() {
     unsafe { lidt(&DescriptorTablePointer { limit, base }) };
 }
 
-/// Halts the processor until an interrupt, which it hands to the drivers.
-/// The timer bounds the wait.
-pub fn wait_for_interrupt() {
-    // SAFETY: the interrupt only sets a bit in ARRIVED. It pushes on our stack, which the
-    // compiler allows for, as this block does not say `nostack`.
-    unsafe { core::arch::asm!("sti", "hlt", "cli") };
-    let arrived = switch::ARRIVED.swap(0, Relaxed) >> FIRST_IRQ;
-    (0..16).filter(|irq| arrived & (1 << irq) != 0).for_each(drivers::interrupt);
+/// Lets waiting interrupts in, and gives their lines. With `halt`, first waits for one.
+pub fn take_interrupts(halt: bool) -> impl Iterator<Item = u8> {
+    // SAFETY: an interrupt only sets a bit in ARRIVED. It pushes on our stack, which the
+    // compiler allows for, as these blocks do not say `nostack`.
+    unsafe {
+        match halt {
+            true => core::arch::asm!("sti", "hlt", "cli"),
+            false => core::arch::asm!("sti", "nop", "cli"),
+        }
+    }
+    let arrived = trap::ARRIVED.swap(0, Relaxed) >> FIRST_IRQ;
+    (0..u64::BITS - arrived.leading_zeros())
+        .map(|line| line as u8)
+        .filter(move |line| arrived & (1 << line) != 0)
 }

@@ -1,13 +1,14 @@
 //! The table of disks, and their parts: /dev/vda is a disk, /dev/vda1 a part.
 //!
-//! Volumes and special files reach a driver through a [`DiskId`], which counts
-//! the requests. A special file is not cached, so it may not write where a
+//! Volumes and special files reach a driver through a [`DiskId`], which lets
+//! one request through at a time. A special file is not cached, so it may not write where a
 //! mounted volume has made its [`Claim`].
 
 use crate::drivers::Disk;
 use crate::error::{EBUSY, ENOSPC, Result, require};
 use crate::global::Global;
-use alloc::{format, string::String, vec, vec::Vec};
+use crate::thread::{self, SleepLock};
+use alloc::{boxed::Box, format, string::String, vec, vec::Vec};
 use core::fmt::{self, Write};
 use core::ops::Range;
 use fsmod::locate::{self, Mbr, Origin, Place, Scan, View};
@@ -17,8 +18,17 @@ use fsmod::{BlockDevice, DeviceError, Format, SECTOR_SIZE, Sector};
 const MINORS: u32 = 32;
 const SECTOR: u64 = SECTOR_SIZE as u64;
 
+type Outcome = core::result::Result<(), DeviceError>;
+type Driver = Box<dyn BlockDevice + Send>;
+
 struct Drive {
-    disk: Disk,
+    name: String,
+    identity: String,
+    read_only: bool,
+    sectors: u64,
+    driver: &'static SleepLock<Driver>,
+    /// Held during a write through a special file.
+    raw_writer: &'static SleepLock<()>,
     /// Requests, and the sectors that they moved.
     reads: (u64, u64),
     writes: (u64, u64),
@@ -33,10 +43,25 @@ static DRIVES: Global<Vec<Drive>> = Global::new(Vec::new());
 #[derive(Clone, Copy, Debug)]
 pub struct DiskId(usize);
 
-pub fn add(disk: Disk) -> DiskId {
+pub fn add(Disk { name, identity, read_only, device, .. }: Disk) -> DiskId {
+    let (sectors, driver) =
+        (device.sectors(), Box::leak(Box::new(SleepLock::new("disk queue", device))));
+    let raw_writer = Box::leak(Box::new(SleepLock::new("disk queue", ())));
+    let (reads, writes, flushes, claims, parts) = Default::default();
     let mut drives = DRIVES.lock();
-    let claims = Vec::new();
-    drives.push(Drive { disk, reads: (0, 0), writes: (0, 0), flushes: 0, claims, parts: None });
+    drives.push(Drive {
+        name,
+        identity,
+        read_only,
+        sectors,
+        driver,
+        raw_writer,
+        reads,
+        writes,
+        flushes,
+        claims,
+        parts,
+    });
     DiskId(drives.len() - 1)
 }
 
@@ -51,8 +76,27 @@ impl DiskId {
         action(&mut DRIVES.lock()[self.0])
     }
 
+    /// Sleeps until the disk is free, and then until it has carried out the request.
+    fn request(self, request: impl FnOnce(&mut Driver) -> Outcome) -> Outcome {
+        // A fast disk may answer before we sleep, and the others must run all the same.
+        thread::yield_if_due();
+        let mut driver = self.with(|drive| drive.driver).lock();
+        let outcome = request(&mut driver);
+        self.with(|drive| drive.sectors = driver.sectors());
+        outcome
+    }
+
+    pub fn describe(self) -> String {
+        self.with(|Drive { name, identity, sectors, read_only, .. }| {
+            format!(
+                "{name}: {identity}, {sectors} sectors{}",
+                if *read_only { ", read-only" } else { "" }
+            )
+        })
+    }
+
     pub fn is_read_only(self) -> bool {
-        self.with(|drive| drive.disk.read_only)
+        self.with(|drive| drive.read_only)
     }
 
     pub fn whole(self) -> Part {
@@ -60,7 +104,7 @@ impl DiskId {
     }
 
     pub fn part(self, index: u32, suffix: &str, place: Place) -> Part {
-        let name = self.with(|drive| format!("{}{suffix}", drive.disk.name));
+        let name = self.with(|drive| format!("{}{suffix}", drive.name));
         Part { name, minor: self.0 as u32 * MINORS + index, disk: self, place }
     }
 
@@ -90,29 +134,28 @@ impl DiskId {
 
 impl BlockDevice for DiskId {
     fn sectors(&self) -> u64 {
-        self.with(|drive| drive.disk.device.sectors())
+        self.with(|drive| drive.sectors)
     }
 
-    fn read(&mut self, first: Sector, buffer: &mut [u8]) -> core::result::Result<(), DeviceError> {
-        self.with(|drive| {
-            drive.reads = (drive.reads.0 + 1, drive.reads.1 + buffer.len() as u64 / SECTOR);
-            drive.disk.device.read(first, buffer)
-        })
+    fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Outcome {
+        self.with(|drive| count(&mut drive.reads, buffer));
+        self.request(|driver| driver.read(first, buffer))
     }
 
-    fn write(&mut self, first: Sector, data: &[u8]) -> core::result::Result<(), DeviceError> {
-        self.with(|drive| {
-            drive.writes = (drive.writes.0 + 1, drive.writes.1 + data.len() as u64 / SECTOR);
-            drive.disk.device.write(first, data)
-        })
+    fn write(&mut self, first: Sector, data: &[u8]) -> Outcome {
+        self.with(|drive| count(&mut drive.writes, data));
+        self.request(|driver| driver.write(first, data))
     }
 
-    fn flush(&mut self) -> core::result::Result<(), DeviceError> {
-        self.with(|drive| {
-            drive.flushes += 1;
-            drive.disk.device.flush()
-        })
+    fn flush(&mut self) -> Outcome {
+        self.with(|drive| drive.flushes += 1);
+        self.request(|driver| driver.flush())
     }
+}
+
+fn count((requests, sectors): &mut (u64, u64), data: &[u8]) {
+    *requests += 1;
+    *sectors += data.len() as u64 / SECTOR;
 }
 
 /// A whole disk, or a stretch of one.
@@ -166,6 +209,7 @@ impl Part {
     }
 
     pub fn claim(&self, bytes: u64) -> Result<Claim> {
+        let _turn = self.disk.with(|drive| drive.raw_writer).lock();
         self.check_unmounted(0..bytes)?;
         let range = self.on_disk(0..bytes);
         self.disk.with(|drive| drive.claims.push(range.clone()));
@@ -190,16 +234,19 @@ impl Part {
     pub fn write(&self, offset: u64, data: &[u8]) -> Result<usize> {
         let (first, skip, count) = self.next_piece(offset, data.len());
         require(count > 0, ENOSPC)?;
+        // The lock keeps a mount, or another write of this sector, away while we sleep.
+        let _turn = self.disk.with(|drive| drive.raw_writer).lock();
         self.check_unmounted(offset..offset + count as u64)?;
-        if self.is_whole() {
-            self.disk.with(|drive| drive.parts = None);
-        }
         if count >= SECTOR_SIZE {
-            self.open().write(first, &data[..count])?;
+            // A copy, since a copy-on-write fault could take a page from under the device.
+            self.open().write(first, &Vec::from(&data[..count]))?;
         } else {
             let mut sector = self.sector(first)?;
             sector[skip..][..count].copy_from_slice(&data[..count]);
             self.open().write(first, &sector)?;
+        }
+        if self.is_whole() {
+            self.disk.with(|drive| drive.parts = None);
         }
         Ok(count)
     }
@@ -237,18 +284,14 @@ impl Drop for Claim {
 }
 
 pub fn describe_drives(out: &mut dyn Write) -> fmt::Result {
-    DRIVES.lock().iter().try_for_each(|drive| writeln!(out, "{}", describe(&drive.disk)))
-}
-
-pub fn describe(disk: &Disk) -> String {
-    let protection = if disk.read_only { ", read-only" } else { "" };
-    format!("{}: {}, {} sectors{protection}", disk.name, disk.identity, disk.device.sectors())
+    let count = DRIVES.lock().len();
+    (0..count).try_for_each(|index| writeln!(out, "{}", DiskId(index).describe()))
 }
 
 pub fn describe_counters(out: &mut dyn Write) -> fmt::Result {
     writeln!(out, "disk       reads    sectors     writes    sectors    flushes")?;
-    DRIVES.lock().iter().try_for_each(|Drive { disk, reads, writes, flushes, .. }| {
-        write!(out, "{:5} {:10} {:10} ", disk.name, reads.0, reads.1)?;
+    DRIVES.lock().iter().try_for_each(|Drive { name, reads, writes, flushes, .. }| {
+        write!(out, "{:5} {:10} {:10} ", name, reads.0, reads.1)?;
         writeln!(out, "{:10} {:10} {flushes:10}", writes.0, writes.1)
     })
 }

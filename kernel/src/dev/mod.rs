@@ -1,4 +1,4 @@
-//! /dev: the devices as files. The hardware itself is in `drivers`.
+//! The devices as things to read and write. The hardware itself is in `drivers`.
 
 pub mod disk;
 mod raw;
@@ -6,13 +6,11 @@ pub mod terminal;
 
 use crate::drivers::host;
 use crate::error::{ENXIO, EROFS, Result, require};
-use crate::fs::{Entries, Status, Synthetic};
-use crate::process::Kernel;
 use alloc::boxed::Box;
 use core::fmt;
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use disk::Part;
-use fsmod::{DeviceNumber, Ino, Kind};
+use fsmod::{DeviceNumber, Kind};
 use linux_raw_sys::general::{O_ACCMODE, O_RDONLY};
 
 #[derive(Clone, Debug)]
@@ -31,30 +29,36 @@ pub enum Device {
 }
 
 /// Name, major and minor number (Linux's, where it has them), mode, and device.
-const CHARACTER_DEVICES: &[(&str, u32, u32, u16, Device)] = &[
+pub const CHARACTER_DEVICES: &[(&str, u32, u32, u16, Device)] = &[
     ("console", 5, 1, 0o600, Device::Console),
     ("mem", 1, 1, 0o600, Device::Memory),
     ("null", 1, 3, 0o666, Device::Null),
     ("port", 1, 4, 0o600, Device::Ports),
-    ("stderr", 22, 2, 0o666, Device::Descriptor(2)),
-    ("stdin", 22, 0, 0o666, Device::Descriptor(0)),
-    ("stdout", 22, 1, 0o666, Device::Descriptor(1)),
+    ("stderr", DESCRIPTOR_MAJOR, 2, 0o666, Device::Descriptor(2)),
+    ("stdin", DESCRIPTOR_MAJOR, 0, 0o666, Device::Descriptor(0)),
+    ("stdout", DESCRIPTOR_MAJOR, 1, 0o666, Device::Descriptor(1)),
     ("tty", 5, 0, 0o666, Device::Console),
     ("urandom", 1, 9, 0o666, Device::Random),
     ("zero", 1, 5, 0o666, Device::Zero),
 ];
-const DISK_MAJOR: u32 = 254;
+pub const DESCRIPTOR_MAJOR: u32 = 22;
+pub const DISK_MAJOR: u32 = 254;
 
 impl Device {
     /// The device that a special file stands for.
-    pub fn open(file: &Status, flags: u32) -> Result<Self> {
-        if file.kind == Kind::CharDevice {
-            let DeviceNumber { major, minor } = file.device;
+    pub fn open(
+        kind: Kind,
+        DeviceNumber { major, minor }: DeviceNumber,
+        flags: u32,
+    ) -> Result<Self> {
+        if (kind, major) == (Kind::CharDevice, DESCRIPTOR_MAJOR) {
+            return Ok(Self::Descriptor(minor as i32));
+        } else if kind == Kind::CharDevice {
             let row = CHARACTER_DEVICES.iter().find(|row| (row.1, row.2) == (major, minor));
             return Ok(row.ok_or(ENXIO)?.4.clone());
         }
-        require(file.device.major == DISK_MAJOR, ENXIO)?;
-        let part = Part::with_minor(file.device.minor).ok_or(ENXIO)?;
+        require(major == DISK_MAJOR, ENXIO)?;
+        let part = Part::with_minor(minor).ok_or(ENXIO)?;
         if flags & O_ACCMODE != O_RDONLY {
             require(!part.disk.is_read_only(), EROFS)?;
             part.check_unmounted(0..part.bytes())?;
@@ -106,31 +110,5 @@ pub fn fill_random(buffer: &mut [u8]) {
         word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
         chunk.copy_from_slice(&(word ^ word >> 31).to_le_bytes()[..chunk.len()]);
-    }
-}
-
-/// The directory: the character devices from inode 2, then the disks by minor number.
-pub struct DevFs;
-
-const FIRST_DEVICE: u32 = 2;
-const FIRST_DISK: u32 = 256;
-
-impl Synthetic for DevFs {
-    fn entries<'a>(&self, _: &'a Kernel, _: Ino) -> Entries<'a> {
-        let devices = (FIRST_DEVICE..).zip(CHARACTER_DEVICES).map(|(ino, row)| (ino, row.0.into()));
-        let disks = disk::parts().map(|part| (FIRST_DISK + part.minor, part.name));
-        Box::new(devices.chain(disks).map(|(ino, name)| (Ino(ino), name)))
-    }
-
-    fn status(&self, Ino(ino): Ino) -> Status {
-        let (kind, major, minor, mode) = match ino {
-            ..FIRST_DEVICE => (Kind::Directory, 0, 0, 0o755),
-            FIRST_DISK.. => (Kind::BlockDevice, DISK_MAJOR, ino - FIRST_DISK, 0o600),
-            _ => {
-                let (_, major, minor, mode, _) = CHARACTER_DEVICES[(ino - FIRST_DEVICE) as usize];
-                (Kind::CharDevice, major, minor, mode)
-            }
-        };
-        Status { device: DeviceNumber { major, minor }, ..Status::new(kind, mode) }
     }
 }

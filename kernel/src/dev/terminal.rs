@@ -1,34 +1,33 @@
 //! The one terminal: the console, behind the line discipline of `kernel::line`.
 
-use crate::drivers::console;
-use crate::error::{EIO, Error::Blocked, Result, require};
-use crate::global::Global;
-use crate::process::{Event, INIT, Kernel, Pid, wakeup};
+use crate::error::{EAGAIN, ETIMEDOUT, Result, require};
+use crate::thread::{self, Channel};
+use crate::{cpu::time::uptime, drivers::console, global::Global};
 use core::time::Duration;
 use kernel::line::{CAPACITY, Discipline};
-use linux_raw_sys::general::{ICANON, SIGTTIN, VMIN, VTIME};
+use linux_raw_sys::general::{ICANON, VMIN, VTIME};
 
 pub struct Terminal {
     pub discipline: Discipline,
-    /// The session that it belongs to.
-    pub session: Pid,
-    /// The job that may read it, and that gets its signals.
-    pub foreground: Pid,
+    /// The session that it belongs to. At first that is init's.
+    pub session: i32,
+    /// The process group that may read it, and that gets its signals.
+    pub foreground: i32,
 }
 
 pub static TERMINAL: Global<Terminal> = Global::new(Terminal {
     discipline: Discipline::new(console::write),
-    session: INIT,
-    foreground: INIT,
+    session: 1,
+    foreground: 1,
 });
 
 /// Takes in what has been typed, up to a key that means a signal: then says
-/// which job is to get which. While nobody reads, further input waits in the device.
-pub fn receive() -> Option<(Pid, u32)> {
+/// which group is to get which. While nobody reads, further input waits in the device.
+pub fn receive() -> Option<(i32, u32)> {
     let mut terminal = TERMINAL.lock();
     while terminal.discipline.waiting() < CAPACITY {
         let byte = console::read()?;
-        wakeup(Event::TERMINAL);
+        wake_readers();
         if let Some(signal) = terminal.discipline.receive(byte) {
             return Some((terminal.foreground, signal));
         }
@@ -36,36 +35,36 @@ pub fn receive() -> Option<(Pid, u32)> {
     None
 }
 
+pub fn wake_readers() {
+    thread::wakeup(Channel::of(&TERMINAL));
+    thread::wakeup(Channel::ANY_FILE);
+}
+
 pub fn waiting() -> usize {
     TERMINAL.lock().discipline.waiting()
 }
 
+/// Sleeps until there is input, and says how much. In raw mode a time limit may make that 0.
+pub fn wait_for_input() -> Result<usize> {
+    let settings = TERMINAL.lock().discipline.settings();
+    let deadline = match (settings.c_lflag & ICANON, settings.c_cc[VMIN as usize]) {
+        (0, 0) => uptime() + Duration::from_millis(100) * settings.c_cc[VTIME as usize].into(),
+        _ => Duration::MAX,
+    };
+    while waiting() == 0 {
+        match thread::sleep_interruptibly(Channel::of(&TERMINAL), "terminal", deadline) {
+            Err(ETIMEDOUT) => break,
+            woken => woken?,
+        }
+    }
+    Ok(waiting())
+}
+
 pub fn read(buffer: &mut [u8]) -> Result<usize> {
-    require(waiting() > 0, Blocked(Event::TERMINAL))?;
+    require(waiting() > 0, EAGAIN)?;
     Ok(TERMINAL.lock().discipline.read(buffer))
 }
 
 pub fn write(text: &[u8]) {
     TERMINAL.lock().discipline.write(text);
-}
-
-/// How long a read waits before it returns nothing, if it ever does.
-pub fn patience() -> Option<Duration> {
-    let discipline = &TERMINAL.lock().discipline;
-    let keys = discipline.settings().c_cc;
-    let tenths = u64::from(keys[VTIME as usize]);
-    (!discipline.is(ICANON) && keys[VMIN as usize] == 0)
-        .then(|| Duration::from_millis(100 * tenths))
-}
-
-/// Stops a background job that tries to read, so that it cannot steal the shell's input.
-pub fn check_reader(kernel: &mut Kernel) -> Result {
-    let Terminal { session, foreground, .. } = *TERMINAL.lock();
-    let (reader, group) = (&kernel.current, kernel.current.group);
-    if reader.session != session || group == foreground {
-        return Ok(());
-    }
-    require(!reader.signals.is_deaf_to(SIGTTIN) && !kernel.is_orphaned(group), EIO)?;
-    kernel.signal_group(group, SIGTTIN);
-    Err(Blocked(Event::TERMINAL))
 }

@@ -1,10 +1,10 @@
 //! Time: the 8254 timer's tick, and a clock built on the processor's cycle counter.
 //!
-//! Counting ticks would lose time, since the kernel runs with interrupts off.
-//! The cycle counter (TSC) loses none, but runs at a rate that must be measured
-//! against the 8254. That happens while the other drivers start, at no cost.
+//! The cycle counter (TSC) runs at a rate that must be measured against
+//! the 8254. That happens while the other drivers start, at no cost.
 
 use super::{port::Ports, rtc};
+use crate::cpu::time::{FIRST_CYCLE, RATE, cycles, uptime};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use core::time::Duration;
 
@@ -33,21 +33,7 @@ const CALIBRATION_POLLS: u32 = 100_000;
 /// The readings at the two ends may blur at most this fraction of a measurement.
 const CALIBRATION_PRECISION: u64 = 200;
 
-/// Nanoseconds in 2^32 cycles. Until it is measured, assume 4 GHz: waits then err on the long side.
-static RATE: AtomicU64 = AtomicU64::new(1 << 30);
-static FIRST_CYCLE: AtomicU64 = AtomicU64::new(0);
 static BOOT_SECONDS: AtomicU64 = AtomicU64::new(0);
-
-fn cycles() -> u64 {
-    // SAFETY: every x86-64 processor has the counter, and reading it changes nothing.
-    unsafe { core::arch::x86_64::_rdtsc() }
-}
-
-/// The time since the drivers started.
-pub fn uptime() -> Duration {
-    let elapsed = cycles().wrapping_sub(FIRST_CYCLE.load(Relaxed));
-    Duration::from_nanos(((u128::from(elapsed) * u128::from(RATE.load(Relaxed))) >> 32) as u64)
-}
 
 /// The time since 1970.
 pub fn now() -> Duration {

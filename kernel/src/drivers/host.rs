@@ -88,7 +88,7 @@ pub(super) fn init() {
 /// Tells the runner that the boot is over. Without interrupts it is not: the next wait would never end.
 pub fn report_booted() {
     while FILES.is_completed() && !super::irq::any_has_come() {
-        crate::cpu::wait_for_interrupt();
+        crate::cpu::take_interrupts(true).for_each(crate::thread::interrupt);
     }
     send(STATUS_PORT, &[0]);
 }

@@ -1,17 +1,18 @@
 //! Interrupt lines, through the PC's two 8259 controllers.
 //!
 //! A disk's line is open only while its driver sleeps on it. The driver checks
-//! the device after every interrupt, the timer's too. So a line that is shared
+//! the device at each interrupt, and at each tick of the timer. So a line that is shared
 //! or wrongly routed makes the disk slower, and never makes it hang.
 
-use super::clock;
+use crate::cpu::{self, time::uptime};
+use crate::thread::{self, Channel};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use core::time::Duration;
 use pic8259::ChainedPics;
 use spin::Mutex;
 
 /// The vector of line 0. Those below it are the processor's exceptions.
-pub const FIRST_VECTOR: u8 = 32;
+const FIRST_VECTOR: u8 = cpu::FIRST_IRQ as u8;
 /// The line of the periodic tick.
 pub const TIMER_IRQ: u8 = 0;
 pub const KEYBOARD_IRQ: u8 = 1;
@@ -19,6 +20,9 @@ pub const KEYBOARD_IRQ: u8 = 1;
 const CASCADE_IRQ: u8 = 2;
 pub const SERIAL_IRQ: u8 = 4;
 const LINES: u8 = 16;
+
+/// How long a driver sleeps before it looks at a device that has not interrupted.
+const LOOK_AGAIN: Duration = Duration::from_millis(10);
 
 const ALWAYS_OPEN: u16 = 1 << TIMER_IRQ | 1 << KEYBOARD_IRQ | 1 << CASCADE_IRQ | 1 << SERIAL_IRQ;
 
@@ -59,11 +63,17 @@ fn bit(line: u8) -> u16 {
     if line < LINES { 1 << line } else { 0 }
 }
 
-/// Closes a disk's line.
-pub fn mask(line: u8) {
+fn channel(line: u8) -> Channel {
+    Channel(Channel::of(&CONTROLLERS).0, line.into())
+}
+
+/// Serves a disk's interrupt. The line stays raised until the driver has
+/// looked at the device, so it is closed meanwhile.
+pub fn wake_driver(line: u8) {
     let mut controllers = CONTROLLERS.lock();
     let others = controllers.open & !bit(line);
     controllers.set_open(others);
+    thread::wakeup(channel(line));
 }
 
 static ANY_HAS_COME: AtomicBool = AtomicBool::new(false);
@@ -82,15 +92,26 @@ pub fn acknowledge(line: u8) {
     unsafe { chips.notify_end_of_interrupt(FIRST_VECTOR + line) };
 }
 
-/// Halts the processor until `done`, with `line` open. False if `limit` passes first.
+/// Sleeps until `done`, with `line` open. False if `limit` passes first.
 pub fn sleep_until(line: u8, limit: Duration, mut done: impl FnMut() -> bool) -> bool {
-    let deadline = clock::uptime() + limit;
+    let deadline = uptime() + limit;
     while !done() {
-        if clock::uptime() > deadline {
+        if uptime() > deadline {
             return done();
         }
-        CONTROLLERS.lock().set_open(bit(line));
-        crate::cpu::wait_for_interrupt();
+        let open = CONTROLLERS.lock().open;
+        CONTROLLERS.lock().set_open(open | bit(line));
+        thread::sleep_until(channel(line), "disk", uptime() + LOOK_AGAIN);
     }
     true
+}
+
+/// For a short wait that no interrupt ends: polls, and lets other threads run in between.
+pub fn poll_until(limit: Duration, mut done: impl FnMut() -> bool) -> bool {
+    super::clock::spin_until(limit, || {
+        done() || {
+            thread::yield_if_due();
+            false
+        }
+    })
 }

@@ -1,8 +1,7 @@
 //! The drivers: everything that touches a device, behind safe functions.
 //!
-//! Callers have interrupts off. [`interrupt`] can run in the middle of a driver
-//! only inside [`irq::sleep_until`], which holds none of the locks that it takes.
-//! So the spin locks in these files are never contended. No wait is unbounded.
+//! Callers have interrupts off. A driver waits with [`irq::sleep_until`], and other threads run
+//! meanwhile, so it must hold no spin lock there. No wait is unbounded.
 
 pub mod acpi;
 mod ata;
@@ -15,12 +14,13 @@ mod irq;
 pub mod pci;
 pub mod port;
 pub mod power;
+mod ram_disk;
 mod rtc;
 mod virtio;
 
 use alloc::vec::Vec;
 pub use disk::Disk;
-pub use irq::{FIRST_VECTOR, TIMER_IRQ};
+pub use ram_disk::RamDisk;
 
 /// Starts every device but the console, and returns the disks.
 pub fn init(rsdp: Option<u64>) -> Vec<Disk> {
@@ -39,14 +39,12 @@ pub fn init(rsdp: Option<u64>) -> Vec<Disk> {
     disks
 }
 
-/// Serves one of the 16 interrupt lines. It may break into a wait for a disk.
+/// Serves one of the 16 interrupt lines.
 pub fn interrupt(line: u8) {
     match line {
-        TIMER_IRQ => {}
+        irq::TIMER_IRQ => {}
         irq::KEYBOARD_IRQ | irq::SERIAL_IRQ => console::gather_input(),
-        // A disk: waking the processor was the whole job. The line stays raised
-        // until the driver has looked at the device, so silence it meanwhile.
-        _ => irq::mask(line),
+        _ => irq::wake_driver(line),
     }
     irq::acknowledge(line);
 }

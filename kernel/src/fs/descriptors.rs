@@ -1,56 +1,82 @@
 //! A process's file descriptors: small numbers that stand for open files.
+//! Its threads share them, so a call that sleeps keeps its own reference to its file.
 
 use super::File;
+use super::locks::{self, Owner};
 use crate::error::{EBADF, EMFILE, Result, require};
 use alloc::{rc::Rc, vec::Vec};
+use core::cell::RefCell;
 
 pub const MAX_DESCRIPTORS: usize = 256;
 
-#[derive(Clone)]
-pub struct Descriptor {
-    pub file: Rc<File>,
-    pub close_on_exec: bool,
+#[derive(Default)]
+pub struct Descriptors {
+    pub pid: i32,
+    /// The open file, and whether `execve` closes it.
+    slots: RefCell<Vec<Option<(Rc<File>, bool)>>>,
 }
 
-#[derive(Clone, Default)]
-pub struct Descriptors(Vec<Option<Descriptor>>);
-
 impl Descriptors {
-    pub fn iter(&self) -> impl Iterator<Item = (usize, &File)> {
-        (self.0.iter().enumerate())
-            .filter_map(|(number, slot)| Some((number, &*slot.as_ref()?.file)))
+    /// A copy, for the process with this id.
+    pub fn copy_for(&self, pid: i32) -> Rc<Self> {
+        Rc::new(Self { pid, slots: self.slots.clone() })
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (i32, Rc<File>)> {
+        let count = self.slots.borrow().len() as i32;
+        (0..count).filter_map(|number| Some((number, self.get(number).ok()?)))
     }
 
     pub fn get(&self, number: i32) -> Result<Rc<File>> {
-        Ok(self.0.get(number as usize).and_then(Option::as_ref).ok_or(EBADF)?.file.clone())
+        self.slot(number, |(file, _)| file.clone())
     }
 
-    pub fn get_mut(&mut self, number: i32) -> Result<&mut Descriptor> {
-        self.0.get_mut(number as usize).and_then(Option::as_mut).ok_or(EBADF)
+    pub fn slot<T>(
+        &self,
+        number: i32,
+        action: impl FnOnce(&mut (Rc<File>, bool)) -> T,
+    ) -> Result<T> {
+        self.slots
+            .borrow_mut()
+            .get_mut(number as usize)
+            .and_then(Option::as_mut)
+            .map(action)
+            .ok_or(EBADF)
     }
 
     /// The lowest unused number that is at least `from`.
     pub fn vacancy(&self, from: usize) -> Result<i32> {
-        let is_free = |number: &usize| self.0.get(*number).is_none_or(Option::is_none);
+        let is_free = |number: &usize| self.slots.borrow().get(*number).is_none_or(Option::is_none);
         Ok((from..MAX_DESCRIPTORS).find(is_free).ok_or(EMFILE)? as i32)
     }
 
     /// Makes a number stand for a file. What it stood for before is closed.
-    pub fn set(&mut self, number: i32, file: Rc<File>, close_on_exec: bool) -> Result<i32> {
-        let index = number as usize;
-        require(index < MAX_DESCRIPTORS, EBADF)?;
-        self.0.resize(self.0.len().max(index + 1), None);
-        self.0[index] = Some(Descriptor { file, close_on_exec });
+    pub fn set(&self, number: i32, file: Rc<File>, close_on_exec: bool) -> Result<i32> {
+        require((number as usize) < MAX_DESCRIPTORS, EBADF)?;
+        self.replace(number as usize, Some((file, close_on_exec)));
         Ok(number)
     }
 
-    pub fn close(&mut self, number: i32) -> Result {
-        self.0.get_mut(number as usize).and_then(Option::take).map(drop).ok_or(EBADF)
+    pub fn close(&self, number: i32) -> Result {
+        self.slot(number, |_| ()).map(|()| self.replace(number as usize, None))
     }
 
-    pub fn close_on_exec(&mut self) {
-        for slot in &mut self.0 {
-            slot.take_if(|descriptor| descriptor.close_on_exec);
+    pub fn close_all(&self, only_for_exec: bool) {
+        for (number, _) in self.iter() {
+            if self.slot(number, |slot| slot.1 || !only_for_exec) == Ok(true) {
+                self.replace(number as usize, None);
+            }
+        }
+    }
+
+    fn replace(&self, index: usize, new: Option<(Rc<File>, bool)>) {
+        let mut slots = self.slots.take();
+        slots.resize(slots.len().max(index + 1), None);
+        let old = core::mem::replace(&mut slots[index], new);
+        self.slots.replace(slots);
+        // POSIX has any close of a file end the process's locks on it. Dropping `old` may sleep.
+        if let Some(Ok(node)) = old.as_ref().map(|(file, _)| file.node()) {
+            locks::remove(|lock| lock.owner == Owner::Process(self.pid) && lock.file == node.id());
         }
     }
 }

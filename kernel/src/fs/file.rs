@@ -1,9 +1,14 @@
 //! An open file: what `open` makes, and `dup` and `fork` share. It has the offset.
+//!
+//! A transfer has two steps. First `wait_to_read` or `wait_to_write` sleeps, perhaps for
+//! ever. Then `read` or `write` copies, and waits for a disk at most. So the program's
+//! buffer need not be pinned during the long wait.
 
-use super::{Held, Node, PipeEnd, Status, pipe};
-use crate::dev::Device;
+use super::locks::{self, Owner};
+use super::{Held, Node, PipeEnd, Status, credentials::Credentials};
+use crate::dev::{Device, terminal};
 use crate::error::*;
-use crate::memory::Pages;
+use crate::{memory::Pages, thread::SleepLock};
 use alloc::rc::Rc;
 use core::cell::Cell;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -30,14 +35,21 @@ pub struct File {
     /// open(2)'s `O_` bits.
     pub flags: Cell<u32>,
     pub offset: Cell<u64>,
+    /// Held while the offset is in use, so that two transfers do not begin at the same one.
+    pub offset_lock: SleepLock<()>,
 }
 
 impl File {
+    /// The most bytes in one step of a transfer. Other threads can run between the steps.
+    pub const STEP: usize = 1 << 20;
+    const CONSOLE_STEP: usize = 1 << 10;
+
     pub fn new(object: Object, node: Option<Held>, flags: u32) -> Result<Rc<Self>> {
         require(OPEN_FILES.load(Relaxed) < MAX_OPEN_FILES, ENFILE)?;
         OPEN_FILES.fetch_add(1, Relaxed);
         let flags = Cell::new(flags & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_SYNC));
-        Ok(Rc::new(Self { object, node, flags, offset: Cell::new(0) }))
+        let (offset, offset_lock) = (Cell::new(0), SleepLock::new("file offset", ()));
+        Ok(Rc::new(Self { object, node, flags, offset, offset_lock }))
     }
 
     pub fn node(&self) -> Result<&Node> {
@@ -83,48 +95,62 @@ impl File {
         }
     }
 
-    /// The most that a read at `offset` could give. A caller need not ready more of its buffer.
-    pub fn most_to_read(&self, offset: u64) -> Result<usize> {
+    /// Sleeps until there is something to read, and gives the most that there can be.
+    pub fn wait_to_read(&self, position: Option<u64>) -> Result<usize> {
+        let may_sleep = !self.has(O_NONBLOCK);
         match &self.object {
-            Object::Stored | Object::Text(_) => Ok(self.size()?.saturating_sub(offset) as usize),
+            Object::Stored | Object::Text(_) => {
+                let left = self.size()?.saturating_sub(position.unwrap_or(self.offset.get()));
+                Ok(Self::STEP.min(left as usize))
+            }
             Object::Directory => Err(EISDIR),
-            Object::Pipe(_) | Object::Device(Device::Console) => Ok(pipe::CAPACITY),
-            Object::Device(_) => Ok(usize::MAX),
+            Object::Pipe(end) => end.wait_for_bytes(may_sleep),
+            Object::Device(Device::Console) if may_sleep => terminal::wait_for_input(),
+            Object::Device(_) => Ok(Self::STEP),
         }
     }
 
-    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        match &self.object {
-            _ if buffer.is_empty() => Ok(0),
-            Object::Stored => self.node()?.read(offset, buffer),
-            Object::Directory => Err(EISDIR),
-            Object::Text(text) => Ok(text.peek(offset as usize, buffer)),
-            Object::Pipe(end) => end.read(buffer),
-            Object::Device(device) => device.read(offset, buffer),
-        }
-    }
-
-    /// May write only a part: when a pipe or the disk fills.
-    pub fn write_at(&self, offset: u64, data: &[u8]) -> Result<usize> {
+    /// Reads at `position`, or else at the file's own offset, which it moves on.
+    pub fn read(&self, position: Option<u64>, buffer: &mut [u8]) -> Result<usize> {
+        let own_offset = position.is_none().then(|| self.offset_lock.lock());
+        let offset = position.unwrap_or(self.offset.get());
         let count = match &self.object {
-            _ if data.is_empty() => 0,
-            Object::Stored => self.node()?.write(offset, data)?,
-            Object::Directory | Object::Text(_) => return Err(EBADF),
-            Object::Pipe(end) => end.write(data)?,
-            Object::Device(device) => device.write(offset, data)?,
+            Object::Stored => self.node()?.read(offset, buffer)?,
+            Object::Directory => return Err(EISDIR),
+            Object::Text(text) => text.peek(offset as usize, buffer),
+            Object::Pipe(end) => end.read(buffer)?,
+            Object::Device(device) => device.read(offset, buffer)?,
         };
-        if self.has(O_SYNC) && self.is_seekable() {
-            self.sync()?;
+        if own_offset.is_some() {
+            self.offset.set(offset + count as u64);
         }
         Ok(count)
     }
 
-    /// Writes at the file's own offset, and moves that on.
-    pub fn write(&self, data: &[u8]) -> Result<usize> {
-        require(self.is_writable(), EBADF)?;
-        let offset = if self.has(O_APPEND) { self.size()? } else { self.offset.get() };
-        let count = self.write_at(offset, data)?;
-        self.offset.set(offset + count as u64);
+    /// Sleeps until a write of this length can begin, and gives the most to write in one step.
+    pub fn wait_to_write(&self, length: usize) -> Result<usize> {
+        match &self.object {
+            Object::Stored => self.node()?.mount.disk()?.make_room().map(|()| Self::STEP),
+            Object::Pipe(end) => end.wait_for_room(length, !self.has(O_NONBLOCK)),
+            Object::Device(Device::Console | Device::Runner) => Ok(Self::CONSOLE_STEP),
+            _ => Ok(Self::STEP),
+        }
+    }
+
+    /// May write only a part: when a pipe or the disk fills.
+    pub fn write(&self, position: Option<u64>, data: &[u8], who: &Credentials) -> Result<usize> {
+        let own_offset = position.is_none().then(|| self.offset_lock.lock());
+        let appends = position.is_none() && self.has(O_APPEND) && self.is_seekable();
+        let offset = if appends { self.size()? } else { position.unwrap_or(self.offset.get()) };
+        let count = match &self.object {
+            Object::Stored => self.node()?.write(offset, data, who)?,
+            Object::Directory | Object::Text(_) => return Err(EBADF),
+            Object::Pipe(end) => end.write(data)?,
+            Object::Device(device) => device.write(offset, data)?,
+        };
+        if own_offset.is_some() {
+            self.offset.set(offset + count as u64);
+        }
         Ok(count)
     }
 
@@ -132,7 +158,7 @@ impl File {
         match &self.object {
             Object::Device(Device::Disk(part)) => part.flush(),
             Object::Pipe(_) => Err(EINVAL),
-            _ => self.node()?.mount.sync(),
+            _ => self.node()?.mount.disk().map_or(Ok(()), |disk| disk.sync()),
         }
     }
 
@@ -140,7 +166,7 @@ impl File {
     pub fn readiness(&self) -> u32 {
         match &self.object {
             Object::Pipe(end) => end.readiness(),
-            Object::Device(Device::Console) if crate::dev::terminal::waiting() == 0 => POLLOUT,
+            Object::Device(Device::Console) if terminal::waiting() == 0 => POLLOUT,
             _ => POLLIN | POLLOUT,
         }
     }
@@ -149,7 +175,8 @@ impl File {
 impl Drop for File {
     fn drop(&mut self) {
         OPEN_FILES.fetch_sub(1, Relaxed);
-        // As on Linux, what was written to a disk itself is safe after the last close.
+        locks::remove(|lock| lock.owner == Owner::OpenFile(self));
+        // As on Linux, what was written to a disk itself is safe after the last close. This sleeps.
         if self.is_writable() && matches!(self.object, Object::Device(Device::Disk(_))) {
             let _ = self.sync();
         }

@@ -3,16 +3,27 @@
 //! The walk takes one component at a time. It checks search permission,
 //! follows symbolic links, and steps into and out of mounts.
 
-use super::{Node, Status};
+use super::{Descriptors, Held, Node, Status, credentials::Credentials, mount};
 use crate::error::*;
-use crate::{process::Kernel, trace};
-use alloc::vec::Vec;
+use crate::trace;
+use alloc::{rc::Rc, vec::Vec};
 use core::ops::Range;
 use fsmod::{Escaped, Follow, Kind};
 use linux_raw_sys::general::{AT_FDCWD, W_OK, X_OK};
 
 pub const MAX_PATH: usize = 4096;
 const MAX_LINKS: usize = 40;
+
+/// What the files need to know of a process. A system call works with a copy
+/// of its own, which the process's other threads cannot change.
+#[derive(Clone, Default)]
+pub struct Caller {
+    pub credentials: Credentials,
+    /// The working directory. `None` is the root.
+    pub directory: Option<Rc<Held>>,
+    pub umask: u16,
+    pub files: Rc<Descriptors>,
+}
 
 /// A path, and the descriptor of the directory where it starts if it is relative.
 pub struct Path {
@@ -40,7 +51,11 @@ pub struct Target {
     pub slash: bool,
 }
 
-impl Kernel {
+impl Caller {
+    pub fn working_directory(&self) -> Node {
+        self.directory.as_ref().map_or_else(mount::root, |held| Node::clone(held))
+    }
+
     /// The node that a path names.
     #[inline(always)]
     pub fn namei(&self, path: Path, follow: Follow) -> Result<(Node, Status)> {
@@ -50,8 +65,7 @@ impl Kernel {
     }
 
     pub fn resolve(&self, path: Path, follow: Follow) -> Result<Target> {
-        let mut directory = self.start_of(&path)?;
-        let mut directory_status = directory.status()?;
+        let (mut directory, mut directory_status) = self.start_of(&path)?;
         let (mut text, mut name, mut links) = (path.text, 0..0, 0);
         let found = loop {
             name = next_component(&text, name.end);
@@ -66,8 +80,7 @@ impl Kernel {
                 require(links <= MAX_LINKS, ELOOP)?;
                 (text, name) = (self.expand_link(&node, &text[name.end..])?, 0..0);
                 if text.starts_with(b"/") {
-                    directory = self.mounts.root();
-                    directory_status = directory.status()?;
+                    (directory, directory_status) = mount::root().with_status()?;
                 }
             } else if last {
                 require(name.end == text.len() || status.kind == Kind::Directory, ENOTDIR)?;
@@ -82,12 +95,13 @@ impl Kernel {
         Ok(Target { directory, directory_status, name: text, found, slash })
     }
 
-    fn start_of(&self, path: &Path) -> Result<Node> {
+    #[inline(always)]
+    fn start_of(&self, path: &Path) -> Result<(Node, Status)> {
         match (path.text.first(), path.start) {
             (None, _) => Err(ENOENT),
-            (Some(b'/'), _) => Ok(self.mounts.root()),
-            (_, AT_FDCWD) => Ok(Node::clone(&self.current.directory)),
-            (_, fd) => self.current.files.get(fd)?.node().cloned().or(Err(ENOTDIR)),
+            (Some(b'/'), _) => mount::root().with_status(),
+            (_, AT_FDCWD) => self.working_directory().with_status(),
+            (_, fd) => self.files.get(fd)?.node().or(Err(ENOTDIR))?.clone().with_status(),
         }
     }
 
@@ -100,10 +114,11 @@ impl Kernel {
         Ok([&contents, rest].concat())
     }
 
-    fn step(&self, directory: &Node, status: &Status, name: &[u8]) -> Result<(Node, Status)> {
+    /// Looks one name up.
+    pub fn step(&self, directory: &Node, status: &Status, name: &[u8]) -> Result<(Node, Status)> {
         require(status.kind == Kind::Directory, ENOTDIR)?;
-        self.current.credentials.check(status, X_OK)?;
-        let node = self.mounts.cross(match name {
+        self.credentials.check(status, X_OK)?;
+        let node = mount::cross(match name {
             b"" | b"." => return Ok((directory.clone(), *status)),
             b".." => self.parent_of(uncover(directory))?,
             _ => directory.lookup(self, name)?,
@@ -111,8 +126,7 @@ impl Kernel {
         if node.mount.id != directory.mount.id {
             trace!("crossing into the mount at {}", Escaped(&node.mount.path));
         }
-        let status = node.status()?;
-        Ok((node, status))
+        node.with_status()
     }
 
     fn parent_of(&self, directory: &Node) -> Result<Node> {
@@ -143,8 +157,8 @@ impl Kernel {
 
     /// Checks that the caller may add and remove names in the target's directory.
     pub fn check_names(&self, target: &Target) -> Result {
-        target.directory.mount.volume_to_change()?;
-        self.current.credentials.check(&target.directory_status, W_OK | X_OK)
+        target.directory.mount.volume_to_change(&self.credentials)?;
+        self.credentials.check(&target.directory_status, W_OK | X_OK)
     }
 }
 

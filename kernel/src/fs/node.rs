@@ -1,8 +1,9 @@
 //! A node is an inode of some mount: what a path leads to.
 
 use super::mount::{Backend, Mount};
+use super::{Caller, credentials::Credentials, mapping};
 use crate::error::{EINVAL, ENOENT, Result};
-use crate::process::{Kernel, text};
+use crate::memory::Pages;
 use alloc::{boxed::Box, rc::Rc, string::String, vec::Vec};
 use core::ops::Deref;
 use fsmod::{DeviceNumber, Ino, Kind};
@@ -45,28 +46,39 @@ pub type Entries<'a> = Box<dyn Iterator<Item = (Ino, String)> + 'a>;
 /// Its root is inode 1, and is every directory's parent.
 pub trait Synthetic {
     /// A directory's names, but for "." and "..".
-    fn entries<'a>(&self, kernel: &'a Kernel, directory: Ino) -> Entries<'a>;
+    fn entries<'a>(&self, caller: &'a Caller, directory: Ino) -> Entries<'a>;
 
     fn status(&self, ino: Ino) -> Status;
 
-    fn read_link(&self, _: &Kernel, _: Ino) -> Result<Vec<u8>> {
+    fn read_link(&self, _: &Caller, _: Ino) -> Result<Vec<u8>> {
         Err(EINVAL)
+    }
+
+    /// The text of a regular file, as it is now.
+    fn read(&self, _: &Caller, _: Ino) -> Result<Pages> {
+        Err(EINVAL)
+    }
+
+    /// Called when a lookup has found this node.
+    fn prepare(&self, _: &Node) -> Result {
+        Ok(())
     }
 }
 
 impl dyn Synthetic {
     pub const ROOT: Ino = Ino(1);
 
-    fn all_entries<'a>(&self, kernel: &'a Kernel, directory: Ino) -> Entries<'a> {
+    fn all_entries<'a>(&self, caller: &'a Caller, directory: Ino) -> Entries<'a> {
         let dots = [(directory, ".".into()), (Self::ROOT, "..".into())];
-        Box::new(dots.into_iter().chain(self.entries(kernel, directory)))
+        Box::new(dots.into_iter().chain(self.entries(caller, directory)))
     }
 }
 
 /// A mount's number and an inode's. No two live nodes have the same.
 pub type NodeId = (u32, Ino);
 
-/// Good for the length of one system call. To keep one longer, [`hold`](Self::hold) it.
+/// Good until the thread sleeps for anything but this volume, or yields: another thread
+/// may then free the inode. To keep one longer, [`hold`](Self::hold) it.
 #[derive(Clone)]
 pub struct Node {
     pub mount: Rc<Mount>,
@@ -93,65 +105,68 @@ impl Node {
     #[inline(always)]
     pub fn status(&self) -> Result<Status> {
         match &self.mount.backend {
-            Backend::Disk(disk) => Ok(disk.volume.borrow_mut().stat(self.ino)?.into()),
+            Backend::Disk(disk) => Ok(disk.lock().stat(self.ino)?.into()),
             Backend::Synthetic(made_up) => Ok(made_up.status(self.ino)),
         }
     }
 
+    #[inline(always)]
+    pub fn with_status(self) -> Result<(Self, Status)> {
+        self.status().map(|status| (self, status))
+    }
+
     /// One name in this directory, within this mount.
     #[inline(always)]
-    pub fn lookup(&self, kernel: &Kernel, name: &[u8]) -> Result<Self> {
+    pub fn lookup(&self, caller: &Caller, name: &[u8]) -> Result<Self> {
         Ok(self.sibling(match &self.mount.backend {
-            Backend::Disk(disk) => disk.volume.borrow_mut().lookup(self.ino, name)?,
+            Backend::Disk(disk) => disk.lock().lookup(self.ino, name)?,
             Backend::Synthetic(made_up) => {
-                let mut entries = made_up.all_entries(kernel, self.ino);
-                entries.find(|(_, other)| other.as_bytes() == name).ok_or(ENOENT)?.0
+                let mut entries = made_up.all_entries(caller, self.ino);
+                let (ino, _) = entries.find(|(_, other)| other.as_bytes() == name).ok_or(ENOENT)?;
+                made_up.prepare(&self.sibling(ino)).map(|()| ino)?
             }
         }))
     }
 
     /// The entry at `cursor`, which starts at 0 and is moved on, also past damage.
-    pub fn read_dir(&self, kernel: &Kernel, cursor: &mut u64) -> Result<Option<(Ino, Vec<u8>)>> {
+    pub fn read_dir(&self, caller: &Caller, cursor: &mut u64) -> Result<Option<(Ino, Vec<u8>)>> {
         match &self.mount.backend {
             Backend::Disk(disk) => {
-                let entry = disk.volume.borrow_mut().read_dir(self.ino, cursor)?;
+                let entry = disk.lock().read_dir(self.ino, cursor)?;
                 Ok(entry.map(|entry| (entry.ino, entry.name)))
             }
             Backend::Synthetic(made_up) => {
-                let entry = made_up.all_entries(kernel, self.ino).nth(*cursor as usize);
+                let entry = made_up.all_entries(caller, self.ino).nth(*cursor as usize);
                 *cursor += u64::from(entry.is_some());
                 Ok(entry.map(|(ino, name)| (ino, name.into_bytes())))
             }
         }
     }
 
-    pub fn read_link(&self, kernel: &Kernel) -> Result<Vec<u8>> {
+    pub fn read_link(&self, caller: &Caller) -> Result<Vec<u8>> {
         match &self.mount.backend {
-            Backend::Disk(disk) => Ok(disk.volume.borrow_mut().read_link(self.ino)?),
-            Backend::Synthetic(made_up) => made_up.read_link(kernel, self.ino),
+            Backend::Disk(disk) => Ok(disk.lock().read_link(self.ino)?),
+            Backend::Synthetic(made_up) => made_up.read_link(caller, self.ino),
         }
     }
 
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        Ok(self.mount.volume()?.read(self.ino, offset, buffer)?)
+        let count = self.mount.volume()?.read(self.ino, offset, buffer)?;
+        mapping::after_read(self.id(), offset, &mut buffer[..count]);
+        Ok(count)
     }
 
-    /// Like `read`, but a short count means the file's end, never a bad block.
-    pub fn read_fully(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        match self.read(offset, buffer)? {
-            count if count == buffer.len() => Ok(count),
-            count => Ok(count + self.read(offset + count as u64, &mut buffer[count..])?),
-        }
+    pub fn write(&self, offset: u64, data: &[u8], who: &Credentials) -> Result<usize> {
+        let count = self.mount.volume_to_change(who)?.write(self.ino, offset, data)?;
+        mapping::after_write(self.id(), offset, &data[..count]);
+        Ok(count)
     }
 
-    pub fn write(&self, offset: u64, data: &[u8]) -> Result<usize> {
-        text::forget(self.id());
-        Ok(self.mount.volume_to_change()?.write(self.ino, offset, data)?)
-    }
-
-    pub fn truncate(&self, size: u64) -> Result {
-        text::forget(self.id());
-        Ok(self.mount.volume_to_change()?.truncate(self.ino, size)?)
+    pub fn truncate(&self, size: u64, who: &Credentials) -> Result {
+        let kept = self.status()?.size.min(size);
+        self.mount.volume_to_change(who)?.truncate(self.ino, size)?;
+        mapping::after_truncate(self.id(), kept);
+        Ok(())
     }
 }
 
@@ -168,8 +183,8 @@ impl Deref for Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        if let Ok(Err(error)) = self.mount.volume().map(|mut volume| volume.release(self.ino)) {
-            crate::note!("{}: {error}", self.mount.source);
+        if let Ok(disk) = self.mount.disk() {
+            disk.release(self.ino);
         }
     }
 }

@@ -1,17 +1,23 @@
 //! Opening a path, and creating a node: the checks, and what kind of file results.
 
-use super::{File, Node, Object, Path, PipeEnd, Status, Target, proc};
+use super::{Backend, Caller, File, Node, Object, Path, PipeEnd, Status, Target, mapping};
 use crate::dev::Device;
 use crate::error::*;
-use crate::process::{Kernel, text};
 use alloc::rc::Rc;
 use fsmod::{Attributes, Follow, Kind, NewNode};
 use linux_raw_sys::general::*;
 
 const SET_ID: u16 = (S_ISUID | S_ISGID) as u16;
 
-impl Kernel {
-    pub fn open(&self, path: Path, flags: u32, mode: u32) -> Result<Rc<File>> {
+impl Caller {
+    /// `before_write` is called for a regular file that exists, and that is opened to be changed.
+    pub fn open(
+        &self,
+        path: Path,
+        flags: u32,
+        mode: u32,
+        before_write: impl FnOnce(&Node) -> Result,
+    ) -> Result<Rc<File>> {
         let exclusive = flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL;
         let follow = if exclusive || flags & O_NOFOLLOW != 0 { Follow::No } else { Follow::Yes };
         let target = self.resolve(path, follow)?;
@@ -23,24 +29,27 @@ impl Kernel {
         };
         require(!exclusive, EEXIST)?;
         self.check_open(node, status, flags)?;
+        let held = node.hold()?;
         let object = match status.kind {
-            Kind::File if node.mount.volume().is_err() => Object::Text(proc::read(self, node.ino)?),
-            Kind::File => Object::Stored,
+            Kind::File => match node.mount.backend {
+                Backend::Synthetic(made_up) => Object::Text(made_up.read(self, node.ino)?),
+                Backend::Disk(_) => Object::Stored,
+            },
             Kind::Directory => Object::Directory,
             Kind::Fifo => Object::Pipe(PipeEnd::named(node.id(), flags)?),
-            Kind::CharDevice | Kind::BlockDevice => match Device::open(status, flags)? {
-                Device::Descriptor(number) => return self.current.files.get(number),
-                device => Object::Device(device),
-            },
+            Kind::CharDevice | Kind::BlockDevice => {
+                match Device::open(status.kind, status.device, flags)? {
+                    Device::Descriptor(number) => return self.files.get(number),
+                    device => Object::Device(device),
+                }
+            }
             Kind::Symlink => return Err(ELOOP),
             Kind::Socket => return Err(ENXIO),
         };
-        let file = File::new(object, Some(node.hold()?), flags)?;
+        let file = File::new(object, Some(held), flags)?;
         if status.kind == Kind::File && (file.is_writable() || flags & O_TRUNC != 0) {
+            before_write(node)?;
             self.drop_set_id(node, status)?;
-            if flags & O_TRUNC != 0 {
-                node.truncate(0)?;
-            }
         }
         Ok(file)
     }
@@ -54,21 +63,21 @@ impl Kernel {
         match status.kind {
             Kind::Directory => require(wanted == R_OK && flags & O_CREAT == 0, EISDIR)?,
             _ if flags & O_DIRECTORY != 0 => return Err(ENOTDIR),
-            Kind::File if wanted != R_OK => drop(node.mount.volume_to_change()?),
-            kind if kind.is_device() && !node.mount.honours_devices() => {
+            Kind::File if wanted != R_OK => drop(node.mount.volume_to_change(&self.credentials)?),
+            kind if kind.is_device() && node.mount.has(MS_NODEV) => {
                 return Err(EACCES.because("devices on this volume are not ours (nodev)"));
             }
             _ => {}
         }
-        self.current.credentials.check(status, wanted)
+        self.credentials.check(status, wanted)
     }
 
     /// Whoever can change a program must not also get its owner's rights.
     pub fn drop_set_id(&self, node: &Node, status: &Status) -> Result {
-        if status.permissions & SET_ID != 0 && !self.current.credentials.is_root() {
+        if status.permissions & SET_ID != 0 && !self.credentials.is_root() {
             let permissions = Some(status.permissions & !SET_ID);
             let change = Attributes { permissions, ..Attributes::default() };
-            node.mount.volume_to_change()?.set_attributes(node.ino, &change)?;
+            node.mount.volume_to_change(&self.credentials)?.set_attributes(node.ino, &change)?;
         }
         Ok(())
     }
@@ -78,8 +87,8 @@ impl Kernel {
         require(target.found.is_none(), EEXIST)?;
         require(!target.slash || kind == Kind::Directory, ENOENT)?;
         self.check_names(target)?;
-        let (parent, credentials) = (&target.directory_status, &self.current.credentials);
-        let mut node = NewNode::new(kind, mode as u16 & 0o7777 & !self.current.umask);
+        let (parent, credentials) = (&target.directory_status, &self.credentials);
+        let mut node = NewNode::new(kind, mode as u16 & 0o7777 & !self.umask);
         (node.uid, node.gid) = (credentials.user.effective, credentials.group.effective);
         // A set-group-id directory hands its group down, and the bit to directories.
         if parent.permissions & S_ISGID as u16 != 0 {
@@ -95,9 +104,12 @@ impl Kernel {
 
     pub fn create(&self, target: &Target, node: NewNode) -> Result<Node> {
         let Target { directory, name, .. } = target;
-        let ino = directory.mount.volume_to_change()?.create(directory.ino, name, &node)?;
-        let node = directory.sibling(ino);
-        text::forget(node.id());
-        Ok(node)
+        let ino = directory.mount.volume_to_change(&self.credentials)?.create(
+            directory.ino,
+            name,
+            &node,
+        )?;
+        mapping::forget(directory.mount.id, ino..=ino);
+        Ok(directory.sibling(ino))
     }
 }

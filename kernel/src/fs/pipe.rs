@@ -1,34 +1,57 @@
 //! Pipes, plain and named: a bounded queue that counts its readers and writers.
 
 use super::NodeId;
-use crate::error::{ENXIO, EPIPE, Error::Blocked, Result, require};
-use crate::process::{Event, wakeup};
+use crate::error::{EAGAIN, ENXIO, EPIPE, Result, require};
+use crate::thread::{self, Channel};
 use crate::{global::Global, memory::Pages};
 use alloc::rc::{Rc, Weak};
 use alloc::vec::Vec;
-use core::cell::RefCell;
+use core::cell::{Cell, RefCell};
+use core::time::Duration;
 use linux_raw_sys::general::*;
 
-pub const CAPACITY: usize = 64 << 10;
+const CAPACITY: usize = 64 << 10;
 /// A write up to this long is never split, so it never mixes with another's.
 const ATOMIC: usize = PIPE_BUF as usize;
 
 #[derive(Default)]
 struct Pipe {
-    queue: Pages,
-    readers: usize,
-    writers: usize,
-    /// A reader and a writer have had it open together, if only for a moment.
-    met: bool,
+    queue: RefCell<Pages>,
+    readers: Side,
+    writers: Side,
+}
+
+/// The readers or the writers. They sleep on this.
+#[derive(Default)]
+struct Side {
+    open_now: Cell<usize>,
+    ever_opened: Cell<usize>,
+}
+
+impl Side {
+    fn is_open(&self) -> bool {
+        self.open_now.get() > 0
+    }
+
+    fn sleep(&self, reason: &'static str) -> Result {
+        thread::sleep_interruptibly(Channel::of(self), reason, Duration::MAX)
+    }
+
+    fn wakeup(&self) {
+        thread::wakeup(Channel::of(self));
+        thread::wakeup(Channel::ANY_FILE);
+    }
 }
 
 /// The named pipes that are open.
-static NAMED: Global<Vec<(NodeId, Weak<RefCell<Pipe>>)>> = Global::new(Vec::new());
+static NAMED: Global<Vec<(NodeId, Weak<Pipe>)>> = Global::new(Vec::new());
 
 pub struct PipeEnd {
-    pipe: Rc<RefCell<Pipe>>,
+    pipe: Rc<Pipe>,
     reads: bool,
     writes: bool,
+    /// How many writers had come and gone before this end was opened.
+    earlier_writers: usize,
 }
 
 impl PipeEnd {
@@ -38,63 +61,83 @@ impl PipeEnd {
         [O_RDONLY, O_WRONLY].map(|flags| Self::attach(Rc::clone(&pipe), flags))
     }
 
+    /// Opens a named pipe, and sleeps until its other end has been open too, if only for a moment.
     pub fn named(node: NodeId, flags: u32) -> Result<Self> {
-        let mut named = NAMED.lock();
-        named.retain(|(_, pipe)| pipe.strong_count() > 0);
-        let open = named.iter().find(|(id, _)| *id == node).and_then(|(_, pipe)| pipe.upgrade());
+        NAMED.lock().retain(|(_, pipe)| pipe.strong_count() > 0);
+        let open = NAMED.lock().iter().find(|row| row.0 == node).and_then(|row| row.1.upgrade());
         let pipe = open.unwrap_or_else(|| {
             let pipe = Rc::default();
-            named.push((node, Rc::downgrade(&pipe)));
+            NAMED.lock().push((node, Rc::downgrade(&pipe)));
             pipe
         });
-        let hasty_writer = flags & (O_ACCMODE | O_NONBLOCK) == O_WRONLY | O_NONBLOCK;
-        require(!hasty_writer || pipe.borrow().readers > 0, ENXIO)?;
-        wakeup(Event::PIPE);
-        Ok(Self::attach(pipe, flags))
+        let writes_at_once = flags & (O_ACCMODE | O_NONBLOCK) == O_WRONLY | O_NONBLOCK;
+        require(!writes_at_once || pipe.readers.is_open(), ENXIO)?;
+        let end = Self::attach(pipe.clone(), flags);
+        let Pipe { readers, writers, .. } = &*pipe;
+        let (own, other) = if end.reads { (readers, writers) } else { (writers, readers) };
+        let opened_before = other.ever_opened.get();
+        while flags & O_NONBLOCK == 0
+            && !other.is_open()
+            && other.ever_opened.get() == opened_before
+        {
+            own.sleep("pipe open")?;
+        }
+        Ok(end)
     }
 
-    fn attach(shared: Rc<RefCell<Pipe>>, flags: u32) -> Self {
+    fn attach(pipe: Rc<Pipe>, flags: u32) -> Self {
         let (reads, writes) = (flags & O_ACCMODE != O_WRONLY, flags & O_ACCMODE != O_RDONLY);
-        let mut pipe = shared.borrow_mut();
-        pipe.readers += usize::from(reads);
-        pipe.writers += usize::from(writes);
-        pipe.met = pipe.readers > 0 && pipe.writers > 0;
-        drop(pipe);
-        Self { pipe: shared, reads, writes }
-    }
-
-    pub fn has_met_other_end(&self) -> bool {
-        self.pipe.borrow().met
+        let earlier_writers = pipe.writers.ever_opened.get() - pipe.writers.open_now.get();
+        for (side, joins) in [(&pipe.readers, reads), (&pipe.writers, writes)] {
+            side.open_now.update(|count| count + usize::from(joins));
+            side.ever_opened.update(|count| count + usize::from(joins));
+            side.wakeup();
+        }
+        Self { pipe, reads, writes, earlier_writers }
     }
 
     pub fn waiting(&self) -> usize {
-        self.pipe.borrow().queue.len()
+        self.pipe.queue.borrow().len()
+    }
+
+    /// Sleeps until there are bytes, and says how many. With no writer left, that may be 0.
+    pub fn wait_for_bytes(&self, may_sleep: bool) -> Result<usize> {
+        while self.waiting() == 0 && self.pipe.writers.is_open() {
+            require(may_sleep, EAGAIN)?;
+            self.pipe.readers.sleep("pipe read")?;
+        }
+        Ok(self.waiting())
     }
 
     pub fn read(&self, buffer: &mut [u8]) -> Result<usize> {
-        let mut pipe = self.pipe.borrow_mut();
-        require(pipe.queue.len() > 0 || pipe.writers == 0, Blocked(Event::PIPE))?;
-        wakeup(Event::PIPE);
-        Ok(pipe.queue.pop(buffer))
+        self.wait_for_bytes(false)?;
+        self.pipe.writers.wakeup();
+        Ok(self.pipe.queue.borrow_mut().pop(buffer))
+    }
+
+    /// Sleeps until a write of this length can begin, and says how much room there is.
+    pub fn wait_for_room(&self, length: usize, may_sleep: bool) -> Result<usize> {
+        while CAPACITY - self.waiting() < length.min(ATOMIC) && self.pipe.readers.is_open() {
+            require(may_sleep, EAGAIN)?;
+            self.pipe.writers.sleep("pipe write")?;
+        }
+        require(self.pipe.readers.is_open(), EPIPE).map(|()| CAPACITY - self.waiting())
     }
 
     pub fn write(&self, data: &[u8]) -> Result<usize> {
-        let mut pipe = self.pipe.borrow_mut();
-        require(pipe.readers > 0, EPIPE)?;
-        let count = data.len().min(CAPACITY - pipe.queue.len());
-        require(count >= data.len().min(ATOMIC), Blocked(Event::PIPE))?;
-        pipe.queue.push(&data[..count])?;
-        wakeup(Event::PIPE);
-        Ok(count)
+        let count = data.len().min(self.wait_for_room(data.len(), false)?);
+        self.pipe.readers.wakeup();
+        self.pipe.queue.borrow_mut().push(&data[..count]).map(|()| count)
     }
 
     pub fn readiness(&self) -> u32 {
-        let pipe = self.pipe.borrow();
+        let Pipe { readers, writers, .. } = &*self.pipe;
+        let had_writer = writers.ever_opened.get() > self.earlier_writers;
         let conditions = [
-            (POLLIN, self.reads && pipe.queue.len() > 0),
-            (POLLHUP, self.reads && pipe.writers == 0 && pipe.met),
-            (POLLOUT, self.writes && CAPACITY - pipe.queue.len() >= ATOMIC),
-            (POLLERR, self.writes && pipe.readers == 0),
+            (POLLIN, self.reads && self.waiting() > 0),
+            (POLLHUP, self.reads && !writers.is_open() && had_writer),
+            (POLLOUT, self.writes && CAPACITY - self.waiting() >= ATOMIC),
+            (POLLERR, self.writes && !readers.is_open()),
         ];
         conditions.into_iter().filter(|&(_, holds)| holds).map(|(bit, _)| bit).sum()
     }
@@ -102,9 +145,10 @@ impl PipeEnd {
 
 impl Drop for PipeEnd {
     fn drop(&mut self) {
-        let mut pipe = self.pipe.borrow_mut();
-        pipe.readers -= usize::from(self.reads);
-        pipe.writers -= usize::from(self.writes);
-        wakeup(Event::PIPE);
+        for (side, leaves) in [(&self.pipe.readers, self.reads), (&self.pipe.writers, self.writes)]
+        {
+            side.open_now.update(|count| count - usize::from(leaves));
+            side.wakeup();
+        }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::{PAGE_SIZE, virtual_address};
 use crate::error::{ENOMEM, Result};
-use crate::{global::Global, process::text};
+use crate::global::Global;
 use alloc::{boxed::Box, vec::Vec};
 use core::mem::{ManuallyDrop, MaybeUninit};
 use core::ops::Range;
@@ -18,7 +18,7 @@ struct Pool {
     untouched: Vec<Range<u64>>,
     first_free: Option<PhysAddr>,
     /// By frame number. An entry is set when its frame is handed out.
-    owners: &'static mut [MaybeUninit<u16>],
+    owners: &'static mut [MaybeUninit<u32>],
     free_bytes: u64,
     total_bytes: u64,
 }
@@ -67,7 +67,7 @@ impl Pool {
         Some(frame)
     }
 
-    fn owners(&mut self, frame: &Frame) -> &mut u16 {
+    fn owners(&mut self, frame: &Frame) -> &mut u32 {
         // SAFETY: every `Frame` came from `take`, which set its entry.
         unsafe { self.owners[frame.number()].assume_init_mut() }
     }
@@ -90,10 +90,8 @@ impl Frame {
         Ok(frame)
     }
 
-    fn allocate() -> Result<Self> {
-        if free_bytes() == 0 {
-            text::forget_all();
-        }
+    /// A frame with whatever was left in it.
+    pub fn allocate() -> Result<Self> {
         POOL.lock().take().ok_or(ENOMEM)
     }
 
@@ -110,9 +108,9 @@ impl Frame {
         unsafe { &*virtual_address(self.0).as_ptr() }
     }
 
-    /// For a frame that is not shared.
-    pub(super) fn bytes_mut(&mut self) -> &mut Bytes {
-        // SAFETY: as above, and nobody else has it.
+    /// If the frame is shared, all its owners see the change.
+    pub fn bytes_mut(&mut self) -> &mut Bytes {
+        // SAFETY: as above. No other thread runs while the kernel copies to it.
         unsafe { &mut *virtual_address(self.0).as_mut_ptr() }
     }
 

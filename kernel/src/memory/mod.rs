@@ -2,9 +2,10 @@
 //!
 //! | From                  | What                                         |
 //! |-----------------------|----------------------------------------------|
-//! | 0                     | the running program: see [`AddressSpace`]    |
+//! | 0                     | the running program                          |
 //! | 0xffff_8000_0000_0000 | all of RAM, in order; the heap is part of it |
 //! | 0xffff_9000_0000_0000 | from the loader: the stack and `BootInfo`    |
+//! | 0xffff_a000_0000_0000 | the threads' kernel stacks                   |
 //! | 0xffff_c000_0000_0000 | devices' memory, uncached                    |
 //! | 0xffff_ffff_8000_0000 | the kernel's code and data                   |
 //!
@@ -15,16 +16,14 @@
 mod frames;
 mod pages;
 mod paging;
-mod root_copy;
-mod space;
-mod user;
+mod plain;
+mod stack;
 
 pub use frames::{Frame, free_bytes, total_bytes};
 pub use pages::Pages;
-pub use paging::{map_physical, physical_address, try_map_physical};
-pub use root_copy::RootCopy;
-pub use space::{Access, AddressSpace, Region, STACK, USER_END, require_spare};
-pub use user::{Plain, Pointer};
+pub use paging::{Access, Flags, PageTable, map_physical, physical_address, try_map_physical};
+pub use plain::Plain;
+pub use stack::{KernelStack, free_stacks};
 
 use alloc::{alloc::Layout, vec::Vec};
 use bootloader_api::info::{MemoryRegion, MemoryRegionKind};
@@ -33,15 +32,25 @@ use talc::{TalcLock, source::Manual};
 use x86_64::{PhysAddr, VirtAddr, align_down, align_up};
 
 pub const PAGE_SIZE: u64 = 4096;
+/// The last page of the lower half stays unmapped, so the address after any instruction is valid.
+pub const USER_END: u64 = (1 << 47) - PAGE_SIZE;
 pub const RAM_WINDOW: u64 = 0xffff_8000_0000_0000;
 pub const LOADER_WINDOW: u64 = 0xffff_9000_0000_0000;
+pub const STACK_WINDOW: u64 = 0xffff_a000_0000_0000;
 pub const DEVICE_WINDOW: u64 = 0xffff_c000_0000_0000;
+
+/// Pipes and new threads leave this much memory free, and page faults half of it.
+/// So root can still start a program when others have taken all that they can.
+pub const RESERVE: u64 = 1 << 20;
 
 /// Below is the firmware's. Above, the frames' reference counts would grow too many.
 const MANAGED: Range<u64> = 1 << 20..64 << 30;
 /// The heap stays where 32-bit disk controllers can reach it.
 const DMA_END: u64 = 4 << 30;
 const MAX_HEAP: u64 = 1 << 30;
+
+/// A function of a higher layer, which tries to make this many bytes free. It does not sleep.
+pub static RECLAIM: spin::Once<fn(u64)> = spin::Once::new();
 
 #[global_allocator]
 static HEAP: TalcLock<spin::mutex::SpinMutex<()>, Manual> = TalcLock::new(Manual);
@@ -88,6 +97,16 @@ pub fn dma_page() -> Option<PhysAddr> {
 pub fn heap_usage() -> (usize, usize) {
     let heap = HEAP.lock();
     (heap.counters().claimed_bytes, heap.counters().allocated_bytes)
+}
+
+/// Whether this much memory is free, if need be after shrinking the page cache.
+pub fn make_room(bytes: u64) -> bool {
+    if free_bytes() < bytes
+        && let Some(reclaim) = RECLAIM.get()
+    {
+        reclaim(bytes);
+    }
+    free_bytes() >= bytes
 }
 
 /// The whole pages that hold these bytes.

@@ -1,9 +1,9 @@
-//! A queue of bytes kept in frames, for pipes and the text of /proc files.
+//! A queue of bytes kept in frames, for pipes, traces and the text of /proc files.
 //! Programs decide how much of these there is, so it must stay off the heap.
 
-use super::{Frame, PAGE_SIZE};
-use crate::error::Result;
-use alloc::collections::VecDeque;
+use super::{Frame, PAGE_SIZE, RESERVE, make_room};
+use crate::error::{ENOMEM, Result, require};
+use alloc::{collections::VecDeque, vec::Vec};
 use core::fmt;
 
 const PAGE: usize = PAGE_SIZE as usize;
@@ -11,12 +11,18 @@ const PAGE: usize = PAGE_SIZE as usize;
 #[derive(Default)]
 pub struct Pages {
     frames: VecDeque<Frame>,
+    may_use_reserve: bool,
     /// The queue's ends, counted from the start of the first frame.
     start: usize,
     end: usize,
 }
 
 impl Pages {
+    /// For the arguments of `execve`, which must work when memory is short.
+    pub fn from_reserve() -> Self {
+        Self { may_use_reserve: true, ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.end - self.start
     }
@@ -24,8 +30,8 @@ impl Pages {
     /// Adds all of `data`, or none.
     pub fn push(&mut self, mut data: &[u8]) -> Result {
         while self.frames.len() * PAGE < self.end + data.len() {
-            super::require_spare()?;
-            self.frames.push_back(Frame::zeroed()?);
+            require(make_room(RESERVE) || self.may_use_reserve, ENOMEM)?;
+            self.frames.push_back(Frame::allocate()?);
         }
         while !data.is_empty() {
             let room = &mut self.frames[self.end / PAGE].bytes_mut()[self.end % PAGE..];
@@ -49,6 +55,12 @@ impl Pages {
             done += piece;
         }
         count
+    }
+
+    pub fn to_vec(&self) -> Vec<u8> {
+        let mut bytes = alloc::vec![0; self.len()];
+        self.peek(0, &mut bytes);
+        bytes
     }
 
     /// Moves bytes out of the front.

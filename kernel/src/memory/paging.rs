@@ -2,21 +2,31 @@
 //!
 //! Each process has a tree of its own. Its lower half maps the program, and
 //! owns a share of every frame in it. Its upper half is the kernel's, and the
-//! same in all. The processor caches what it looks up, so a change needs a flush.
+//! same in all. The processor caches what it looks up in the TLB, so a change needs a flush.
 
-use super::{
-    DEVICE_WINDOW, Frame, LOADER_WINDOW, PAGE_SIZE, RAM_WINDOW, pages_around, virtual_address,
-};
+use super::{DEVICE_WINDOW, LOADER_WINDOW, RAM_WINDOW, STACK_WINDOW};
+use super::{Frame, PAGE_SIZE, pages_around, virtual_address};
 use crate::error::{ENXIO, Result, require};
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use core::{mem::ManuallyDrop, ops::Range};
 use x86_64::instructions::tlb;
 use x86_64::registers::control::{Cr3, Cr3Flags};
-use x86_64::structures::paging::page_table::{PageTable, PageTableEntry};
+use x86_64::structures::paging::page_table::{PageTable as Table, PageTableEntry};
 use x86_64::structures::paging::{OffsetPageTable, PhysFrame, Translate};
 use x86_64::{PhysAddr, VirtAddr};
 
 pub use x86_64::structures::paging::PageTableFlags as Flags;
+
+bitflags::bitflags! {
+    /// The first three are mmap's `PROT_` bits.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub struct Access: u32 {
+        const READ = 1;
+        const WRITE = 2;
+        const EXECUTE = 4;
+        const DATA = Self::READ.bits() | Self::WRITE.bits();
+    }
+}
 
 const TOP_LEVEL: u32 = 3;
 const ENTRIES: usize = 512;
@@ -33,13 +43,15 @@ pub fn init() {
     let root = Cr3::read().0.start_address().as_u64();
     KERNEL_ROOT.store(root, Relaxed);
     ACTIVE_ROOT.store(root, Relaxed);
+    // Each process copies the top level, so the branch for stacks must be there from the start.
+    descend(kernel_root(), STACK_WINDOW + span(TOP_LEVEL) - 1).expect("memory for three tables");
 }
 
 fn kernel_root() -> PhysAddr {
     PhysAddr::new(KERNEL_ROOT.load(Relaxed))
 }
 
-fn table<'a>(address: PhysAddr) -> &'a mut PageTable {
+fn table<'a>(address: PhysAddr) -> &'a mut Table {
     // SAFETY: only this file calls this, with the address of a live table, and it
     // never keeps two references to one table.
     unsafe { &mut *virtual_address(address).as_mut_ptr() }
@@ -87,7 +99,7 @@ where
 
 /// Looks at the frame that an entry in use owns.
 fn frame_of(entry: &PageTableEntry) -> ManuallyDrop<Frame> {
-    // SAFETY: every entry of a lower half was filled from `into_address`.
+    // SAFETY: every entry of a lower half or a kernel stack was filled from `into_address`.
     ManuallyDrop::new(unsafe { Frame::from_address(entry.addr()) })
 }
 
@@ -105,45 +117,42 @@ fn switch_to(root: PhysAddr) {
     }
 }
 
-/// One process's tree. Addresses given to it must be those of pages in the lower half.
-pub struct PageTree {
-    root: PhysAddr,
-    /// How many pages it maps.
-    pub pages: u64,
-}
+/// One process's tree, by the address of its top level. Addresses given to it must be pages'.
+pub struct PageTable(PhysAddr);
 
-impl PageTree {
+impl PageTable {
     pub fn new() -> Result<Self> {
         let root = Frame::zeroed()?.into_address();
         copy_kernel_half(root);
-        Ok(Self { root, pages: 0 })
+        Ok(Self(root))
     }
 
-    #[inline(always)]
+    /// For changes to the upper half, which all trees share.
+    pub(super) fn kernel() -> ManuallyDrop<Self> {
+        ManuallyDrop::new(Self(kernel_root()))
+    }
+
     pub fn activate(&self) {
-        switch_to(self.root);
-    }
-
-    fn is_active(&self) -> bool {
-        ACTIVE_ROOT.load(Relaxed) == self.root.as_u64()
+        switch_to(self.0);
     }
 
     /// The frame at an address and its permissions, if there is one.
     #[inline]
     pub fn get(&self, address: u64) -> Option<(ManuallyDrop<Frame>, Flags)> {
-        let mut entry = &table(self.root)[index(address, TOP_LEVEL)];
+        let mut entry = &table(self.0)[index(address, TOP_LEVEL)];
         for level in (0..TOP_LEVEL).rev() {
-            entry = &table((!entry.is_unused()).then(|| entry.addr())?)[index(address, level)];
+            if entry.is_unused() {
+                return None;
+            }
+            entry = &table(entry.addr())[index(address, level)];
         }
         (!entry.is_unused()).then(|| (frame_of(entry), entry.flags()))
     }
 
     /// Maps a frame, in place of any that was there.
-    pub fn set(&mut self, address: u64, frame: Frame, flags: Flags) -> Result {
-        let entry = descend(self.root, address)?;
-        if entry.is_unused() {
-            self.pages += 1;
-        } else {
+    pub fn set(&self, address: u64, frame: Frame, flags: Flags) -> Result {
+        let entry = descend(self.0, address)?;
+        if !entry.is_unused() {
             release(entry);
             tlb::flush(VirtAddr::new(address));
         }
@@ -151,31 +160,30 @@ impl PageTree {
         Ok(())
     }
 
-    pub fn set_flags(&mut self, range: Range<u64>, flags: Flags) {
+    pub fn change_flags(&self, range: Range<u64>, change: impl Fn(Flags) -> Flags) {
         self.change(range, |level, _, entry| {
             if level == 0 {
-                entry.set_flags(flags);
+                entry.set_flags(change(entry.flags()));
             }
         });
     }
 
-    /// Unmaps a range, and frees the tables that it leaves empty.
-    pub fn remove(&mut self, range: Range<u64>) {
-        let mut removed = 0;
+    /// Unmaps the pages of a range that have these flags, and frees the tables left empty.
+    pub fn remove(&self, range: Range<u64>, flags: Flags) {
         self.change(range.clone(), |level, start, entry| {
-            let inside = range.start <= start && start + span(level) <= range.end;
-            if inside || table(entry.addr()).is_empty() {
-                removed += u64::from(level == 0);
-                release(entry);
+            let emptied =
+                flags.is_empty() && range.start <= start && start + span(level) <= range.end;
+            match level {
+                0 if entry.flags().contains(flags) => release(entry),
+                1.. if emptied || table(entry.addr()).is_empty() => release(entry),
+                _ => {}
             }
         });
-        self.pages -= removed;
     }
 
-    /// A tree with the same frames. Neither may write one until it has faulted on it.
-    pub fn share(&mut self) -> Result<Self> {
-        let mut twin = Self::new()?;
-        let mut result = Ok(());
+    /// A tree with the same frames, for copy-on-write: a write to either is now a page fault.
+    pub fn share(&self) -> Result<Self> {
+        let (twin, mut result) = (Self::new()?, Ok(()));
         self.change(LOWER_HALF, |level, address, entry| {
             if level == 0 && result.is_ok() {
                 entry.set_flags(entry.flags() - Flags::WRITABLE);
@@ -185,36 +193,34 @@ impl PageTree {
         result.map(|()| twin)
     }
 
-    /// How much memory dropping this tree would free.
-    pub fn private_bytes(&self) -> u64 {
-        let mut bytes = PAGE_SIZE;
-        walk(self.root, TOP_LEVEL, LOWER_HALF, &mut |_, _, entry| {
-            bytes += if frame_of(entry).is_shared() { 0 } else { PAGE_SIZE };
-        });
-        bytes
+    /// How many pages it maps.
+    pub fn pages(&self) -> u64 {
+        let mut pages = 0;
+        walk(self.0, TOP_LEVEL, LOWER_HALF, &mut |level, _, _| pages += u64::from(level == 0));
+        pages
     }
 
-    fn change(&mut self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut PageTableEntry)) {
+    fn change(&self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut PageTableEntry)) {
         let mut changed = false;
-        walk(self.root, TOP_LEVEL, range, &mut |level, address, entry| {
+        walk(self.0, TOP_LEVEL, range, &mut |level, address, entry| {
             let before = (entry.addr(), entry.flags());
             visit(level, address, entry);
             changed |= before != (entry.addr(), entry.flags());
         });
-        if changed && self.is_active() {
+        if changed && (self.0 == kernel_root() || self.0.as_u64() == ACTIVE_ROOT.load(Relaxed)) {
             tlb::flush_all();
         }
     }
 }
 
-impl Drop for PageTree {
+impl Drop for PageTable {
     fn drop(&mut self) {
-        if self.is_active() {
+        if self.0.as_u64() == ACTIVE_ROOT.load(Relaxed) {
             switch_to(kernel_root());
         }
-        self.remove(LOWER_HALF);
+        self.remove(LOWER_HALF, Flags::empty());
         // SAFETY: `new` got the address from `into_address`.
-        drop(unsafe { Frame::from_address(self.root) });
+        drop(unsafe { Frame::from_address(self.0) });
     }
 }
 

@@ -1,102 +1,247 @@
-//! How a process begins and ends.
+//! How threads and processes begin and end.
 
-use super::signal::Signal;
-use super::{Call, Ending, Event, INIT, Kernel, MAX_PROCESSES, Pid, Process, State, wakeup};
-use crate::error::{EAGAIN, Result, require};
-use crate::fs::Descriptors;
-use alloc::rc::Rc;
-use core::mem;
+use super::signal::{self, Signal};
+use super::space::AddressSpace;
+use super::user::Pointer;
+use super::{INIT, MAX_PROCESSES, PROCESSES, Pid, Process, State, Task, all, find, futex, members};
+use crate::cpu::{Context, time::uptime};
+use crate::error::{EAGAIN, ENOMEM, Result, require};
+use crate::fs::{Caller, Descriptors};
+use crate::memory::{self, RESERVE};
+use crate::thread::{self, Channel, Thread};
+use crate::{dev::terminal::TERMINAL, global::Global};
+use alloc::{rc::Rc, vec::Vec};
+use core::cell::Cell;
+use core::sync::atomic::{AtomicI32, Ordering::Relaxed};
+use linux_raw_sys::general::{SIGCHLD, SIGCONT, SIGHUP, SIGKILL};
 
-/// Places in the table that only root may fill, so that it can stop a fork bomb.
+/// Processes and kernel stacks that only root's `fork` may take, so that it can stop a fork bomb.
 const ROOT_RESERVE: usize = 8;
 const LAST_PID: Pid = 32767;
+/// The low byte of a stopped child's wait status, and the whole status of one that goes on.
+pub const STOPPED: i32 = 0x7f;
+pub const CONTINUED: i32 = 0xffff;
 
-impl Kernel {
-    /// Makes a copy of the current process, whose call returns 0.
-    ///
-    /// With `lend` it is `vfork`: the child takes the parent's memory itself,
-    /// and the parent waits until an `execve` or `exit` gives it back.
-    pub fn fork(&mut self, lend: bool) -> Result<&mut Process> {
-        let reserve = if self.current.credentials.is_root() { 0 } else { ROOT_RESERVE };
-        require(self.processes().count() + reserve < MAX_PROCESSES, EAGAIN)?;
-        if reserve > 0 {
-            crate::memory::require_spare()?;
-        }
-        let mut child = Process::new(self.unused_pid(), self.current.directory.clone())?;
-        let parent = &mut self.current;
-        if lend {
-            mem::swap(&mut child.memory, &mut parent.memory);
-            child.borrows = true;
-            parent.state = State::Lending;
-        } else {
-            child.memory = parent.memory.fork()?;
-        }
-        parent.context.suspend();
-        child.context = parent.context.clone();
-        child.finish_call(0);
-        (child.parent, child.group, child.session) = (parent.pid, parent.group, parent.session);
-        child.credentials = parent.credentials.clone();
-        child.program = parent.program.clone();
-        child.signals = parent.signals.inherited();
-        child.files = parent.files.clone();
-        child.umask = parent.umask;
-        child.trace = parent.trace.clone();
-        Ok(self.others.push_back_mut(child))
-    }
-
-    /// The table is far smaller than the range of numbers, so the search ends.
-    fn unused_pid(&mut self) -> Pid {
-        loop {
-            self.last_pid = self.last_pid % LAST_PID + 1;
-            let used = |one: &Process| [one.pid, one.group, one.session].contains(&self.last_pid);
-            if !self.processes().any(used) {
-                return self.last_pid;
-            }
+/// The tables are far smaller than the range of numbers, so the search ends.
+fn unused_id() -> Pid {
+    static LAST: AtomicI32 = AtomicI32::new(0);
+    loop {
+        let id = LAST.load(Relaxed) % LAST_PID + 1;
+        LAST.store(id, Relaxed);
+        let named = all().any(|one| [one.pid, one.group.get(), one.session.get()].contains(&id));
+        if !named && super::find_task(id).is_err() {
+            return id;
         }
     }
+}
 
-    /// If the current process runs on its parent's memory, gives that back.
-    pub(super) fn return_memory(&mut self) {
-        let child = &mut self.current;
-        if mem::take(&mut child.borrows)
-            && let Some(parent) = self.others.iter_mut().find(|other| other.pid == child.parent)
+impl Task {
+    /// Adds a thread to a process. It does not run until it is started.
+    fn new(process: &Rc<Process>, id: Pid, context: Context, blocked: u64) -> Result<Rc<Self>> {
+        let thread = Thread::new()?;
+        thread.id.set(id);
+        thread.page_table.replace(process.memory().map(|memory| memory.page_table.clone()));
+        let (must_exit, exit_word, pending, saved_blocked, signal_stack) = Default::default();
+        let (process, context, blocked) = (process.clone(), context.into(), blocked.into());
+        let task = Rc::new(Self {
+            process,
+            thread,
+            context,
+            must_exit,
+            exit_word,
+            pending,
+            blocked,
+            saved_blocked,
+            signal_stack,
+        });
+        task.process.tasks.borrow_mut().push(task.clone());
+        Ok(task)
+    }
+
+    /// Process 1, with no program yet, no files and root's rights.
+    pub fn first() -> Result<Rc<Self>> {
+        let (pid, files) = (unused_id(), Descriptors::default().copy_for(INIT));
+        let caller =
+            Rc::new(Caller { umask: 0o022, files: files.clone(), ..Caller::default() }).into();
+        let (group, session) = (pid.into(), pid.into());
+        let init = Rc::new(Process { pid, group, session, files, caller, ..Process::default() });
+        PROCESSES.lock().push(init.clone());
+        Self::new(&init, pid, Context::new(0, 0), 0)
+    }
+
+    /// Makes another thread of this process, with the same registers.
+    pub fn new_thread(&self) -> Result<Rc<Self>> {
+        require(memory::free_stacks() > ROOT_RESERVE && memory::make_room(RESERVE), EAGAIN)?;
+        require(!self.must_exit.get(), EAGAIN)?;
+        let task = Self::new(
+            &self.process,
+            unused_id(),
+            self.context.borrow().clone(),
+            self.blocked.get(),
+        )?;
+        // The process may be about to stop.
+        task.thread.interrupt();
+        Ok(task)
+    }
+
+    /// Makes a copy of this process, with a copy of this thread alone.
+    pub fn fork(&self, share_memory: bool) -> Result<Rc<Self>> {
+        let (parent, is_root) = (&self.process, self.caller().credentials.is_root());
+        require(memory::make_room(RESERVE) || is_root, ENOMEM)?;
+        let memory = if share_memory { self.memory() } else { self.memory().fork()? };
+        let room = memory::free_stacks().min(MAX_PROCESSES - PROCESSES.lock().len());
+        require(room > if is_root { 0 } else { ROOT_RESERVE } && !self.must_exit.get(), EAGAIN)?;
+        let pid = unused_id();
+        let files = parent.files.copy_for(pid);
+        let child = Rc::new(Process {
+            pid,
+            parent: Cell::new(parent.pid),
+            group: parent.group.clone(),
+            session: parent.session.clone(),
+            program: parent.program.clone(),
+            memory: Some(memory).into(),
+            caller: Rc::new(Caller { files: files.clone(), ..Caller::clone(&self.caller()) })
+                .into(),
+            files,
+            actions: parent.actions.clone(),
+            started: uptime(),
+            trace: parent.trace.clone(),
+            ..Process::default()
+        });
+        let task = Self::new(&child, pid, self.context.borrow().clone(), self.blocked.get())?;
+        task.signal_stack.replace(self.signal_stack.borrow().clone());
+        PROCESSES.lock().push(child);
+        Ok(task)
+    }
+
+    /// Tells the thread to exit. It first finishes a wait for a disk, and gives up any other.
+    pub fn kill(&self) {
+        self.must_exit.set(true);
+        self.thread.interrupt();
+        thread::wakeup(self.process.channel());
+    }
+
+    /// The last thing that a thread does. The last thread also ends its process.
+    pub fn exit(&self) {
+        let (process, word) = (&self.process, Pointer::new(self.exit_word.get()));
+        if word.0 != 0 && self.put(word, 0).is_ok() {
+            let _ = futex::wake(self, word, 1);
+        }
+        let is_last = process.tasks.borrow().len() == 1;
+        if is_last {
+            process.terminate(0);
+            process.set_memory(None);
+            process.files.close_all(false);
+            process.change_caller(|caller| caller.directory = None);
+            drop((process.program.take(), process.trace.take(), process.alarm.take()));
+        }
+        process.ended_time.update(|time| time + self.thread.cpu_time());
+        process.tasks.borrow_mut().retain(|other| !core::ptr::eq(&**other, self));
+        thread::wakeup(process.channel());
+        match process.state.get() {
+            State::Exiting(status) if is_last => process.become_zombie(status),
+            _ => process.choose_receivers(),
+        }
+    }
+}
+
+impl Process {
+    /// Tells every thread to exit. `status` is in the form that `wait` reports.
+    pub fn terminate(&self, status: i32) {
+        if matches!(self.state.get(), State::Alive | State::Stopped) {
+            self.state.set(State::Exiting(status));
+            self.report.set(None);
+            self.tasks.borrow().iter().for_each(|task| task.kill());
+        }
+    }
+
+    /// For `execve` and `exit`, when only the calling thread is left. Ends a parent's `vfork`.
+    pub(super) fn set_memory(&self, new: Option<Rc<AddressSpace>>) {
+        let page_table = new.as_ref().map(|memory| memory.page_table.clone());
+        page_table.iter().for_each(|table| table.activate());
+        thread::current().page_table.replace(page_table);
+        drop(self.memory.replace(new));
+        if self.holds_up_parent.take()
+            && let Ok(parent) = find(self.parent.get())
         {
-            mem::swap(&mut child.memory, &mut parent.memory);
-            parent.state = State::Ready;
+            thread::wakeup(parent.channel());
         }
     }
 
-    /// Ends the current process. `status` is in the form that `wait` reports.
-    pub fn exit(&mut self, status: i32) {
-        self.return_memory();
-        let process = &mut self.current;
-        process.memory.clear();
-        process.files = Descriptors::default();
-        process.call = Call::default();
-        (process.program, process.trace, process.alarm) = (None, None, None);
-        if let Ok(root) = self.mounts.root().hold() {
-            process.directory = Rc::new(root);
+    fn become_zombie(&self, status: i32) {
+        let children: Vec<_> = all().filter(|other| other.parent.get() == self.pid).collect();
+        let mut groups: Vec<_> = children.iter().map(|child| child.group.get()).collect();
+        groups.push(self.group.get());
+        groups.retain(|&group| !signal::is_orphaned(group));
+        self.state.set(State::Zombie);
+        for child in children {
+            child.parent.set(INIT);
+            find(INIT).iter().for_each(|init| thread::wakeup(init.channel()));
         }
-        let pid = process.pid;
-        if pid == INIT {
-            self.ending = Some(Ending::InitEnded(status));
-        }
-        for orphan in self.others.iter_mut().filter(|other| other.parent == pid) {
-            orphan.parent = INIT;
-        }
-        self.report(State::Zombie, status);
-    }
-
-    /// Leaves the current process ended or stopped, and tells its parent.
-    pub(super) fn report(&mut self, state: State, status: i32) {
-        let child = &mut self.current;
-        (child.state, child.report) = (state, Some(status));
-        if let Some(parent) = self.others.iter_mut().find(|other| other.pid == child.parent) {
-            parent.post(Signal::child(child, status));
-            if state == State::Zombie && parent.signals.disowns_children() {
-                child.parent = 0;
+        // No shell is left to continue these groups, so a stopped member would wait for ever.
+        for group in groups.into_iter().filter(|&group| signal::is_orphaned(group)) {
+            if members(group).any(|member| member.state.get() == State::Stopped) {
+                signal::send_to_group(group, SIGHUP);
+                signal::send_to_group(group, SIGCONT);
             }
         }
-        wakeup(Event::CHILD);
+        if self.pid == INIT {
+            end_system(Ending::InitEnded(status));
+        } else if self.pid == TERMINAL.lock().session {
+            let foreground = TERMINAL.lock().foreground;
+            signal::send_to_group(foreground, SIGHUP);
+        }
+        self.tell_parent(status);
+        if ENDING.lock().is_some() {
+            thread::wakeup(Channel::of(&ENDING));
+        }
+    }
+
+    /// Says that the process has ended, stopped or gone on.
+    pub(super) fn tell_parent(&self, status: i32) {
+        self.report.set(Some(status));
+        let Ok(parent) = find(self.parent.get()) else { return };
+        let (action, has_ended) = (parent.action(SIGCHLD), self.state.get() == State::Zombie);
+        thread::wakeup(parent.channel());
+        if has_ended || action.wants_stops() {
+            parent.send(Signal::child(self, status), None);
+        }
+        if has_ended && !action.wants_zombies() {
+            self.reap();
+        }
+    }
+
+    /// Takes a zombie out of the table.
+    pub fn reap(&self) {
+        PROCESSES.lock().retain(|other| other.pid != self.pid);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Ending {
+    PowerOff,
+    Restart,
+    BootFailed,
+    /// With this status, as `wait` would report it.
+    InitEnded(i32),
+}
+
+static ENDING: Global<Option<Ending>> = Global::new(None);
+
+/// Kills every process. Only the first reason counts.
+pub fn end_system(ending: Ending) {
+    ENDING.lock().get_or_insert(ending);
+    all().for_each(|process| process.terminate(SIGKILL as i32));
+}
+
+/// Sleeps until the system has been ended, and every process has exited.
+pub fn wait_for_the_end() -> Ending {
+    loop {
+        if let Some(ending) = *ENDING.lock()
+            && all().all(|process| process.state.get() == State::Zombie)
+        {
+            return ending;
+        }
+        thread::sleep(Channel::of(&ENDING), "shutdown");
     }
 }

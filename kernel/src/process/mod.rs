@@ -1,143 +1,179 @@
-//! Processes: everything the kernel knows about one running program.
+//! Processes, and the threads that run their programs.
 //!
-//! A process has no kernel stack. A system call that must wait returns
-//! [`Blocked`](crate::error::Error::Blocked), and is tried again from the top
-//! after a [`wakeup`]. The little that it must remember goes in its [`Call`].
+//! A [`Process`] has what its threads share: memory, files, credentials and signal actions.
+//! A [`Task`] (Linux's word) is one of those threads: a kernel thread, and a program's registers.
 
-pub mod credentials;
 mod exec;
+mod fault;
+pub mod futex;
 mod lifecycle;
-mod scheduler;
 mod sigframe;
 pub mod signal;
-pub mod text;
+pub mod space;
+pub mod user;
 
 pub use exec::Program;
-pub use scheduler::{Ending, Event, Kernel, wakeup};
+pub use fault::reclaim;
+pub use lifecycle::{CONTINUED, Ending, STOPPED, end_system, wait_for_the_end};
 
-use crate::cpu::Context;
-use crate::drivers::clock::uptime;
-use crate::error::{Error, Result};
-use crate::fs::{Descriptors, File, Held};
-use crate::memory::AddressSpace;
-use alloc::{boxed::Box, rc::Rc};
-use core::time::Duration;
-use {credentials::Credentials, signal::Signals};
+use crate::cpu::{Context, time::uptime};
+use crate::error::{ESRCH, Error, Result};
+use crate::fs::{Caller, Descriptors, File};
+use crate::thread::{Channel, Thread};
+use crate::{dev::terminal, global::Global};
+use alloc::{rc::Rc, vec::Vec};
+use core::cell::{Cell, RefCell};
+use core::{ops::Range, time::Duration};
+use linux_raw_sys::general::SIGALRM;
+use signal::{Actions, Pending, Signal};
+use space::AddressSpace;
 
 pub type Pid = i32;
 pub const INIT: Pid = 1;
 pub const MAX_PROCESSES: usize = 128;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+static PROCESSES: Global<Vec<Rc<Process>>> = Global::new(Vec::new());
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum State {
-    Ready,
-    /// Until the event, its call's deadline, or a signal.
-    Sleeping(Event),
-    /// Until the child of its `vfork` gives its memory back.
-    Lending,
+    #[default]
+    Alive,
     /// Until SIGCONT.
     Stopped,
+    /// Its threads have been told to exit. `wait` will report this status.
+    Exiting(i32),
     /// It has ended, and its parent has not asked how.
     Zombie,
 }
 
-/// The system call that a process is in.
 #[derive(Default)]
-pub struct Call {
-    pub unfinished: bool,
-    pub tried: bool,
-    /// Bytes written before a pipe filled.
-    pub progress: usize,
-    pub deadline: Option<Duration>,
-    /// A named pipe that waits for its other end.
-    pub opening: Option<Rc<File>>,
-}
-
-impl Call {
-    /// How much is left of a time limit that began with the first try.
-    pub fn time_left(&mut self, limit: Duration) -> Duration {
-        let now = uptime();
-        self.deadline.get_or_insert(now.saturating_add(limit)).saturating_sub(now)
-    }
-}
-
-/// When SIGALRM is next due, and the time between repeats, if not zero.
-#[derive(Clone, Copy)]
-pub struct Alarm {
-    pub due: Duration,
-    pub interval: Duration,
-}
-
 pub struct Process {
     pub pid: Pid,
-    /// Zero if nobody will wait for it.
-    pub parent: Pid,
+    pub parent: Cell<Pid>,
     /// Its job: what Ctrl-C is sent to.
-    pub group: Pid,
-    pub session: Pid,
-    pub state: State,
-    /// How it ended or stopped, as `wait` reports it.
-    pub report: Option<i32>,
-    pub credentials: Credentials,
+    pub group: Cell<Pid>,
+    pub session: Cell<Pid>,
+    pub state: Cell<State>,
+    /// How it ended, stopped or went on, until `wait` has reported it.
+    pub report: Cell<Option<i32>>,
+    pub tasks: RefCell<Vec<Rc<Task>>>,
 
-    pub program: Option<Rc<Program>>,
-    pub context: Context,
-    pub memory: AddressSpace,
-    /// Whether that memory is its parent's, lent by `vfork`.
-    pub borrows: bool,
-    pub call: Call,
-    pub signals: Signals,
-    pub alarm: Option<Alarm>,
+    pub program: RefCell<Option<Rc<Program>>>,
+    memory: RefCell<Option<Rc<AddressSpace>>>,
+    /// Whether its parent waits in `vfork` for it to exec or exit.
+    pub holds_up_parent: Cell<bool>,
+    pub files: Rc<Descriptors>,
+    caller: RefCell<Rc<Caller>>,
 
-    pub files: Descriptors,
-    pub directory: Rc<Held>,
-    pub umask: u16,
+    pub actions: RefCell<Actions>,
+    /// Signals that any of its threads may take.
+    pub pending: Pending,
+    /// When SIGALRM is next due, and the time between repeats, if not zero.
+    pub alarm: Cell<Option<(Duration, Duration)>>,
 
     pub started: Duration,
-    pub cpu_time: Duration,
-    pub children_time: Duration,
-    pub last_error: Option<Error>,
+    /// The processor time of its threads that have ended, and of the children that it waited for.
+    ended_time: Cell<Duration>,
+    pub children_time: Cell<Duration>,
+    pub last_error: RefCell<Option<Error>>,
     /// Where its trace goes, while it is traced.
-    pub trace: Option<Rc<File>>,
+    pub trace: RefCell<Option<Rc<File>>>,
+}
+
+pub struct Task {
+    pub process: Rc<Process>,
+    pub thread: Rc<Thread>,
+    pub context: RefCell<Context>,
+    /// It will exit in place of going back to its program.
+    pub must_exit: Cell<bool>,
+    /// A word to clear when it exits. `pthread_join` waits for that.
+    pub exit_word: Cell<u64>,
+
+    /// Signals that were sent to this thread alone.
+    pub pending: Pending,
+    blocked: Cell<u64>,
+    /// What `blocked` goes back to after the handler that ends a `sigsuspend`.
+    saved_blocked: Cell<Option<u64>>,
+    /// Where handlers run that ask for it, since a stack overflow leaves them no room.
+    pub signal_stack: RefCell<Range<u64>>,
+}
+
+/// Every process, oldest first. The list is a copy, so the caller may sleep while it has it.
+pub fn all() -> impl Iterator<Item = Rc<Process>> {
+    PROCESSES.lock().clone().into_iter()
+}
+
+pub fn find(pid: Pid) -> Result<Rc<Process>> {
+    PROCESSES.lock().iter().find(|process| process.pid == pid).cloned().ok_or(ESRCH)
+}
+
+pub fn find_task(id: Pid) -> Result<Rc<Task>> {
+    let has_id = |task: &&Rc<Task>| task.thread.id.get() == id;
+    all().find_map(|process| process.tasks.borrow().iter().find(has_id).cloned()).ok_or(ESRCH)
+}
+
+pub fn members(group: Pid) -> impl Iterator<Item = Rc<Process>> {
+    all().filter(move |process| process.group.get() == group)
+}
+
+/// Sends the signals that an interrupt has made due: the terminal's, and alarms.
+pub fn after_interrupt() {
+    while let Some((group, number)) = terminal::receive() {
+        signal::send_to_group(group, number);
+    }
+    let now = uptime();
+    for process in all() {
+        if let Some((due, interval)) = process.alarm.get().filter(|&(due, _)| due <= now) {
+            let next = due.saturating_add(interval).max(now);
+            process.alarm.set((!interval.is_zero()).then_some((next, interval)));
+            process.send(Signal::new(SIGALRM), None);
+        }
+    }
 }
 
 impl Process {
-    /// A process with no program, no files and root's rights.
-    pub fn new(pid: Pid, directory: Rc<Held>) -> Result<Box<Self>> {
-        Ok(Box::new(Self {
-            pid,
-            parent: 0,
-            group: pid,
-            session: pid,
-            state: State::Ready,
-            report: None,
-            credentials: Credentials::default(),
-            program: None,
-            context: Context::new(0, 0),
-            memory: AddressSpace::new()?,
-            borrows: false,
-            call: Call::default(),
-            signals: Signals::default(),
-            alarm: None,
-            files: Descriptors::default(),
-            directory,
-            umask: 0o022,
-            started: uptime(),
-            cpu_time: Duration::ZERO,
-            children_time: Duration::ZERO,
-            last_error: None,
-            trace: None,
-        }))
+    pub fn name(&self) -> alloc::string::String {
+        let program = self.program.borrow();
+        alloc::format!(
+            "{}",
+            fsmod::Escaped(program.as_ref().map_or(b"defunct", |one| &one.command))
+        )
     }
 
-    pub fn name(&self) -> fsmod::Escaped<'_> {
-        fsmod::Escaped(self.program.as_ref().map_or(b"defunct", |program| &program.command))
+    /// Its threads sleep on this for a child, for one another's exit, and for SIGCONT.
+    pub fn channel(&self) -> Channel {
+        Channel::of(self)
     }
 
-    /// Ends the system call, with the value that the program will find in rax.
-    #[inline(always)]
-    pub fn finish_call(&mut self, result: u64) {
-        self.context.registers.general.rax = result;
-        self.call = Call::default();
+    /// A process that has exited has none.
+    pub fn memory(&self) -> Option<Rc<AddressSpace>> {
+        self.memory.borrow().clone()
+    }
+
+    pub fn caller(&self) -> Rc<Caller> {
+        self.caller.borrow().clone()
+    }
+
+    pub fn change_caller<T>(&self, change: impl FnOnce(&mut Caller) -> T) -> T {
+        change(Rc::make_mut(&mut self.caller.borrow_mut()))
+    }
+
+    pub fn cpu_time(&self) -> Duration {
+        let running = self.tasks.borrow().iter().map(|task| task.thread.cpu_time()).sum();
+        self.ended_time.get() + running
+    }
+}
+
+impl Task {
+    pub fn memory(&self) -> Rc<AddressSpace> {
+        self.process.memory().expect("a process has memory until its last thread exits")
+    }
+
+    pub fn caller(&self) -> Rc<Caller> {
+        self.process.caller()
+    }
+
+    pub fn file(&self, fd: i32) -> Result<Rc<File>> {
+        self.process.files.get(fd)
     }
 }

@@ -3,20 +3,17 @@
 //! The kernel saves the registers on the program's own stack, and makes it look
 //! as if the handler had just been called from there. The layout is Linux's.
 
-use super::signal::{Action, Signal, bit};
-use super::{Event, Process};
+use super::signal::{Action, Signal, SignalInfo, bit};
+use super::{Task, user::Pointer};
 use crate::cpu::{FloatState, General};
 use crate::error::Result;
-use crate::memory::{Plain, Pointer};
-use crate::plain;
+use crate::{memory::Plain, plain};
 use core::mem::offset_of;
-use linux_raw_sys::errno::EINTR;
-use linux_raw_sys::general::{SA_NODEFER, SA_ONSTACK, SA_RESETHAND, SA_RESTART};
+use linux_raw_sys::general::{SA_NODEFER, SA_ONSTACK, SA_RESETHAND, SIGSEGV};
 use x86_64::{align_down, registers::rflags::RFlags};
 
 /// Bytes below the stack pointer that a function may use without saying so.
 const RED_ZONE: u64 = 128;
-const SYSCALL_INSTRUCTION_BYTES: u64 = 2;
 
 /// `ucontext_t`: what the handler interrupted.
 #[derive(Clone, Copy)]
@@ -38,55 +35,52 @@ struct Interrupted {
 struct SignalFrame {
     return_address: u64,
     interrupted: Interrupted,
-    signal: Signal,
-    rest_of_siginfo: [u64; 12],
+    signal: SignalInfo,
 }
 
-plain!(Interrupted, SignalFrame, FloatState);
+plain!(Interrupted, SignalFrame);
 
-impl Process {
-    /// Fails if the stack has no room. `waiting` is what a system call is blocked on.
-    pub(super) fn enter_handler(&mut self, signal: Signal, waiting: Option<Event>) -> Result {
-        let action = self.signals.actions[signal.number as usize];
-        if let Some(event) = waiting {
-            self.interrupt_call(action.has(SA_RESTART) && !event.contains(Event::SIGNAL));
+impl Task {
+    /// Acts on every signal that is due. A later one's handler interrupts an earlier one's.
+    pub fn deliver_signals(&self) {
+        while let Some(signal) =
+            self.next_handled_signal().and_then(|one| self.take_signal(bit(one)))
+        {
+            if self.enter_handler(signal).is_err() {
+                self.process.terminate(SIGSEGV as i32);
+            }
+        }
+        if let Some(set) = self.saved_blocked.take() {
+            self.set_blocked(set);
+            self.deliver_signals();
+        }
+    }
+
+    /// Fails if the stack has no room.
+    fn enter_handler(&self, signal: Signal) -> Result {
+        let action = self.process.action(signal.number);
+        if action.has(SA_RESETHAND) {
+            self.process.actions.borrow_mut().0[signal.number as usize].handler = 0;
         }
         let frame = self.push_frame(signal, &action)?;
-        let registers = &mut self.context.registers;
+        let context = &mut *self.context.borrow_mut();
+        let registers = &mut context.registers;
         (registers.rip, registers.rsp) = (action.handler, frame);
         registers.rflags &= !(RFlags::DIRECTION_FLAG | RFlags::TRAP_FLAG).bits();
         registers.general.rdi = signal.number.into();
         registers.general.rsi = frame + offset_of!(SignalFrame, signal) as u64;
         registers.general.rdx = frame + offset_of!(SignalFrame, interrupted) as u64;
-        self.context.float = FloatState::INITIAL;
-        self.context.resume();
-
+        FloatState::initial().restore();
         let itself = if action.has(SA_NODEFER) { 0 } else { bit(signal.number) };
-        self.signals.set_blocked(self.signals.blocked | action.mask | itself);
-        if action.has(SA_RESETHAND) {
-            self.signals.set_action(signal.number, Action::zeroed());
-        }
+        self.set_blocked(self.blocked() | action.mask | itself);
         Ok(())
     }
 
-    /// Ends a blocked call: with what it has done so far, with EINTR, or by
-    /// stepping the program back so that it makes the call again.
-    fn interrupt_call(&mut self, restart: bool) {
-        let registers = &mut self.context.registers;
-        let result = if self.call.progress > 0 {
-            self.call.progress as u64
-        } else if restart {
-            registers.rip -= SYSCALL_INSTRUCTION_BYTES;
-            registers.general.rax
-        } else {
-            u64::from(EINTR).wrapping_neg()
-        };
-        self.finish_call(result);
-    }
-
-    fn push_frame(&mut self, signal: Signal, action: &Action) -> Result<u64> {
-        self.context.suspend();
-        let (registers, spare) = (&self.context.registers, &self.signals.spare_stack);
+    fn push_frame(&self, signal: Signal, action: &Action) -> Result<u64> {
+        let (context, spare) = (self.context.borrow(), self.signal_stack.borrow());
+        let (registers, mut float_state) = (&context.registers, FloatState::initial());
+        float_state.save();
+        float_state.xmm = context.xmm;
         let move_over =
             action.has(SA_ONSTACK) && !spare.is_empty() && !spare.contains(&registers.rsp);
         let top = if move_over { spare.end } else { registers.rsp.wrapping_sub(RED_ZONE) };
@@ -100,25 +94,25 @@ impl Process {
             rip: registers.rip,
             rflags: registers.rflags,
             float,
-            blocked: self.signals.saved_blocked.take().unwrap_or(self.signals.blocked),
+            blocked: self.saved_blocked.take().unwrap_or(self.blocked()),
             ..Interrupted::zeroed()
         };
-        let return_address = action.restorer;
-        let contents = SignalFrame { return_address, interrupted, signal, ..SignalFrame::zeroed() };
-        self.memory.put(Pointer::new(float), self.context.float)?;
-        self.memory.put(Pointer::new(frame), contents)?;
-        Ok(frame)
+        let contents =
+            SignalFrame { return_address: action.restorer, interrupted, signal: signal.info() };
+        self.put(Pointer::new(float), float_state)?;
+        self.put(Pointer::new(frame), contents).map(|()| frame)
     }
 
     /// `rt_sigreturn`. The handler has popped its return address, so the saved context is on top.
-    pub fn leave_handler(&mut self) -> Result<u64> {
-        let registers = &mut self.context.registers;
-        let saved: Interrupted = self.memory.get(Pointer::new(registers.rsp))?;
-        self.context.float = self.memory.get(Pointer::new(saved.float))?;
-        registers.general = saved.general;
+    pub fn leave_handler(&self) -> Result<u64> {
+        let context = &mut *self.context.borrow_mut();
+        let saved: Interrupted = self.get(Pointer::new(context.registers.rsp))?;
+        let mut float: FloatState = self.get(Pointer::new(saved.float))?;
+        float.restore();
+        let registers = &mut context.registers;
+        (context.xmm, registers.general) = (float.xmm, saved.general);
         (registers.rsp, registers.rip, registers.rflags) = (saved.rsp, saved.rip, saved.rflags);
-        self.context.resume();
-        self.signals.set_blocked(saved.blocked);
+        self.set_blocked(saved.blocked);
         Ok(saved.general.rax)
     }
 }

@@ -1,12 +1,19 @@
-//! Signals: sending one, and what it does when its process next runs.
+//! Signals: sending one, and what it does.
+//!
+//! Sending only makes a signal pending, and interrupts one thread that does not block it.
+//! That thread acts on it when it next looks: before it goes back to its program, or in a sleep.
 
-use super::{Event, INIT, Kernel, Pid, Process, State};
+use super::{CONTINUED, INIT, Pid, Process, STOPPED, State, Task, find, members};
+use crate::error::{EINTR, ERESTART, Result, require};
+use crate::thread::{self, Channel};
 use crate::{memory::Plain, plain};
-use alloc::{vec, vec::Vec};
-use core::ops::Range;
+use alloc::vec::Vec;
+use core::{cell::RefCell, time::Duration};
 use linux_raw_sys::general::*;
 
 pub const LAST_SIGNAL: u32 = 64;
+/// How many real-time signals may wait for a process, and for each thread.
+pub const MAX_QUEUED: usize = 128;
 const DEFAULT: u64 = 0;
 const IGNORE: u64 = 1;
 
@@ -34,6 +41,38 @@ impl Action {
     pub fn has(&self, flag: u32) -> bool {
         self.flags & u64::from(flag) != 0
     }
+
+    /// These two are for the action of SIGCHLD.
+    pub fn wants_stops(&self) -> bool {
+        !self.has(SA_NOCLDSTOP)
+    }
+
+    pub fn wants_zombies(&self) -> bool {
+        self.handler != IGNORE && !self.has(SA_NOCLDWAIT)
+    }
+
+    fn ignores(&self, number: u32) -> bool {
+        self.handler == IGNORE || (self.handler == DEFAULT && HARMLESS & bit(number) != 0)
+    }
+}
+
+/// By number. The first is unused.
+#[derive(Clone)]
+pub struct Actions(pub Vec<Action>);
+
+impl Default for Actions {
+    fn default() -> Self {
+        Self(alloc::vec![Action::zeroed(); LAST_SIGNAL as usize + 1])
+    }
+}
+
+impl Actions {
+    /// A new program has none of the old one's handlers.
+    pub fn forget_handlers(&mut self) {
+        for action in &mut self.0 {
+            *action = Action { handler: (action.handler == IGNORE).into(), ..Action::zeroed() };
+        }
+    }
 }
 
 /// A signal and its cause: the part of Linux's `siginfo_t` that we fill in.
@@ -42,184 +81,238 @@ impl Action {
 pub struct Signal {
     pub number: u32,
     errno: u32,
-    code: u64,
+    pub code: i32,
+    padding: u32,
     /// A faulting address, or the sender's pid and uid.
     origin: u64,
-    status: u64,
+    /// A child's status, or the value given to `sigqueue`.
+    value: u64,
 }
+
+/// A whole `siginfo_t`.
+pub type SignalInfo = [Signal; 4];
 
 plain!(Action, Signal);
 
 impl Signal {
     pub fn new(number: u32) -> Self {
-        Self { number, code: SI_KERNEL.into(), ..Self::zeroed() }
+        Self { number, code: SI_KERNEL as i32, ..Self::zeroed() }
     }
 
-    pub fn sent(number: u32, sender: &Process) -> Self {
-        let origin = u64::from(sender.credentials.user.real) << 32 | sender.pid as u64;
-        Self { number, origin, ..Self::zeroed() }
+    pub fn sent(number: u32, code: i32, sender: &Process) -> Self {
+        let origin = u64::from(sender.caller().credentials.user.real) << 32 | sender.pid as u64;
+        Self { number, code, origin, ..Self::zeroed() }
     }
 
-    pub fn fault(number: u32, address: u64, mapped: bool) -> Self {
-        let code = if number == SIGSEGV && mapped { SEGV_ACCERR } else { SEGV_MAPERR };
-        Self { code: code.into(), origin: address, ..Self::new(number) }
+    pub fn fault(number: u32, code: u32, address: u64) -> Self {
+        Self { number, code: code as i32, origin: address, ..Self::zeroed() }
     }
 
     pub fn child(child: &Process, wait_status: i32) -> Self {
-        let (code, status) = match wait_status.to_le_bytes() {
-            [0, status, ..] => (CLD_EXITED, status),
-            [STOPPED, signal, ..] => (CLD_STOPPED, signal),
-            [signal, ..] => (CLD_KILLED, signal),
+        let (code, status) = match (wait_status & 0xff, wait_status >> 8) {
+            _ if wait_status == CONTINUED => (CLD_CONTINUED, SIGCONT as i32),
+            (0, status) => (CLD_EXITED, status),
+            (STOPPED, signal) => (CLD_STOPPED, signal),
+            (signal, _) => (CLD_KILLED, signal),
         };
-        Self { code: code.into(), status: status.into(), ..Self::sent(SIGCHLD, child) }
+        Self { value: status as u64, ..Self::sent(SIGCHLD, code as i32, child) }
+    }
+
+    pub fn info(self) -> SignalInfo {
+        [self, Self::zeroed(), Self::zeroed(), Self::zeroed()]
     }
 }
 
-/// The low byte of a stopped child's wait status.
-const STOPPED: u8 = 0x7f;
+/// Signals that wait, oldest first. Only a real-time signal can be there more than once.
+#[derive(Default)]
+pub struct Pending(RefCell<Vec<Signal>>);
 
-#[derive(Clone)]
-pub struct Signals {
-    /// By number. The first is unused.
-    pub actions: Vec<Action>,
-    pub blocked: u64,
-    /// What `blocked` goes back to after the handler that ends a `sigsuspend`.
-    pub saved_blocked: Option<u64>,
-    /// Where handlers run that ask for it, since a stack overflow leaves them no room.
-    pub spare_stack: Range<u64>,
-    /// At most one of each number.
-    pending: Vec<Signal>,
-}
+impl Pending {
+    pub fn set(&self) -> u64 {
+        self.0.borrow().iter().fold(0, |set, signal| set | bit(signal.number))
+    }
 
-impl Default for Signals {
-    fn default() -> Self {
-        Self {
-            actions: vec![Action::zeroed(); LAST_SIGNAL as usize + 1],
-            blocked: 0,
-            saved_blocked: None,
-            spare_stack: 0..0,
-            pending: Vec::new(),
+    /// False if the queue is full.
+    fn add(&self, signal: Signal) -> bool {
+        let is_new = self.set() & bit(signal.number) == 0;
+        let has_room = self.0.borrow().len() < MAX_QUEUED;
+        if is_new || (signal.number >= SIGRTMIN && has_room) {
+            self.0.borrow_mut().push(signal);
         }
+        signal.number < SIGRTMIN || is_new || has_room
+    }
+
+    fn take(&self, number: u32) -> Option<Signal> {
+        self.0.borrow_mut().extract_if(.., |signal| signal.number == number).next()
     }
 }
 
-impl Signals {
-    pub fn inherited(&self) -> Self {
-        Self { pending: Vec::new(), ..self.clone() }
+pub fn send_to_group(group: Pid, number: u32) {
+    members(group).for_each(|member| _ = member.send(Signal::new(number), None));
+}
+
+/// Whether no shell is in a place to continue this process group, were it stopped.
+pub fn is_orphaned(group: Pid) -> bool {
+    let is_alive = |process: &Process| process.state.get() != State::Zombie;
+    !members(group).filter(|member| is_alive(member)).any(|member| {
+        let parent = find(member.parent.get()).ok().filter(|parent| is_alive(parent));
+        parent.is_some_and(|parent| parent.group.get() != group && parent.session == member.session)
+    })
+}
+
+impl Process {
+    pub fn action(&self, number: u32) -> Action {
+        self.actions.borrow().0[number as usize]
     }
 
-    /// A new program has none of the old one's handlers.
-    pub fn forget_handlers(&mut self) {
-        for action in self.actions.iter_mut().filter(|action| action.handler != IGNORE) {
-            *action = Action::zeroed();
-        }
-        self.spare_stack = 0..0;
-    }
-
-    pub fn set_action(&mut self, number: u32, action: Action) {
-        self.actions[number as usize] = action;
-        if action.handler == IGNORE {
+    pub fn set_action(&self, number: u32, action: Action) {
+        self.actions.borrow_mut().0[number as usize] = action;
+        if action.ignores(number) {
             self.discard(bit(number));
         }
     }
 
-    pub fn set_blocked(&mut self, set: u64) {
-        self.blocked = set & !UNSTOPPABLE;
+    fn discard(&self, set: u64) {
+        for pending in self.tasks.borrow().iter().map(|task| &task.pending).chain([&self.pending]) {
+            pending.0.borrow_mut().retain(|signal| set & bit(signal.number) == 0);
+        }
     }
 
-    pub fn pending(&self) -> u64 {
-        self.pending.iter().fold(0, |set, signal| set | bit(signal.number))
+    /// Sends a signal to the process, or to one of its threads. False if the queue is full.
+    pub fn send(&self, signal: Signal, thread: Option<&Task>) -> bool {
+        let (number, action, tasks) =
+            (signal.number, self.action(signal.number), self.tasks.borrow());
+        // init gets only the signals that it has asked for.
+        if tasks.is_empty() || (self.pid == INIT && action.handler == DEFAULT) {
+            return true;
+        } else if number == SIGKILL {
+            self.terminate(SIGKILL as i32);
+        } else if STOPS & bit(number) != 0 {
+            self.discard(bit(SIGCONT));
+        } else if number == SIGCONT {
+            self.discard(STOPS);
+            if self.state.get() == State::Stopped {
+                self.state.set(State::Alive);
+                thread::wakeup(self.channel());
+                self.tell_parent(CONTINUED);
+            }
+        }
+        if action.ignores(number) && thread.unwrap_or(&tasks[0]).blocked() & bit(number) == 0 {
+            return true;
+        }
+        let fits = thread.map_or(&self.pending, |task| &task.pending).add(signal);
+        // For `sigwait`.
+        thread::wakeup(Channel::of(&self.pending));
+        match thread {
+            Some(task) if task.blocked() & bit(number) == 0 => task.thread.interrupt(),
+            _ => self.choose_receivers(),
+        }
+        fits
     }
 
-    pub fn is_due(&self) -> bool {
-        !self.pending.is_empty() && self.pending() & !self.blocked != 0
+    /// For each of the process's pending signals, interrupts the first thread that can take it.
+    pub(super) fn choose_receivers(&self) {
+        let mut left = self.pending.set();
+        for task in self.tasks.borrow().iter().filter(|task| !task.must_exit.get()) {
+            if left & !task.blocked() != 0 {
+                task.thread.interrupt();
+                left &= task.blocked();
+            }
+        }
+    }
+}
+
+impl Task {
+    pub fn blocked(&self) -> u64 {
+        self.blocked.get()
+    }
+
+    pub fn set_blocked(&self, set: u64) {
+        self.blocked.set(set & !UNSTOPPABLE);
+        if self.first_pending(!self.blocked()).is_some() {
+            self.thread.interrupt();
+        }
+        if self.process.pending.set() != 0 {
+            self.process.choose_receivers();
+        }
+    }
+
+    /// Blocks other signals for as long as a call lasts, and in the handler that ends it.
+    pub fn with_blocked<T>(&self, set: Option<u64>, call: impl FnOnce() -> Result<T>) -> Result<T> {
+        let before = self.blocked();
+        self.set_blocked(set.unwrap_or(before));
+        let result = call();
+        match result {
+            Err(EINTR) => self.saved_blocked.set(Some(before)),
+            _ => self.set_blocked(before),
+        }
+        result
     }
 
     /// Whether sending this signal would do nothing for now.
-    pub fn is_deaf_to(&self, number: u32) -> bool {
-        self.actions[number as usize].handler == IGNORE || self.blocked & bit(number) != 0
-    }
-
-    pub fn disowns_children(&self) -> bool {
-        let action = self.actions[SIGCHLD as usize];
-        action.handler == IGNORE || action.has(SA_NOCLDWAIT)
+    pub fn ignores_or_blocks(&self, number: u32) -> bool {
+        self.process.action(number).handler == IGNORE || self.blocked() & bit(number) != 0
     }
 
     /// For a fault: to ignore it would be to run the same instruction for ever.
-    pub fn force(&mut self, signal: Signal) {
-        if self.is_deaf_to(signal.number) {
-            self.actions[signal.number as usize].handler = DEFAULT;
-            self.blocked &= !bit(signal.number);
+    pub fn force(&self, signal: Signal) {
+        if self.ignores_or_blocks(signal.number) {
+            self.process.set_action(signal.number, Action::zeroed());
+            self.blocked.set(self.blocked() & !bit(signal.number));
         }
-        self.discard(bit(signal.number));
-        self.pending.insert(0, signal);
+        self.pending.add(signal);
+        self.thread.interrupt();
     }
 
-    fn discard(&mut self, set: u64) {
-        self.pending.retain(|signal| set & bit(signal.number) == 0);
+    /// The lowest of a set that is pending. The thread's own go before the process's.
+    fn first_pending(&self, set: u64) -> Option<u32> {
+        let found = [&self.pending, &self.process.pending].map(|pending| pending.set() & set);
+        found.into_iter().find(|&set| set != 0).map(|set| set.trailing_zeros() + 1)
     }
 
-    fn next(&mut self) -> Option<Signal> {
-        let first = |set: u64| self.pending.iter().position(|one| set & bit(one.number) != 0);
-        let place = first(bit(SIGKILL)).or_else(|| first(!self.blocked))?;
-        Some(self.pending.remove(place))
+    pub fn take_signal(&self, set: u64) -> Option<Signal> {
+        let number = self.first_pending(set)?;
+        self.pending.take(number).or_else(|| self.process.pending.take(number))
     }
-}
 
-impl Process {
-    /// Sends this process a signal.
-    pub fn post(&mut self, signal: Signal) {
-        let (number, signals) = (signal.number, &mut self.signals);
-        if number == SIGCONT || number == SIGKILL {
-            signals.discard(STOPS);
-            if self.state == State::Stopped {
-                (self.state, self.report) = (State::Ready, None);
+    /// Acts on the signals that have no handler, up to one that has. This is where a thread stops.
+    pub fn next_handled_signal(&self) -> Option<u32> {
+        let process = &self.process;
+        while !self.must_exit.get() {
+            if process.state.get() == State::Stopped {
+                thread::sleep(process.channel(), "SIGCONT");
+                continue;
+            }
+            let due = self.first_pending(!self.blocked());
+            self.thread.interrupted.set(due.is_some());
+            let (number, action) = (due?, process.action(due?));
+            if action.handler > IGNORE {
+                return due;
+            }
+            self.take_signal(bit(number));
+            if action.ignores(number) {
+                continue;
+            } else if STOPS & bit(number) == 0 {
+                process.terminate(number as i32);
+            } else if number == SIGSTOP || !is_orphaned(process.group.get()) {
+                process.state.set(State::Stopped);
+                process.tasks.borrow().iter().for_each(|task| task.thread.interrupt());
+                process.tell_parent((number << 8) as i32 | STOPPED);
             }
         }
-        let unwanted = match signals.actions[number as usize].handler {
-            // init gets only the signals that it has asked for.
-            DEFAULT if self.pid == INIT => true,
-            DEFAULT => HARMLESS & !signals.blocked & bit(number) != 0,
-            handler => handler == IGNORE && signals.blocked & bit(number) == 0,
-        };
-        if !unwanted && signals.pending() & bit(number) == 0 {
-            signals.pending.push(signal);
-            self.wake();
+        None
+    }
+
+    /// Whether a system call must end early: to run a handler, or to exit.
+    pub fn must_return(&self) -> bool {
+        self.next_handled_signal().is_some() || self.must_exit.get()
+    }
+
+    /// A sleep for calls that are never restarted. After a stop it returns as after a wakeup.
+    pub fn sleep(&self, channel: Channel, reason: &'static str, deadline: Duration) -> Result {
+        match thread::sleep_interruptibly(channel, reason, deadline) {
+            Err(ERESTART) => require(!self.must_return(), EINTR),
+            woken => woken,
         }
-    }
-}
-
-impl Kernel {
-    pub fn signal_group(&mut self, group: Pid, number: u32) {
-        let members = self.processes_mut().filter(|process| process.group == group);
-        members.for_each(|member| member.post(Signal::new(number)));
-    }
-
-    /// Acts on one of the current process's signals. `waiting` is what its call is blocked on.
-    pub(super) fn take_signal(&mut self, waiting: Option<Event>) {
-        let Some(signal) = self.current.signals.next() else {
-            return;
-        };
-        let number = signal.number;
-        match self.current.signals.actions[number as usize].handler {
-            IGNORE => {}
-            DEFAULT if HARMLESS & bit(number) != 0 => {}
-            DEFAULT if STOPS & bit(number) == 0 => self.exit(number as i32),
-            DEFAULT if number != SIGSTOP && self.is_orphaned(self.current.group) => {}
-            DEFAULT => self.report(State::Stopped, (number << 8) as i32 | i32::from(STOPPED)),
-            _ => {
-                if self.current.enter_handler(signal, waiting).is_err() {
-                    self.exit(SIGSEGV as i32);
-                }
-            }
-        }
-    }
-
-    /// Whether no shell is in a place to continue this job, were it stopped.
-    pub fn is_orphaned(&self, group: Pid) -> bool {
-        !self.processes().filter(|member| member.group == group).any(|member| {
-            let parent = self.process(member.parent);
-            parent.is_ok_and(|parent| parent.group != group && parent.session == member.session)
-        })
     }
 }

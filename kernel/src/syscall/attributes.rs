@@ -2,9 +2,9 @@
 
 use crate::drivers::clock;
 use crate::error::*;
-use crate::fs::{Node, Object, Path, Status};
-use crate::memory::{PAGE_SIZE, Plain, Pointer};
-use crate::process::{Kernel, credentials::UNCHANGED};
+use crate::fs::{Caller, Node, Object, Path, Status, credentials::UNCHANGED};
+use crate::memory::{PAGE_SIZE, Plain};
+use crate::process::{self, Task, user::Pointer};
 use fsmod::{Attributes, DeviceNumber, Follow, Ino, Kind};
 use linux_raw_sys::general::*;
 
@@ -14,14 +14,14 @@ fn means_descriptor(path: &Path, flags: u32) -> bool {
 
 /// The node that the `*at` calls mean by a path and their `AT_` flags.
 #[inline(always)]
-pub fn find(kernel: &Kernel, path: Path, flags: u32) -> Result<(Node, Status)> {
-    let node = match path.start {
-        AT_FDCWD if means_descriptor(&path, flags) => Node::clone(&kernel.current.directory),
-        fd if means_descriptor(&path, flags) => kernel.current.files.get(fd)?.node()?.clone(),
-        _ if flags & AT_SYMLINK_NOFOLLOW != 0 => return kernel.namei(path, Follow::No),
-        _ => return kernel.namei(path, Follow::Yes),
-    };
-    node.status().map(|status| (node, status))
+pub fn find(caller: &Caller, path: Path, flags: u32) -> Result<(Node, Status)> {
+    allow_flags(flags, AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT)?;
+    match path.start {
+        AT_FDCWD if means_descriptor(&path, flags) => caller.working_directory().with_status(),
+        fd if means_descriptor(&path, flags) => caller.files.get(fd)?.node()?.clone().with_status(),
+        _ if flags & AT_SYMLINK_NOFOLLOW != 0 => caller.namei(path, Follow::No),
+        _ => caller.namei(path, Follow::Yes),
+    }
 }
 
 /// Linux packs a device number as 12 high bits of the minor, 12 of the major, and the minor's low 8.
@@ -33,12 +33,12 @@ fn pack_device(DeviceNumber { major, minor }: DeviceNumber) -> u32 {
     minor >> 8 << 20 | (major & 0xfff) << 8 | minor & 0xff
 }
 
-pub fn stat(kernel: &mut Kernel, path: Path, place: Pointer<stat>, flags: u32) -> Result {
+pub fn stat(task: &Task, path: Path, place: Pointer<stat>, flags: u32) -> Result {
     let (status, (mount, ino)) = if means_descriptor(&path, flags) && path.start != AT_FDCWD {
-        let file = kernel.current.files.get(path.start)?;
+        let file = task.file(path.start)?;
         (file.status()?, file.node().map_or((0, Ino(1)), Node::id))
     } else {
-        find(kernel, path, flags).map(|(node, status)| (status, node.id()))?
+        find(&task.caller(), path, flags).map(|(node, status)| (status, node.id()))?
     };
     let record = stat {
         st_dev: mount.into(),
@@ -57,65 +57,66 @@ pub fn stat(kernel: &mut Kernel, path: Path, place: Pointer<stat>, flags: u32) -
         st_ctime: status.ctime as u64,
         ..stat::zeroed()
     };
-    kernel.current.memory.put(place, record)
+    task.put(place, record)
 }
 
 /// Asks on behalf of the real user, so that a set-id program can check its caller.
-pub fn access(kernel: &mut Kernel, path: Path, wanted: u32, flags: u32) -> Result {
-    require(wanted & !(R_OK | W_OK | X_OK) == 0, EINVAL)?;
-    let own = kernel.current.credentials.clone();
+pub fn access(task: &Task, path: Path, wanted: u32, flags: u32) -> Result {
+    allow_flags(wanted, R_OK | W_OK | X_OK)?;
+    let mut caller = Caller::clone(&task.caller());
     if flags & AT_EACCESS == 0 {
-        kernel.current.credentials.user.effective = own.user.real;
-        kernel.current.credentials.group.effective = own.group.real;
+        caller.credentials.user.effective = caller.credentials.user.real;
+        caller.credentials.group.effective = caller.credentials.group.real;
     }
-    let result = find(kernel, path, flags).and_then(|(node, status)| {
-        let changes_volume =
-            wanted & W_OK != 0 && matches!(status.kind, Kind::File | Kind::Directory);
-        require(!changes_volume || !node.mount.is_read_only(), EROFS)?;
-        kernel.current.credentials.check(&status, wanted)
-    });
-    kernel.current.credentials = own;
-    result
+    let (node, status) = find(&caller, path, flags & !AT_EACCESS)?;
+    let changes_volume = wanted & W_OK != 0 && matches!(status.kind, Kind::File | Kind::Directory);
+    require(!changes_volume || !node.mount.is_read_only(), EROFS)?;
+    let runs = wanted & X_OK != 0 && status.kind == Kind::File;
+    require(!runs || !node.mount.has(MS_NOEXEC), EACCES)
+        .and(caller.credentials.check(&status, wanted))
 }
 
-fn change(node: &Node, change: Attributes) -> Result {
-    Ok(node.mount.volume_to_change()?.set_attributes(node.ino, &change)?)
+fn change(task: &Task, node: &Node, change: Attributes) -> Result {
+    Ok(node
+        .mount
+        .volume_to_change(&task.caller().credentials)?
+        .set_attributes(node.ino, &change)?)
 }
 
-pub fn change_mode(kernel: &mut Kernel, path: Path, mode: u32, flags: u32) -> Result {
-    let (node, status) = find(kernel, path, flags)?;
-    let caller = &kernel.current.credentials;
+pub fn change_mode(task: &Task, path: Path, mode: u32, flags: u32) -> Result {
+    let (node, status) = find(&task.caller(), path, flags)?;
+    let caller = &task.caller().credentials;
     require(caller.owns(&status), EPERM)?;
     let allowed = if caller.is_root() || caller.is_in_group(status.gid) { !0 } else { !S_ISGID };
     let permissions = Some((mode & allowed & !S_IFMT) as u16);
-    change(&node, Attributes { permissions, ..Attributes::default() })
+    change(task, &node, Attributes { permissions, ..Attributes::default() })
 }
 
-pub fn change_owner(kernel: &mut Kernel, path: Path, uid: u32, gid: u32, flags: u32) -> Result {
-    let (node, status) = find(kernel, path, flags)?;
-    let caller = &kernel.current.credentials;
+pub fn change_owner(task: &Task, path: Path, uid: u32, gid: u32, flags: u32) -> Result {
+    let (node, status) = find(&task.caller(), path, flags)?;
+    let caller = &task.caller().credentials;
     let [uid, gid] = [uid, gid].map(|id| (id != UNCHANGED).then_some(id));
     let keeps_owner = uid.is_none_or(|uid| uid == status.uid);
     let own_group = gid.is_none_or(|gid| gid == status.gid || caller.is_in_group(gid));
     require(caller.is_root() || (caller.owns(&status) && keeps_owner && own_group), EPERM)?;
     let permissions =
         (status.kind == Kind::File).then_some(status.permissions & !(S_ISUID | S_ISGID) as u16);
-    change(&node, Attributes { permissions, uid, gid, ..Attributes::default() })
+    change(task, &node, Attributes { permissions, uid, gid, ..Attributes::default() })
 }
 
 /// `utimensat`. With no path it means the descriptor, and with no times, now.
 pub fn change_times(
-    kernel: &mut Kernel,
+    task: &Task,
     fd: i32,
     path: Option<Path>,
     times: Option<Pointer<[timespec; 2]>>,
     flags: u32,
 ) -> Result {
     let now = timespec { tv_sec: 0, tv_nsec: UTIME_NOW.into() };
-    let times = times.map_or(Ok([now; 2]), |place| kernel.current.memory.get(place))?;
+    let times = task.get_optional(times)?.unwrap_or([now; 2]);
     let flags = if path.is_none() { flags | AT_EMPTY_PATH } else { flags };
-    let (node, status) = find(kernel, path.unwrap_or(Path::new(b"")).at(fd), flags)?;
-    let caller = &kernel.current.credentials;
+    let (node, status) = find(&task.caller(), path.unwrap_or(Path::new(b"")).at(fd), flags)?;
+    let caller = &task.caller().credentials;
     if !caller.owns(&status) {
         require(times.iter().all(|time| time.tv_nsec == now.tv_nsec), EPERM)?;
         caller.check(&status, W_OK)?;
@@ -126,20 +127,35 @@ pub fn change_times(
         Ok(..1_000_000_000) => Ok(Some(time.tv_sec)),
         _ => Err(EINVAL),
     });
-    change(&node, Attributes { atime: atime?, mtime: mtime?, ..Attributes::default() })
+    change(task, &node, Attributes { atime: atime?, mtime: mtime?, ..Attributes::default() })
 }
 
-pub fn truncate(kernel: &mut Kernel, path: Path, size: i64) -> Result {
-    let (node, status) = kernel.namei(path, Follow::Yes)?;
+pub fn truncate(task: &Task, path: Path, size: i64) -> Result {
+    let (node, status) = task.caller().namei(path, Follow::Yes)?;
     require(status.kind != Kind::Directory, EISDIR)?;
     require(status.kind == Kind::File && size >= 0, EINVAL)?;
-    kernel.current.credentials.check(&status, W_OK)?;
-    kernel.drop_set_id(&node, &status)?;
-    node.truncate(size as u64)
+    task.caller().credentials.check(&status, W_OK)?;
+    prepare_write(task, &node, Some(size as u64))?;
+    task.caller().drop_set_id(&node, &status)
 }
 
-pub fn truncate_open(kernel: &mut Kernel, fd: i32, size: i64) -> Result {
-    let file = kernel.current.files.get(fd)?;
+pub fn truncate_open(task: &Task, fd: i32, size: i64) -> Result {
+    let file = task.file(fd)?;
     require(matches!(file.object, Object::Stored) && file.is_writable() && size >= 0, EINVAL)?;
-    file.node()?.truncate(size as u64)
+    prepare_write(task, file.node()?, Some(size as u64))
+}
+
+/// Checks that no process runs this file, and perhaps gives it a new size.
+pub fn prepare_write(task: &Task, file: &Node, new_size: Option<u64>) -> Result {
+    let is_this = |program: &alloc::rc::Rc<process::Program>| program.file.id() == file.id();
+    require(
+        !process::all().any(|other| other.program.borrow().as_ref().is_some_and(is_this)),
+        ETXTBSY,
+    )?;
+    if let Some(size) = new_size {
+        file.truncate(size, &task.caller().credentials)?;
+        let spaces = process::all().filter_map(|other| other.memory());
+        spaces.for_each(|memory| memory.unmap_file_pages(Some(file.id())));
+    }
+    Ok(())
 }

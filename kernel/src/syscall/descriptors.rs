@@ -1,96 +1,125 @@
-//! Calls that make, copy and watch descriptors.
+//! Calls that make and copy descriptors, and lock their files.
 
+use super::{attributes, io};
 use crate::error::*;
+use crate::fs::locks::{Lock, Owner};
 use crate::fs::{File, MAX_DESCRIPTORS, Object, Path, PipeEnd};
-use crate::memory::Pointer;
-use crate::process::{Event, Kernel};
-use core::time::Duration;
+use crate::plain;
+use crate::process::{Task, user::Pointer};
 use linux_raw_sys::general::*;
 
-pub fn open(kernel: &mut Kernel, path: Path, flags: u32, mode: u32) -> Result<i32> {
+/// The flags that would change what a file does, and that we lack.
+const REFUSED: u32 = FASYNC | O_DIRECT | __O_TMPFILE;
+
+pub fn open(task: &Task, path: Path, flags: u32, mode: u32) -> Result<i32> {
+    allow_flags(flags, !REFUSED)?;
     // First, so that nothing is created for a caller who cannot have it.
-    let fd = kernel.current.files.vacancy(0)?;
-    let file = match kernel.current.call.opening.take() {
-        Some(file) => file,
-        None => kernel.open(path, flags, mode)?,
-    };
-    if matches!(&file.object, Object::Pipe(end) if !end.has_met_other_end())
-        && !file.has(O_NONBLOCK)
-    {
-        kernel.current.call.opening = Some(file);
-        return Err(Error::Blocked(Event::PIPE));
-    }
-    kernel.current.files.set(fd, file, flags & O_CLOEXEC != 0)
+    let (files, _) = (&task.process.files, task.process.files.vacancy(0)?);
+    let file = task.caller().open(path, flags, mode, |node| {
+        attributes::prepare_write(task, node, (flags & O_TRUNC != 0).then_some(0))
+    })?;
+    files.set(files.vacancy(0)?, file, flags & O_CLOEXEC != 0)
 }
 
-pub fn pipe(kernel: &mut Kernel, place: Pointer<[i32; 2]>, flags: u32) -> Result {
-    require(flags & !(O_CLOEXEC | O_NONBLOCK) == 0, EINVAL)?;
-    let process = &mut kernel.current;
-    let first = process.files.vacancy(0)?;
-    let fds = [first, process.files.vacancy(first as usize + 1)?];
-    let [reader, writer] = PipeEnd::pair().map(Object::Pipe);
-    let files = [File::new(reader, None, flags)?, File::new(writer, None, flags | O_WRONLY)?];
-    process.memory.put(place, fds)?;
-    for (fd, file) in fds.into_iter().zip(files) {
-        process.files.set(fd, file, flags & O_CLOEXEC != 0)?;
+pub fn pipe(task: &Task, place: Pointer<[i32; 2]>, flags: u32) -> Result {
+    allow_flags(flags, O_CLOEXEC | O_NONBLOCK)?;
+    let (files, [reader, writer]) = (&task.process.files, PipeEnd::pair().map(Object::Pipe));
+    let ends = [File::new(reader, None, flags)?, File::new(writer, None, flags | O_WRONLY)?];
+    let fds = [files.vacancy(0)?, files.vacancy(files.vacancy(0)? as usize + 1)?];
+    for (fd, file) in fds.into_iter().zip(ends) {
+        files.set(fd, file, flags & O_CLOEXEC != 0)?;
     }
-    Ok(())
+    task.put(place, fds).inspect_err(|_| _ = fds.map(|fd| files.close(fd)))
 }
 
-pub fn duplicate(kernel: &mut Kernel, fd: i32, lowest: usize, close_on_exec: bool) -> Result<i32> {
-    let files = &mut kernel.current.files;
-    let file = files.get(fd)?;
+pub fn duplicate(task: &Task, fd: i32, lowest: usize, close_on_exec: bool) -> Result<i32> {
+    let (files, file) = (&task.process.files, task.file(fd)?);
     require(lowest < MAX_DESCRIPTORS, EINVAL)?;
     files.set(files.vacancy(lowest)?, file, close_on_exec)
 }
 
 /// `dup2`, or with flags `dup3`.
-pub fn duplicate_to(kernel: &mut Kernel, fd: i32, new: i32, flags: Option<u32>) -> Result<i32> {
+pub fn duplicate_to(task: &Task, fd: i32, new: i32, flags: Option<u32>) -> Result<i32> {
     require(flags.is_none_or(|flags| fd != new && flags & !O_CLOEXEC == 0), EINVAL)?;
-    let files = &mut kernel.current.files;
-    let file = files.get(fd)?;
-    if fd == new { Ok(new) } else { files.set(new, file, flags == Some(O_CLOEXEC)) }
+    let file = task.file(fd)?;
+    if fd == new { Ok(new) } else { task.process.files.set(new, file, flags == Some(O_CLOEXEC)) }
 }
 
 /// `fcntl`.
-pub fn control(kernel: &mut Kernel, fd: i32, command: u32, argument: u32) -> Result<i32> {
+pub fn control(task: &Task, fd: i32, command: u32, argument: u64) -> Result<i32> {
     const CHANGEABLE: u32 = O_APPEND | O_NONBLOCK;
-    let descriptor = kernel.current.files.get_mut(fd)?;
-    let flags = &descriptor.file.flags;
+    let (files, file, bits) = (&task.process.files, task.file(fd)?, argument as u32);
     match command {
-        F_DUPFD | F_DUPFD_CLOEXEC => {
-            return duplicate(kernel, fd, argument as usize, command != F_DUPFD);
+        F_DUPFD | F_DUPFD_CLOEXEC => return duplicate(task, fd, bits as usize, command != F_DUPFD),
+        F_GETFD => return files.slot(fd, |(_, close_on_exec)| (*close_on_exec).into()),
+        F_GETFL => return Ok(file.flags.get() as i32),
+        F_SETFD => files.slot(fd, |(_, close_on_exec)| *close_on_exec = bits & FD_CLOEXEC != 0)?,
+        F_SETFL if bits & REFUSED == 0 => {
+            file.flags.update(|old| old & !CHANGEABLE | bits & CHANGEABLE)
         }
-        F_GETFD => return Ok(descriptor.close_on_exec.into()),
-        F_GETFL => return Ok(flags.get() as i32),
-        F_SETFD => descriptor.close_on_exec = argument & FD_CLOEXEC != 0,
-        F_SETFL => flags.set(flags.get() & !CHANGEABLE | argument & CHANGEABLE),
+        F_GETLK | F_SETLK | F_SETLKW => {
+            lock_range(task, fd, &file, command, Pointer::new(argument))?
+        }
         _ => return Err(EINVAL),
     }
     Ok(0)
 }
 
-pub fn poll(
-    kernel: &mut Kernel,
-    list: Pointer<pollfd>,
-    count: usize,
-    milliseconds: i32,
-) -> Result<usize> {
-    require(count <= MAX_DESCRIPTORS, EINVAL)?;
-    let (process, mut ready) = (&mut kernel.current, 0);
-    for place in (0..count).map(|index| list.at(index)) {
-        let entry = process.memory.get(place)?;
-        let events = match process.files.get(entry.fd) {
-            Ok(file) => file.readiness() & (entry.events as u32 | POLLHUP | POLLERR),
-            Err(_) if entry.fd < 0 => 0,
-            Err(_) => POLLNVAL,
+/// `struct flock`. Each field of 32 bits has a gap after it.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct RangeLock {
+    kind: u16,
+    whence: u16,
+    gap: u32,
+    start: i64,
+    length: i64,
+    pid: i64,
+}
+
+plain!(RangeLock);
+
+fn lock_range(
+    task: &Task,
+    fd: i32,
+    file: &File,
+    command: u32,
+    place: Pointer<RangeLock>,
+) -> Result {
+    let asked = task.get(place)?;
+    let start = io::offset_from(file, asked.whence.into(), asked.start)?;
+    let end = if asked.length == 0 { i64::MAX } else { start.saturating_add(asked.length) };
+    require(end >= 0 && u32::from(asked.kind) <= F_UNLCK, EINVAL)?;
+    let (owner, range) =
+        (Owner::Process(task.process.pid), start.min(end) as u64..start.max(end) as u64);
+    let lock =
+        Lock { file: file.node()?.id(), owner, range, exclusive: u32::from(asked.kind) == F_WRLCK };
+    if command == F_GETLK {
+        let Some(Lock { owner: Owner::Process(pid), range, exclusive, .. }) = lock.conflict()
+        else {
+            return task.put(place, RangeLock { kind: F_UNLCK as u16, ..asked });
         };
-        process.memory.put(place, pollfd { revents: events as i16, ..entry })?;
-        ready += usize::from(events != 0);
+        let (kind, start) = (if exclusive { F_WRLCK } else { F_RDLCK } as u16, range.start as i64);
+        let length = if range.end == i64::MAX as u64 { 0 } else { range.end as i64 - start };
+        return task
+            .put(place, RangeLock { kind, whence: 0, gap: 0, start, length, pid: pid.into() });
+    } else if u32::from(asked.kind) == F_UNLCK {
+        return lock.release();
     }
-    let limit = u64::try_from(milliseconds).map_or(Duration::MAX, Duration::from_millis);
-    if ready == 0 && !process.call.time_left(limit).is_zero() {
-        return Err(Error::Blocked(Event::PIPE | Event::TERMINAL | Event::SIGNAL));
-    }
-    Ok(ready)
+    require(if lock.exclusive { file.is_writable() } else { file.is_readable() }, EBADF)?;
+    lock.clone().acquire(command == F_SETLKW)?;
+    // If another thread has closed the descriptor meanwhile, nothing would ever end the lock.
+    let is_open = task.file(fd).is_ok_and(|now| core::ptr::eq(&*now, file));
+    require(is_open, EBADF).inspect_err(|_| _ = lock.release())
+}
+
+/// `flock`.
+pub fn lock_file(task: &Task, fd: i32, operation: u32) -> Result {
+    let (file, kind) = (task.file(fd)?, operation & !LOCK_NB);
+    require([LOCK_SH, LOCK_EX, LOCK_UN].contains(&kind), EINVAL)?;
+    let (owner, exclusive) = (Owner::OpenFile(&*file), kind == LOCK_EX);
+    let lock = Lock { file: file.node()?.id(), owner, range: 0..u64::MAX, exclusive };
+    // The old lock goes first, so two holders who both ask for more do not wait for each other.
+    lock.release()?;
+    if kind == LOCK_UN { Ok(()) } else { lock.acquire(operation & LOCK_NB == 0) }
 }

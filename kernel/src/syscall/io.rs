@@ -1,11 +1,12 @@
 //! Reading, writing and seeking.
 
-use crate::dev::terminal;
+use super::terminal;
 use crate::error::*;
 use crate::fs::{File, Object};
-use crate::memory::Pointer;
-use crate::process::{Kernel, Process, signal::Signal};
-use alloc::{rc::Rc, vec::Vec};
+use crate::memory::Access;
+use crate::process::{Task, signal::Signal, user::Pointer};
+use crate::thread;
+use alloc::{rc::Rc, vec, vec::Vec};
 use core::mem::offset_of;
 use linux_raw_sys::general::*;
 
@@ -13,113 +14,140 @@ use linux_raw_sys::general::*;
 type Span = (Pointer, usize);
 
 /// Fetches the list that `readv` and `writev` take.
-pub fn spans(kernel: &mut Kernel, list: Pointer<[u64; 2]>, count: usize) -> Result<Vec<Span>> {
+pub fn spans(task: &Task, list: Pointer<[u64; 2]>, count: usize) -> Result<Vec<Span>> {
     require(count <= UIO_MAXIOV as usize, EINVAL)?;
-    let pairs = (0..count).map(|index| kernel.current.memory.get(list.at(index)));
+    let pairs = (0..count).map(|index| task.get(list.at(index)));
     pairs.map(|pair| pair.map(|[start, length]| (Pointer::new(start), length as usize))).collect()
 }
 
 /// The file, checked for a transfer. `position` is the offset that `pread` or `pwrite` gives.
-fn file_for(process: &Process, fd: i32, position: Option<i64>) -> Result<Rc<File>> {
-    let file = process.files.get(fd)?;
+fn file_for(task: &Task, fd: i32, position: Option<u64>) -> Result<Rc<File>> {
+    let file = task.file(fd)?;
     if let Some(offset) = position {
         require(file.is_seekable(), ESPIPE)?;
-        require(offset >= 0, EINVAL)?;
+        require(offset as i64 >= 0, EINVAL)?;
     }
     Ok(file)
 }
 
-pub fn read(kernel: &mut Kernel, fd: i32, spans: &[Span], position: Option<i64>) -> Result<usize> {
-    let file = file_for(&kernel.current, fd, position)?;
-    require(file.is_readable(), EBADF)?;
-    if file.is_terminal() {
-        terminal::check_reader(kernel)?;
-    }
-    let (process, mut done) = (&mut kernel.current, 0);
-    let start = position.map_or(file.offset.get(), |offset| offset as u64);
-    for &(buffer, length) in spans {
-        let offset = start + done as u64;
-        let count = file.most_to_read(offset).and_then(|most| {
-            file.read_at(offset, process.memory.bytes_mut(buffer, length.min(most))?)
-        });
-        match count {
-            Ok(count) if count == length => done += count,
-            Ok(count) => {
-                done += count;
-                break;
+/// Moves the spans' bytes by calling `step`, with the bytes done so far, until it moves none.
+/// An error is reported only if it comes first.
+#[inline(always)]
+fn transfer(
+    task: &Task,
+    spans: &[Span],
+    mut step: impl FnMut(Span, u64) -> Result<usize>,
+) -> Result<usize> {
+    let mut done = 0;
+    for &(mut buffer, mut length) in spans {
+        while length > 0 {
+            if done > 0 {
+                thread::yield_if_due();
+                task.next_handled_signal();
             }
-            Err(_) if done > 0 => break,
-            Err(Error::Blocked(_)) if file.has(O_NONBLOCK) => return Err(EAGAIN),
-            Err(Error::Blocked(_)) if file.is_terminal() && has_waited_enough(process) => break,
-            Err(error) => return Err(error),
+            let count = match step((buffer, length), done as u64) {
+                _ if task.must_exit.get() => return Ok(done),
+                Err(ERESTART) if done > 0 && !task.must_return() => continue,
+                Err(error) if done == 0 => return Err(error),
+                Ok(0) | Err(_) => return Ok(done),
+                Ok(count) => count,
+            };
+            (buffer, length, done) = (buffer.at(count), length - count, done + count);
         }
-    }
-    if position.is_none() {
-        file.offset.set(start + done as u64);
     }
     Ok(done)
 }
 
-fn has_waited_enough(process: &mut Process) -> bool {
-    terminal::patience().is_some_and(|limit| process.call.time_left(limit).is_zero())
+pub fn read(task: &Task, fd: i32, spans: &[Span], position: Option<u64>) -> Result<usize> {
+    let file = file_for(task, fd, position)?;
+    require(file.is_readable(), EBADF)?;
+    if file.is_terminal() {
+        terminal::check_reader(task)?;
+    }
+    let mut was_short = false;
+    transfer(task, spans, |(buffer, length), done| {
+        // A pipe or the terminal gives what it has, and does not wait for more.
+        if was_short || (done > 0 && file.readiness() & POLLIN == 0) {
+            return Ok(0);
+        }
+        let position = position.map(|start| start + done);
+        let most @ 1.. = file.wait_to_read(position)?.min(length) else { return Ok(0) };
+        match task.memory().pin(buffer, most, Access::WRITE, |bytes| file.read(position, bytes)) {
+            // Another reader took the bytes while we slept for a page of the buffer.
+            Err(EAGAIN) if !file.has(O_NONBLOCK) => Err(ERESTART),
+            count => count.inspect(|&count| was_short = count < length && count < File::STEP),
+        }
+    })
 }
 
-/// Goes on, through any number of waits, until all is written or something fails.
-pub fn write(kernel: &mut Kernel, fd: i32, spans: &[Span], position: Option<i64>) -> Result<usize> {
-    let process = &mut kernel.current;
-    let file = file_for(process, fd, position)?;
+/// Goes on, through any number of sleeps, until all is written or something fails.
+pub fn write(task: &Task, fd: i32, spans: &[Span], position: Option<u64>) -> Result<usize> {
+    let (file, memory, caller) = (file_for(task, fd, position)?, task.memory(), task.caller());
     require(file.is_writable(), EBADF)?;
-    match write_rest(process, &file, spans, position) {
-        Err(Error::Blocked(event)) if !file.has(O_NONBLOCK) => Err(Error::Blocked(event)),
-        Err(error) if process.call.progress == 0 => {
-            if error == EPIPE {
-                process.post(Signal::new(SIGPIPE));
-            }
-            Err(if let Error::Blocked(_) = error { EAGAIN } else { error })
-        }
-        _ => Ok(process.call.progress),
-    }
-}
-
-fn write_rest(process: &mut Process, file: &File, spans: &[Span], position: Option<i64>) -> Result {
-    let (done, mut span_start) = (&mut process.call.progress, 0);
-    for &(buffer, length) in spans {
-        while *done - span_start < length {
-            let skip = *done - span_start;
-            let data = process.memory.bytes(buffer.at(skip), length - skip)?;
-            let count = match position {
-                Some(offset) => file.write_at(offset as u64 + *done as u64, data)?,
-                None => file.write(data)?,
+    let gathered = gather(task, spans)?;
+    let whole = gathered.as_ref().map(|bytes| [(Pointer::new(0), bytes.len())]);
+    let count =
+        transfer(task, whole.as_ref().map_or(spans, |one| one), |(buffer, length), done| {
+            let write = |data: &[u8]| {
+                file.write(position.map(|start| start + done), data, &caller.credentials)
             };
-            require(count > 0, ENOSPC)?;
-            *done += count;
-        }
-        span_start += length;
+            let count = file.wait_to_write(length).and_then(|most| match &gathered {
+                Some(bytes) => write(&bytes[done as usize..]),
+                None => memory.pin(buffer, most.min(length), Access::READ, |bytes| write(bytes)),
+            });
+            match count {
+                Err(EAGAIN) if !file.has(O_NONBLOCK) => return Err(ERESTART),
+                Err(EPIPE) => _ = task.process.send(Signal::new(SIGPIPE), Some(task)),
+                _ => {}
+            }
+            count
+        })?;
+    if file.has(O_SYNC) && file.is_seekable() {
+        file.sync()?;
     }
-    Ok(())
+    Ok(count)
 }
 
-pub fn seek(kernel: &mut Kernel, fd: i32, distance: i64, whence: u32) -> Result<i64> {
-    let file = file_for(&kernel.current, fd, Some(0))?;
+/// Joins the pieces of a short `writev`, so that it is as atomic as a `write`.
+fn gather(task: &Task, spans: &[Span]) -> Result<Option<Vec<u8>>> {
+    let total = spans.iter().fold(0, |sum: usize, span| sum.saturating_add(span.1));
+    if spans.len() < 2 || total > PIPE_BUF as usize {
+        return Ok(None);
+    }
+    let (mut bytes, mut done) = (vec![0; total], 0);
+    for &(buffer, length) in spans {
+        task.memory().copy_in(buffer, &mut bytes[done..done + length])?;
+        done += length;
+    }
+    Ok(Some(bytes))
+}
+
+pub fn seek(task: &Task, fd: i32, distance: i64, whence: u32) -> Result<i64> {
+    let file = file_for(task, fd, Some(0))?;
+    let _turn = file.offset_lock.lock();
+    let offset = offset_from(&file, whence, distance)?;
+    file.offset.set(offset as u64);
+    Ok(offset)
+}
+
+pub fn offset_from(file: &File, whence: u32, distance: i64) -> Result<i64> {
     let base = match whence {
         SEEK_SET => 0,
         SEEK_CUR => file.offset.get(),
         SEEK_END => file.size()?,
         _ => return Err(EINVAL),
     };
-    let offset = (base as i64).checked_add(distance).filter(|&offset| offset >= 0).ok_or(EINVAL)?;
-    file.offset.set(offset as u64);
-    Ok(offset)
+    (base as i64).checked_add(distance).filter(|&offset| offset >= 0).ok_or(EINVAL)
 }
 
 /// `getdents64`: as many entries as fit. The file's offset is the directory's cursor.
-pub fn read_directory(kernel: &mut Kernel, fd: i32, buffer: Pointer, size: u32) -> Result<usize> {
-    let file = kernel.current.files.get(fd)?;
+pub fn read_directory(task: &Task, fd: i32, buffer: Pointer, size: u32) -> Result<usize> {
+    let file = task.file(fd)?;
     require(matches!(file.object, Object::Directory), ENOTDIR)?;
-    let mut done = 0;
+    let (_turn, mut done) = (file.offset_lock.lock(), 0);
     loop {
         let mut cursor = file.offset.get();
-        let record = match next_record(kernel, &file, &mut cursor) {
+        let record = match next_record(task, &file, &mut cursor) {
             Ok(Some(record)) if done + record.len() <= size as usize => record,
             Ok(Some(_)) if done == 0 => return Err(EINVAL),
             Err(error) if done == 0 => {
@@ -129,14 +157,14 @@ pub fn read_directory(kernel: &mut Kernel, fd: i32, buffer: Pointer, size: u32) 
             }
             _ => return Ok(done),
         };
-        done += kernel.current.memory.put_bytes(buffer.at(done), &record)?;
+        done += task.memory().copy_out(buffer.at(done), &record)?;
         file.offset.set(cursor);
     }
 }
 
 /// The next entry as a `struct linux_dirent64`. Old directories do not store a file's type.
-fn next_record(kernel: &Kernel, file: &File, cursor: &mut u64) -> Result<Option<Vec<u8>>> {
-    let Some((ino, name)) = file.node()?.read_dir(kernel, cursor)? else {
+fn next_record(task: &Task, file: &File, cursor: &mut u64) -> Result<Option<Vec<u8>>> {
+    let Some((ino, name)) = file.node()?.read_dir(&task.caller(), cursor)? else {
         return Ok(None);
     };
     if name.is_empty() || name.contains(&b'/') {

@@ -1,11 +1,19 @@
 //! Calls that change an address space.
 
+use crate::dev::Device;
 use crate::error::*;
 use crate::fs::Object;
-use crate::memory::{Access, AddressSpace, PAGE_SIZE, Pointer, Region, USER_END, pages_around};
-use crate::process::Kernel;
+use crate::fs::mapping::{self, Mapping};
+use crate::memory::{self, Access, PAGE_SIZE, RESERVE, USER_END, pages_around};
+use crate::process::Task;
+use crate::process::space::{AddressSpace, MAPPINGS_END, Region};
+use alloc::rc::Rc;
 use core::ops::Range;
+use kernel::executable::PROGRAM_SPACE;
 use linux_raw_sys::general::*;
+
+/// Flags that change nothing that a program can see.
+const HINTS: u32 = MAP_DENYWRITE | MAP_EXECUTABLE | MAP_STACK | MAP_POPULATE | MAP_NONBLOCK;
 
 fn pages(address: u64, length: u64) -> Result<Range<u64>> {
     require(address.is_multiple_of(PAGE_SIZE), EINVAL)?;
@@ -13,28 +21,32 @@ fn pages(address: u64, length: u64) -> Result<Range<u64>> {
     Ok(pages_around(&(address..end)))
 }
 
+/// Refuses a large request that could not be met now. Earlier ones that are not
+/// yet used are not counted, so a page fault may still find no memory.
+fn check_available(bytes: u64) -> Result {
+    let (available, page_tables) = (memory::free_bytes() + mapping::cached_bytes(), bytes / 256);
+    require(bytes <= RESERVE / 4 || bytes + page_tables + RESERVE <= available, ENOMEM)
+}
+
 /// `brk`. It has no errors: it returns where the heap now ends.
-pub fn set_break(kernel: &mut Kernel, end: u64) -> u64 {
-    let memory = &mut kernel.current.memory;
-    if (memory.heap.start..USER_END).contains(&end) && resize_heap(memory, end).is_ok() {
-        memory.heap.end = end;
+pub fn set_break(task: &Task, end: u64) -> u64 {
+    let (memory, (start, old_end)) = (task.memory(), task.memory().heap.get());
+    let [old, new] = [old_end, end.min(USER_END)].map(|end| end.next_multiple_of(PAGE_SIZE));
+    let resize = || match new <= old {
+        true => memory.replace(new..old, None),
+        false => require(memory.is_vacant(&(old..new)), ENOMEM)
+            .and(check_available(new - old))
+            .and_then(|()| memory.map(Region::zeros(old..new, Access::DATA))),
+    };
+    if (start..USER_END).contains(&end) && resize().is_ok() {
+        memory.heap.set((start, end));
     }
-    memory.heap.end
+    memory.heap.get().1
 }
 
-fn resize_heap(memory: &mut AddressSpace, end: u64) -> Result {
-    let [old, new] = [memory.heap.end, end].map(|end| end.next_multiple_of(PAGE_SIZE));
-    if new <= old {
-        return memory.unmap(new..old);
-    }
-    require(memory.is_vacant(&(old..new)), ENOMEM)?;
-    memory.afford(new - old)?;
-    memory.map(Region { range: old..new, access: Access::DATA, shared: false })
-}
-
-/// `mmap`. A file's mapping is a copy, read at once, so it cannot be shared for writing.
+/// `mmap`.
 pub fn map(
-    kernel: &mut Kernel,
+    task: &Task,
     address: u64,
     length: u64,
     access: u32,
@@ -42,53 +54,92 @@ pub fn map(
     fd: i32,
     offset: u64,
 ) -> Result<u64> {
-    let access = Access::from_bits_truncate(access);
-    let sharing = flags & MAP_TYPE;
-    require(length > 0 && offset.is_multiple_of(PAGE_SIZE), EINVAL)?;
-    require(sharing == MAP_SHARED || sharing == MAP_PRIVATE, EINVAL)?;
-    let file = (flags & MAP_ANONYMOUS == 0).then(|| kernel.current.files.get(fd)).transpose()?;
-    if let Some(file) = &file {
-        require(file.is_readable(), EACCES)?;
-        let is_copy = sharing == MAP_PRIVATE || !access.contains(Access::WRITE);
-        require(matches!(file.object, Object::Stored) && is_copy, ENODEV)?;
+    const PLACEMENT: u32 = MAP_FIXED | MAP_FIXED_NOREPLACE | MAP_32BIT;
+    allow_flags(flags, MAP_SHARED_VALIDATE | MAP_ANONYMOUS | MAP_NORESERVE | PLACEMENT | HINTS)?;
+    require(length > 0 && flags & MAP_TYPE != 0 && offset.is_multiple_of(PAGE_SIZE), EINVAL)?;
+    let (access, size) = (Access::from_bits(access).ok_or(EINVAL)?, pages(0, length)?.end);
+    require(offset.saturating_add(size) <= i64::MAX as u64, EOVERFLOW)?;
+    let shared = flags & MAP_SHARED != 0;
+    let mapping = mapping_of(task, (flags & MAP_ANONYMOUS == 0).then_some(fd), shared, access)?;
+    let is_file = mapping.as_ref().is_some_and(|mapping| mapping.file.is_some());
+    if access.contains(Access::WRITE) && !(shared && is_file) && flags & MAP_NORESERVE == 0 {
+        check_available(size)?;
     }
-    let shared = sharing == MAP_SHARED && file.is_none();
+    let memory = task.memory();
+    let range = place(&memory, address, size, flags)?;
+    memory
+        .map(Region { range: range.clone(), access, shared, mapping, offset })
+        .map(|()| range.start)
+}
 
-    let memory = &mut kernel.current.memory;
-    let range = place(memory, address, length, flags)?;
-    let size = range.end - range.start;
-    if access.contains(Access::WRITE) || shared || file.is_some() {
-        memory.afford(size)?;
+fn mapping_of(
+    task: &Task,
+    fd: Option<i32>,
+    shared: bool,
+    access: Access,
+) -> Result<Option<Rc<Mapping>>> {
+    let (file, caller) = (fd.map(|fd| task.file(fd)).transpose()?, task.caller());
+    let Some(file) = file.filter(|file| !matches!(file.object, Object::Device(Device::Zero)))
+    else {
+        return shared.then(|| Mapping::new(None, Access::all(), &caller.credentials)).transpose();
+    };
+    let mut allowed = Access::READ;
+    allowed.set(Access::WRITE, !shared || (file.is_writable() && !file.has(O_APPEND)));
+    require(file.is_readable() && (allowed | Access::EXECUTE).contains(access), EACCES)?;
+    require(matches!(file.object, Object::Stored), ENODEV)?;
+    allowed.set(Access::EXECUTE, !file.node()?.mount.has(MS_NOEXEC));
+    require(allowed.contains(access), EPERM)?;
+    Mapping::new(Some(file.node()?), allowed, &caller.credentials).map(Some)
+}
+
+fn place(memory: &AddressSpace, address: u64, size: u64, flags: u32) -> Result<Range<u64>> {
+    let asked = pages(address, size);
+    if flags & MAP_FIXED_NOREPLACE != 0 {
+        return asked.and_then(|range| require(memory.is_vacant(&range), EEXIST).map(|()| range));
     }
-    memory.map(Region { range: range.clone(), access: Access::DATA, shared })?;
-    // Shared pages must exist before a fork, or each side would make its own.
-    let mut filled = Ok(());
-    if shared || file.is_some() {
-        filled = memory.bytes_mut(Pointer::new(range.start), size as usize).and_then(|bytes| {
-            file.map_or(Ok(()), |file| file.node()?.read_fully(offset, bytes).map(drop))
-        });
-    }
-    match filled.and_then(|()| memory.protect(range.clone(), access)) {
-        Ok(()) => Ok(range.start),
-        Err(error) => memory.unmap(range).and(Err(error)),
+    let end = if flags & MAP_32BIT != 0 { 1 << 31 } else { MAPPINGS_END };
+    let suits = |range: &Range<u64>| {
+        PROGRAM_SPACE.start <= range.start && range.end <= end && memory.is_vacant(range)
+    };
+    if flags & MAP_FIXED != 0 || asked.as_ref().is_ok_and(suits) {
+        asked
+    } else {
+        memory.find_room(size, end)
     }
 }
 
-fn place(memory: &AddressSpace, address: u64, length: u64, flags: u32) -> Result<Range<u64>> {
-    if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
-        return memory.find_room(pages(0, length)?.end);
-    }
-    let range = pages(address, length)?;
-    require(flags & MAP_FIXED_NOREPLACE == 0 || memory.is_vacant(&range), EEXIST)?;
-    Ok(range)
+pub fn protect(task: &Task, address: u64, length: u64, access: u32) -> Result {
+    task.memory().protect(pages(address, length)?, Access::from_bits(access).ok_or(EINVAL)?)
 }
 
-pub fn protect(kernel: &mut Kernel, address: u64, length: u64, access: u32) -> Result {
-    let access = Access::from_bits(access).ok_or(EINVAL)?;
-    kernel.current.memory.protect(pages(address, length)?, access)
-}
-
-pub fn unmap(kernel: &mut Kernel, address: u64, length: u64) -> Result {
+pub fn unmap(task: &Task, address: u64, length: u64) -> Result {
     require(length > 0, EINVAL)?;
-    kernel.current.memory.unmap(pages(address, length).or(Err(EINVAL))?)
+    task.memory().replace(pages(address, length).or(Err(EINVAL))?, None)
+}
+
+fn mapped_pages(task: &Task, address: u64, length: u64) -> Result<Range<u64>> {
+    let range = pages(address, length)?;
+    require(task.memory().mapped_bytes(&range) == range.end - range.start, ENOMEM).map(|()| range)
+}
+
+/// `msync`. A mapping always agrees with `read`, so only `MS_SYNC` has work to do.
+pub fn sync(task: &Task, address: u64, length: u64, flags: u32) -> Result {
+    allow_flags(flags, MS_INVALIDATE | if flags & MS_SYNC != 0 { MS_SYNC } else { MS_ASYNC })?;
+    let Range { mut start, end } = mapped_pages(task, address, length)?;
+    while start < end && flags & MS_SYNC != 0 {
+        let region = task.memory().region_at(start).or(Err(ENOMEM))?;
+        region.file().filter(|_| region.shared).map_or(Ok(()), |file| file.mount.disk()?.sync())?;
+        start = region.range.end;
+    }
+    Ok(())
+}
+
+/// `madvise`.
+pub fn advise(task: &Task, address: u64, length: u64, advice: u32) -> Result {
+    match (advice, mapped_pages(task, address, length)?) {
+        (MADV_DONTNEED, range) => task.memory().discard(range),
+        (MADV_NORMAL..=MADV_WILLNEED, _) => {}
+        _ => return Err(EINVAL),
+    }
+    Ok(())
 }

@@ -8,74 +8,87 @@ mod descriptors;
 mod io;
 mod memory;
 mod names;
+mod poll;
 mod process;
+mod run;
 mod signal;
 mod system;
 mod table;
 mod terminal;
+mod threads;
 mod time;
 
-use crate::error::{self, Error, Result};
-use crate::fs::{MAX_PATH, Path};
-use crate::memory::{AddressSpace, Pointer};
-use crate::process::{Event, Kernel, Process};
-use crate::trace;
+pub use run::run;
+
+use crate::error::{self, EINTR, ERESTART, Result};
+use crate::fs::{File, MAX_PATH, Path};
+use crate::process::{Task, user::Pointer};
+use crate::thread::trace;
 use alloc::{format, string::String, vec::Vec};
 use fsmod::Escaped;
-use linux_raw_sys::general::AT_FDCWD;
+use linux_raw_sys::general::{AT_FDCWD, SA_RESTART};
 
-/// Tries the current process's system call. If it must wait, says for what.
+const SYSCALL_INSTRUCTION_BYTES: u64 = 2;
+
+/// Carries out the system call that a thread has made, and leaves the result in its rax.
 #[inline(always)]
-pub fn dispatch(kernel: &mut Kernel) -> Option<Event> {
-    let registers = &kernel.current.context.registers;
-    let (number, arguments) = (registers.general.rax, registers.arguments());
-    let result = match kernel.current.trace {
-        None => table::call(kernel, number, arguments),
-        Some(_) => call_traced(kernel, number, arguments),
+fn dispatch(task: &Task) {
+    let (number, arguments) = task.context.borrow().registers.system_call();
+    let traced = task.process.trace.borrow().clone();
+    let result = match traced {
+        None => table::call(task, number, arguments),
+        Some(destination) => call_traced(task, &destination, number, arguments),
     };
-    let process = &mut kernel.current;
-    match result {
-        Ok(value) => process.finish_call(value),
-        Err(Error::Blocked(event)) => {
-            process.call.tried = true;
-            return Some(event);
+    let value = match result {
+        Ok(value) => value,
+        Err(ERESTART) if should_restart(task) => {
+            // The program will make the call again, after any handler.
+            task.context.borrow_mut().registers.rip -= SYSCALL_INSTRUCTION_BYTES;
+            number
         }
-        Err(error @ Error::Failed(errno, _)) => {
-            process.finish_call(u64::from(errno).wrapping_neg());
-            process.last_error = Some(error);
+        Err(ERESTART) => u64::from(EINTR.0).wrapping_neg(),
+        Err(error) => {
+            u64::from(task.process.last_error.borrow_mut().insert(error).0).wrapping_neg()
         }
-    }
-    None
+    };
+    task.context.borrow_mut().registers.general.rax = value;
+}
+
+fn should_restart(task: &Task) -> bool {
+    task.next_handled_signal().is_none_or(|number| task.process.action(number).has(SA_RESTART))
 }
 
 #[cold]
-fn call_traced(kernel: &mut Kernel, number: u64, arguments: [u64; 6]) -> Result<u64> {
-    let destination = kernel.current.trace.clone().expect("the process is traced");
-    if !kernel.current.call.tried {
-        trace::line(0, format_args!("{}", describe(&mut kernel.current, number, arguments)));
-        trace::flush(&destination);
+fn call_traced(task: &Task, destination: &File, number: u64, arguments: [u64; 6]) -> Result<u64> {
+    let show = |mut text: &[u8]| {
+        let write = |piece| destination.write(None, piece, &task.caller().credentials);
+        while !text.is_empty()
+            && destination.is_writable()
+            && let Ok(count @ 1..) = destination.wait_to_write(text.len()).and_then(|_| write(text))
+        {
+            text = &text[count..];
+        }
+    };
+    show(format!("{}\n", describe(task, number, arguments)).as_bytes());
+    let (result, mut lines) = trace::gather(|| table::call(task, number, arguments));
+    let mut piece = [0; 1024];
+    while let count @ 1.. = lines.pop(&mut piece) {
+        show(&piece[..count]);
     }
-    trace::switch(true, &kernel.mounts);
-    let result = table::call(kernel, number, arguments);
-    trace::switch(false, &kernel.mounts);
-    match &result {
-        Ok(value) => trace::line(0, format_args!("  = {}", number_text(*value))),
-        Err(Error::Failed(errno, _)) => trace::line(0, format_args!("  = {}", error::name(*errno))),
-        Err(Error::Blocked(_)) => {}
-    }
-    trace::flush(&destination);
-    // If the trace goes down a pipe, its reader must keep up.
-    kernel.turn_over = true;
+    let outcome = result
+        .as_ref()
+        .map_or_else(|error| error::name(error.0).into(), |&value| number_text(value));
+    show(format!("  = {outcome}\n").as_bytes());
     result
 }
 
 /// A call as a C programmer would write it. An argument's name tells how to show it.
-fn describe(process: &mut Process, number: u64, arguments: [u64; 6]) -> String {
+fn describe(task: &Task, number: u64, arguments: [u64; 6]) -> String {
     let Some((call, names)) = table::signature(number) else {
         return format!("system call {number}");
     };
     let shown = names.iter().zip(arguments).map(|(&name, value)| {
-        let path = name.ends_with("path").then(|| Path::decode(&mut process.memory, value));
+        let path = name.ends_with("path").then(|| Path::decode(task, value));
         match (name, path) {
             (_, Some(Ok(path))) => format!("\"{}\"", Escaped(&path.text)),
             ("mode", _) => format!("{value:#o}"),
@@ -97,7 +110,7 @@ fn number_text(value: u64) -> String {
 
 /// A type that a register can stand for.
 trait Argument: Sized {
-    fn decode(memory: &mut AddressSpace, register: u64) -> Result<Self>;
+    fn decode(task: &Task, register: u64) -> Result<Self>;
 }
 
 /// A type that a call can return.
@@ -108,7 +121,7 @@ trait Outcome {
 macro_rules! integers {
     ($($integer:ty),*) => {$(
         impl Argument for $integer {
-            fn decode(_: &mut AddressSpace, register: u64) -> Result<Self> {
+            fn decode(_: &Task, register: u64) -> Result<Self> {
                 Ok(register as Self)
             }
         }
@@ -130,21 +143,21 @@ impl Outcome for () {
 }
 
 impl<T> Argument for Pointer<T> {
-    fn decode(_: &mut AddressSpace, register: u64) -> Result<Self> {
+    fn decode(_: &Task, register: u64) -> Result<Self> {
         Ok(Self::new(register))
     }
 }
 
 impl Argument for Path {
-    fn decode(memory: &mut AddressSpace, register: u64) -> Result<Self> {
-        let text = memory.string(Pointer::new(register), MAX_PATH)?;
+    fn decode(task: &Task, register: u64) -> Result<Self> {
+        let text = task.memory().string(Pointer::new(register), MAX_PATH)?;
         Ok(Self { start: AT_FDCWD, text })
     }
 }
 
 /// A pointer that may be null.
 impl<T: Argument> Argument for Option<T> {
-    fn decode(memory: &mut AddressSpace, register: u64) -> Result<Self> {
-        (register != 0).then(|| T::decode(memory, register)).transpose()
+    fn decode(task: &Task, register: u64) -> Result<Self> {
+        (register != 0).then(|| T::decode(task, register)).transpose()
     }
 }

@@ -1,15 +1,17 @@
-//! Calls that start, end and identify processes.
+//! Calls that run programs, wait for children, and identify processes.
 
 use super::time::{Usage, usage_of};
 use crate::error::*;
+use crate::fs::credentials::{Credentials, Ids, UNCHANGED};
 use crate::fs::{MAX_DESCRIPTORS, Path};
-use crate::memory::{AddressSpace, Pointer, STACK, USER_END};
-use crate::process::credentials::{Credentials, Ids, UNCHANGED};
-use crate::process::{Event, Kernel, MAX_PROCESSES, Pid, Process, State};
-use alloc::{vec, vec::Vec};
-use core::mem;
+use crate::memory::{Pages, Plain};
+use crate::process::signal::{MAX_QUEUED, Signal, SignalInfo};
+use crate::process::{self, CONTINUED, MAX_PROCESSES, Pid, Process, State, Task};
+use crate::process::{space::STACK, user::Pointer};
+use crate::thread;
+use alloc::rc::Rc;
+use core::{mem, time::Duration};
 use linux_raw_sys::general::*;
-use x86_64::VirtAddr;
 
 /// For the arguments, and again for the environment, counting their pointers.
 const MAX_ARGUMENT_BYTES: usize = 256 << 10;
@@ -17,134 +19,136 @@ const MAX_GROUPS: usize = 32;
 /// Our one addition to Linux's calls: `prctl(PR_SET_TRACE, on)`. The number spells "TR".
 const PR_SET_TRACE: u32 = 0x5452;
 
-/// Just enough of `clone` for a C library's `fork` and `posix_spawn`. There are no threads.
-pub fn clone(
-    kernel: &mut Kernel,
-    flags: u32,
-    stack: u64,
-    _: u64,
-    child_tid: Pointer<Pid>,
-) -> Result<Pid> {
-    let lend = match flags & !(CLONE_CHILD_SETTID | CLONE_CHILD_CLEARTID) ^ SIGCHLD {
-        0 => false,
-        sharing if sharing == CLONE_VM | CLONE_VFORK => true,
-        _ => return Err(EINVAL),
-    };
-    let child = kernel.fork(lend)?;
-    if stack != 0 {
-        child.context.registers.rsp = stack;
-    }
-    if flags & CLONE_CHILD_SETTID != 0 {
-        // Linux too passes over a bad address here.
-        let _ = child.memory.put(child_tid, child.pid);
-    }
-    Ok(child.pid)
-}
-
 type Strings = Option<Pointer<u64>>;
 
-pub fn execute(
-    kernel: &mut Kernel,
-    path: Path,
-    arguments: Strings,
-    environment: Strings,
-) -> Result {
-    let memory = &mut kernel.current.memory;
-    let (arguments, environment) = (gather(memory, arguments)?, gather(memory, environment)?);
-    // Programs rely on having a name, if only an empty one.
-    let arguments = if arguments.is_empty() { vec![0] } else { arguments };
-    kernel.exec(&path.text, arguments, &environment)
+pub fn execute(task: &Task, path: Path, arguments: Strings, environment: Strings) -> Result {
+    let (mut arguments, environment) = (gather(task, arguments)?, gather(task, environment)?);
+    if arguments.len() == 0 {
+        // Programs rely on having a name, if only an empty one.
+        arguments.push(&[0])?;
+    }
+    task.exec(&path.text, [arguments, environment])
 }
 
 /// Fetches a list of strings that ends in a null pointer. Each keeps its zero.
-fn gather(memory: &mut AddressSpace, list: Strings) -> Result<Vec<u8>> {
-    let (mut all, mut count) = (Vec::new(), 0);
-    while let Some(address @ 1..) = list.map(|list| memory.get(list.at(count))).transpose()? {
+fn gather(task: &Task, list: Strings) -> Result<Pages> {
+    let (mut all, mut count) = (Pages::from_reserve(), 0);
+    while let Some(address @ 1..) = task.get_optional(list.map(|list| list.at(count)))? {
         count += 1;
         let room = MAX_ARGUMENT_BYTES.saturating_sub(all.len() + count * size_of::<u64>());
-        let string = memory.string(Pointer::new(address), room);
-        all.extend(string.map_err(|error| if error == ENAMETOOLONG { E2BIG } else { error })?);
-        all.push(0);
+        let string = task.memory().string(Pointer::new(address), room);
+        all.push(&string.map_err(|error| if error == ENAMETOOLONG { E2BIG } else { error })?)?;
+        all.push(&[0])?;
     }
     Ok(all)
 }
 
-pub fn exit(kernel: &mut Kernel, status: i32) -> Result {
-    kernel.exit((status & 0xff) << 8);
-    Ok(())
-}
-
 /// Whether `pid`, as `wait4` and `kill` read it, takes in this process.
-pub fn selects(pid: Pid, caller_group: Pid, process: &Process) -> bool {
+pub fn selects(caller: &Task, pid: Pid, process: &Process) -> bool {
     match pid {
         -1 => true,
-        0 => process.group == caller_group,
+        0 => process.group == caller.process.group,
         1.. => process.pid == pid,
-        _ => process.group == pid.wrapping_neg(),
+        _ => process.group.get() == pid.wrapping_neg(),
     }
 }
 
+/// Sleeps until a chosen child has something to report, and gives the child and its status.
+fn wait_for_child(
+    task: &Task,
+    chosen: impl Fn(&Process) -> bool,
+    flags: u32,
+    usage: Option<Pointer<Usage>>,
+) -> Result<Option<(Rc<Process>, i32)>> {
+    let parent = &task.process;
+    let children =
+        || process::all().filter(|child| child.parent.get() == parent.pid && chosen(child));
+    let news = |child: Rc<Process>| {
+        let status = child.report.get()?;
+        let alive = if status == CONTINUED { WCONTINUED } else { WSTOPPED };
+        let kind = if child.state.get() == State::Zombie { WEXITED } else { alive };
+        (flags & kind != 0).then_some((child, status))
+    };
+    let (child, status) = loop {
+        children().next().ok_or(ECHILD)?;
+        match children().find_map(news) {
+            Some(found) => break found,
+            None if flags & WNOHANG != 0 => return Ok(None),
+            None => thread::sleep_interruptibly(parent.channel(), "child", Duration::MAX)?,
+        }
+    };
+    let time = child.cpu_time() + child.children_time.get();
+    if flags & WNOWAIT == 0 && child.report.take().is_some() && child.state.get() == State::Zombie {
+        parent.children_time.update(|total| total + time);
+        child.reap();
+    }
+    task.put(usage, usage_of(time)).map(|()| Some((child, status)))
+}
+
+/// `wait4`.
 pub fn wait(
-    kernel: &mut Kernel,
+    task: &Task,
     pid: Pid,
-    status: Option<Pointer<i32>>,
+    place: Option<Pointer<i32>>,
     flags: u32,
     usage: Option<Pointer<Usage>>,
 ) -> Result<Pid> {
-    require(flags & !(WNOHANG | WUNTRACED | WCONTINUED | __WALL) == 0, EINVAL)?;
-    let Kernel { current: parent, others, .. } = kernel;
-    let wanted = |child: &Process| child.parent == parent.pid && selects(pid, parent.group, child);
-    require(others.iter().any(|child| wanted(child)), ECHILD)?;
-    let has_news = |child: &Process| {
-        child.report.is_some() && (child.state == State::Zombie || flags & WUNTRACED != 0)
-    };
-    let Some(place) = others.iter().position(|child| wanted(child) && has_news(child)) else {
-        return if flags & WNOHANG != 0 { Ok(0) } else { Err(Error::Blocked(Event::CHILD)) };
-    };
-    let child = &mut others[place];
-    let (pid, time) = (child.pid, child.cpu_time + child.children_time);
-    let report = child.report.take().unwrap_or(0);
-    if child.state == State::Zombie {
-        parent.children_time += time;
-        others.remove(place);
-    }
-    parent.memory.put(status, report)?;
-    parent.memory.put(usage, usage_of(time))?;
-    Ok(pid)
+    allow_flags(flags, WNOHANG | WSTOPPED | WCONTINUED | __WALL)?;
+    let found = wait_for_child(task, |child| selects(task, pid, child), flags | WEXITED, usage)?;
+    found.map_or(Ok(0), |(child, status)| task.put(place, status).map(|()| child.pid))
 }
 
-pub fn end_turn(kernel: &mut Kernel) -> Result {
-    kernel.turn_over = true;
-    Ok(())
+/// `waitid`.
+pub fn wait_for_info(
+    task: &Task,
+    kind: u32,
+    id: Pid,
+    place: Option<Pointer<SignalInfo>>,
+    flags: u32,
+    usage: Option<Pointer<Usage>>,
+) -> Result {
+    const EVENTS: u32 = WEXITED | WSTOPPED | WCONTINUED;
+    allow_flags(flags, EVENTS | WNOHANG | WNOWAIT | __WALL)?;
+    require(
+        flags & EVENTS != 0 && matches!((kind, id), (P_ALL, _) | (P_PID, 1..) | (P_PGID, 0..)),
+        EINVAL,
+    )?;
+    let chosen = |child: &Process| match kind {
+        P_PGID if id > 0 => child.group.get() == id,
+        _ => kind == P_ALL || selects(task, id, child),
+    };
+    let found = wait_for_child(task, chosen, flags, usage)?;
+    task.put(
+        place,
+        found.map_or(Signal::zeroed(), |(child, status)| Signal::child(&child, status)).info(),
+    )
 }
 
 /// The process with this id, where 0 is the caller.
-pub fn find(kernel: &mut Kernel, pid: Pid) -> Result<&mut Process> {
-    kernel.process_mut(if pid == 0 { kernel.current.pid } else { pid })
+pub fn find(task: &Task, pid: Pid) -> Result<Rc<Process>> {
+    process::find(if pid == 0 { task.process.pid } else { pid })
 }
 
-pub fn set_group(kernel: &mut Kernel, pid: Pid, group: Pid) -> Result {
+pub fn set_group(task: &Task, pid: Pid, group: Pid) -> Result {
     require(group >= 0, EINVAL)?;
-    let Process { pid: caller, session, .. } = *kernel.current;
-    let exists = kernel.processes().any(|other| (other.group, other.session) == (group, session));
-    let process = find(kernel, pid)?;
-    require(process.pid == caller || process.parent == caller, ESRCH)?;
+    let (caller, process) = (&task.process, find(task, pid)?);
+    require(process.pid == caller.pid || process.parent.get() == caller.pid, ESRCH)?;
     let group = if group == 0 { process.pid } else { group };
-    require(process.session == session && process.pid != session, EPERM)?;
-    require(exists || group == process.pid, EPERM)?;
-    process.group = group;
-    Ok(())
+    require(process.session == caller.session && process.pid != caller.session.get(), EPERM)?;
+    let exists = process::members(group).any(|member| member.session == caller.session);
+    require(exists || group == process.pid, EPERM).map(|()| process.group.set(group))
 }
 
-pub fn new_session(kernel: &mut Kernel) -> Result<Pid> {
-    let pid = kernel.current.pid;
-    require(kernel.processes().all(|other| other.group != pid), EPERM)?;
-    (kernel.current.group, kernel.current.session) = (pid, pid);
-    Ok(pid)
+pub fn new_session(task: &Task) -> Result<Pid> {
+    let Process { pid, group, session, .. } = &*task.process;
+    require(process::members(*pid).next().is_none(), EPERM)?;
+    group.set(*pid);
+    session.set(*pid);
+    Ok(*pid)
 }
 
-pub fn set_umask(kernel: &mut Kernel, mask: u32) -> u32 {
-    mem::replace(&mut kernel.current.umask, mask as u16 & 0o777).into()
+pub fn set_umask(task: &Task, mask: u32) -> u32 {
+    task.process.change_caller(|caller| mem::replace(&mut caller.umask, mask as u16 & 0o777).into())
 }
 
 /// Picks the user's or the group's ids: the calls for both are alike.
@@ -152,81 +156,65 @@ type Which = fn(&mut Credentials) -> &mut Ids;
 pub const USER: Which = |credentials| &mut credentials.user;
 pub const GROUP: Which = |credentials| &mut credentials.group;
 
-pub fn set_ids(kernel: &mut Kernel, which: Which, ids: [u32; 3]) -> Result {
-    let root = kernel.current.credentials.is_root();
-    which(&mut kernel.current.credentials).set(ids, root)
+pub fn set_ids(task: &Task, which: Which, ids: [u32; 3]) -> Result {
+    let root = task.caller().credentials.is_root();
+    task.process.change_caller(|caller| which(&mut caller.credentials).set(ids, root))
 }
 
 /// For root this is for good. Others change only the effective id.
-pub fn set_id(kernel: &mut Kernel, which: Which, id: u32) -> Result {
+pub fn set_id(task: &Task, which: Which, id: u32) -> Result {
     require(id != UNCHANGED, EINVAL)?;
-    let others = if kernel.current.credentials.is_root() { id } else { UNCHANGED };
-    set_ids(kernel, which, [others, id, others])
+    let others = if task.caller().credentials.is_root() { id } else { UNCHANGED };
+    set_ids(task, which, [others, id, others])
 }
 
-pub fn set_two_ids(kernel: &mut Kernel, which: Which, real: u32, effective: u32) -> Result {
-    set_ids(kernel, which, [real, effective, UNCHANGED])?;
-    let ids = which(&mut kernel.current.credentials);
-    if real != UNCHANGED || (effective != UNCHANGED && effective != ids.real) {
-        ids.saved = ids.effective;
-    }
+pub fn set_two_ids(task: &Task, which: Which, real: u32, effective: u32) -> Result {
+    set_ids(task, which, [real, effective, UNCHANGED])?;
+    task.process.change_caller(|caller| {
+        let ids = which(&mut caller.credentials);
+        if real != UNCHANGED || (effective != UNCHANGED && effective != ids.real) {
+            ids.saved = ids.effective;
+        }
+    });
     Ok(())
 }
 
-pub fn groups(kernel: &mut Kernel, room: u32, list: Pointer<u32>) -> Result<usize> {
-    let Process { credentials, memory, .. } = &mut *kernel.current;
-    if room > 0 {
-        require(room as usize >= credentials.more_groups.len(), EINVAL)?;
-        for (index, &gid) in credentials.more_groups.iter().enumerate() {
-            memory.put(list.at(index), gid)?;
-        }
-    }
-    Ok(credentials.more_groups.len())
+pub fn groups(task: &Task, room: u32, list: Pointer<u32>) -> Result<usize> {
+    let groups = &task.caller().credentials.more_groups;
+    require(room == 0 || room as usize >= groups.len(), EINVAL)?;
+    (0..room as usize).zip(groups).try_for_each(|(index, &gid)| task.put(list.at(index), gid))?;
+    Ok(groups.len())
 }
 
-pub fn set_groups(kernel: &mut Kernel, count: usize, list: Pointer<u32>) -> Result {
-    let Process { credentials, memory, .. } = &mut *kernel.current;
-    credentials.require_root()?;
+pub fn set_groups(task: &Task, count: usize, list: Pointer<u32>) -> Result {
+    task.caller().credentials.require_root()?;
     require(count <= MAX_GROUPS, EINVAL)?;
-    credentials.more_groups =
-        (0..count).map(|at| memory.get(list.at(at))).collect::<Result<_>>()?;
+    let groups = (0..count).map(|at| task.get(list.at(at))).collect::<Result<_>>()?;
+    task.process.change_caller(|caller| caller.credentials.more_groups = groups);
     Ok(())
 }
 
 type Limit = Option<Pointer<[u64; 2]>>;
 
 /// The limits can be read, but not changed.
-pub fn limit(kernel: &mut Kernel, pid: Pid, resource: u32, new: Limit, old: Limit) -> Result {
-    find(kernel, pid)?;
+pub fn limit(task: &Task, pid: Pid, resource: u32, new: Limit, old: Limit) -> Result {
+    find(task, pid)?;
     let limit = match resource {
         RLIMIT_STACK => STACK.end - STACK.start,
         RLIMIT_NOFILE => MAX_DESCRIPTORS as u64,
         RLIMIT_NPROC => MAX_PROCESSES as u64,
+        RLIMIT_SIGPENDING => MAX_QUEUED as u64,
         RLIMIT_CORE => 0,
         ..RLIM_NLIMITS => u64::MAX,
         _ => return Err(EINVAL),
     };
-    if let Some(new) = new {
-        require(kernel.current.memory.get(new)?[0] == limit, EPERM)?;
-    }
-    kernel.current.memory.put(old, [limit; 2])
+    require(task.get_optional(new)?.is_none_or(|[new, _]| new == limit), EPERM)?;
+    task.put(old, [limit; 2])
 }
 
 /// `prctl`. A trace goes to what is standard error at this moment.
-pub fn control(kernel: &mut Kernel, option: u32, on: u64) -> Result {
+pub fn control(task: &Task, option: u32, on: u64) -> Result {
     require(option == PR_SET_TRACE, EINVAL)?;
-    kernel.current.trace = (on != 0).then(|| kernel.current.files.get(2)).transpose()?;
+    task.process.trace.replace((on != 0).then(|| task.file(2)).transpose()?);
     Ok(())
-}
-
-pub fn set_thread_pointer(kernel: &mut Kernel, option: u32, address: u64) -> Result {
-    require(option == ARCH_SET_FS, EINVAL)?;
-    require(address < USER_END, EPERM)?;
-    kernel.current.context.set_thread_pointer(VirtAddr::new(address));
-    Ok(())
-}
-
-/// A C library wakes waiters even in a program with one thread. There are none.
-pub fn futex(_: &mut Kernel, _: u64, operation: u32) -> Result {
-    require(operation & !FUTEX_PRIVATE_FLAG == FUTEX_WAKE, ENOSYS)
 }

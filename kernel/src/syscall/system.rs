@@ -1,44 +1,56 @@
 //! Calls about the whole machine: mounts, memory, the log, and switching off.
 
 use super::attributes::find;
-use crate::dev::{self, Device};
-use crate::drivers::clock::uptime;
+use crate::dev::Device;
 use crate::error::*;
-use crate::fs::{MountOptions, Path};
-use crate::memory::{self, Plain, Pointer};
-use crate::process::{Ending, Kernel, text};
-use crate::{log, plain};
+use crate::fs::{Backend, DiskVolume, MountOptions, Path, mapping, mount};
+use crate::memory::{self, Access, Plain};
+use crate::process::{self, Ending, Task, user::Pointer};
+use crate::{cpu::time::uptime, log, plain};
 use alloc::{format, string::String};
 use fsmod::{Follow, Kind};
 use linux_raw_sys::general::*;
 
+/// Access times are never updated, so the flags about them are accepted.
+const MOUNT_FLAGS: u32 = MS_RDONLY
+    | MS_NOSUID
+    | MS_NODEV
+    | MS_NOEXEC
+    | MS_REMOUNT
+    | MS_SILENT
+    | MS_NOATIME
+    | MS_NODIRATIME
+    | MS_RELATIME;
+
 /// The type and the options are no paths, but they are fetched the same way.
 pub fn mount(
-    kernel: &mut Kernel,
+    task: &Task,
     source: Option<Path>,
     path: Path,
     format: Option<Path>,
     flags: u32,
     words: Option<Path>,
 ) -> Result {
-    kernel.current.credentials.require_root()?;
-    require(flags & (MS_BIND | MS_MOVE) == 0, EINVAL)?;
-    let (directory, status) = kernel.namei(path, Follow::Yes)?;
+    task.caller().credentials.require_root()?;
+    let flags = if flags & MS_MGC_MSK == MS_MGC_VAL { flags & !MS_MGC_MSK } else { flags };
+    allow_flags(flags, MOUNT_FLAGS)?;
+    let (directory, status) = task.caller().namei(path, Follow::Yes)?;
     require(status.kind == Kind::Directory, ENOTDIR)?;
-    let is_root = directory.ino == directory.mount.root;
+    let (is_root, directory) = (directory.ino == directory.mount.root, directory.hold()?);
     if flags & MS_REMOUNT != 0 {
         require(is_root, EINVAL.because("nothing is mounted there"))?;
         return directory.mount.remount(flags);
     }
     require(!is_root, EBUSY.because("a volume is mounted there already"))?;
-    let (_, status) = kernel.namei(source.ok_or(EINVAL)?, Follow::Yes)?;
-    let Ok(Device::Disk(part)) = Device::open(&status, O_RDONLY) else {
+    let (_, status) = task.caller().namei(source.ok_or(EINVAL)?, Follow::Yes)?;
+    require(status.kind == Kind::BlockDevice, ENOTBLK)?;
+    let Ok(Device::Disk(part)) = Device::open(status.kind, status.device, O_RDONLY) else {
         return Err(ENOTBLK);
     };
-    let path = kernel.path_of(&directory)?;
-    let volume = kernel.mounts.open_volume(&part, parse_options(format, flags, words)?)?;
-    kernel.mounts.add(volume, format!("/dev/{}", part.name), Some((&directory, path)), flags)?;
-    Ok(())
+    let path = task.caller().path_of(&directory)?;
+    let volume = DiskVolume::open(&part, &path, parse_options(format, flags, words)?)?;
+    mount::add(Backend::Disk(volume), format!("/dev/{}", part.name), Some(directory), path, flags)
+        .map(drop)
 }
 
 fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Result<MountOptions> {
@@ -56,30 +68,23 @@ fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Resul
 }
 
 /// The path is where the volume is mounted, or its device.
-pub fn unmount(kernel: &mut Kernel, path: Path) -> Result {
-    kernel.current.credentials.require_root()?;
-    let by_device = kernel.mounts.iter().find(|mount| mount.source.as_bytes() == path.text);
+pub fn unmount(task: &Task, path: Path, flags: u32) -> Result {
+    task.caller().credentials.require_root()?;
+    allow_flags(flags, 0)?;
+    let by_device = mount::all().into_iter().find(|mount| mount.source.as_bytes() == path.text);
     let root = match by_device.filter(|_| path.text.starts_with(b"/")) {
         Some(mount) => mount.root(),
-        None => kernel.namei(path, Follow::Yes)?.0,
+        None => task.caller().namei(path, Follow::Yes)?.0,
     };
-    kernel.mounts.remove(root)
-}
-
-pub fn sync(kernel: &mut Kernel) -> Result {
-    kernel.mounts.sync()
+    mount::remove(root)
 }
 
 /// `statfs`.
-pub fn volume_status(
-    kernel: &mut Kernel,
-    path: Path,
-    place: Pointer<statfs>,
-    flags: u32,
-) -> Result {
-    let mount = find(kernel, path, flags)?.0.mount;
+pub fn volume_status(task: &Task, path: Path, place: Pointer<statfs>, flags: u32) -> Result {
+    let mount = find(&task.caller(), path, flags)?.0.mount;
     let mut record = statfs::zeroed();
-    record.f_flags = mount.is_read_only().into();
+    let limits = [MS_NOSUID, MS_NODEV, MS_NOEXEC].into_iter().filter(|&flag| mount.has(flag));
+    record.f_flags = i64::from(limits.sum::<u32>() | u32::from(mount.is_read_only()));
     (record.f_bsize, record.f_namelen) = (memory::PAGE_SIZE as i64, NAME_MAX.into());
     if let Ok(mut volume) = mount.volume() {
         let (info, usage) = (volume.info(), volume.usage()?);
@@ -91,14 +96,22 @@ pub fn volume_status(
         record.f_namelen = info.limits.name_length as i64;
     }
     record.f_frsize = record.f_bsize;
-    kernel.current.memory.put(place, record)
+    task.put(place, record)
 }
 
 /// `uname`: six names of 65 bytes each.
-pub fn names(kernel: &mut Kernel, place: Pointer<[[u8; 65]; 6]>) -> Result {
-    let names = ["Blockzero", "blockzero", env!("CARGO_PKG_VERSION"), "1", "x86_64", "(none)"];
+pub fn names(task: &Task, place: Pointer<[[u8; 65]; 6]>) -> Result {
+    // C libraries take the release for Linux's, and refuse to start on an old one.
+    let names = [
+        "Blockzero",
+        "blockzero",
+        "4.4.0-blockzero",
+        env!("CARGO_PKG_VERSION"),
+        "x86_64",
+        "(none)",
+    ];
     let padded = |name: &str| core::array::from_fn(|at| *name.as_bytes().get(at).unwrap_or(&0));
-    kernel.current.memory.put(place, names.map(padded))
+    task.put(place, names.map(padded))
 }
 
 /// `struct sysinfo`, with its gaps made part of the fields before them.
@@ -117,39 +130,40 @@ pub struct Info {
 
 plain!(Info);
 
-pub fn info(kernel: &mut Kernel, place: Pointer<Info>) -> Result {
+pub fn info(task: &Task, place: Pointer<Info>) -> Result {
     let info = Info {
         uptime: uptime().as_secs(),
         total: memory::total_bytes(),
-        free: memory::free_bytes() + text::idle_bytes(),
-        processes: kernel.processes().count() as u64,
+        free: memory::free_bytes() + mapping::cached_bytes(),
+        processes: process::all().count() as u64,
         unit: 1,
         ..Info::zeroed()
     };
-    kernel.current.memory.put(place, info)
+    task.put(place, info)
 }
 
 /// `syslog`, as `dmesg` uses it.
-pub fn read_log(kernel: &mut Kernel, action: u32, buffer: Pointer, size: u32) -> Result<usize> {
+pub fn read_log(task: &Task, action: u32, buffer: Pointer, size: u32) -> Result<usize> {
     const READ_ALL: u32 = 3;
     const SIZE: u32 = 10;
     match action {
-        READ_ALL => kernel.current.memory.put_bytes(buffer, &log::tail(size as usize)),
+        READ_ALL => task.memory().copy_out(buffer, &log::tail(size as usize)),
         SIZE => Ok(log::CAPACITY),
         _ => Err(EINVAL),
     }
 }
 
-pub fn random(kernel: &mut Kernel, buffer: Pointer, count: usize) -> Result<usize> {
-    dev::fill_random(kernel.current.memory.bytes_mut(buffer, count)?);
-    Ok(count)
+pub fn random(task: &Task, buffer: Pointer, count: usize, flags: u32) -> Result<usize> {
+    allow_flags(flags, GRND_NONBLOCK | GRND_RANDOM | GRND_INSECURE)?;
+    let random = |bytes: &mut [u8]| Device::Random.read(0, bytes);
+    task.memory().pin(buffer, count.min(crate::fs::File::STEP), Access::WRITE, random)
 }
 
 /// Unlike Linux's, it ends every process and closes every volume first.
-pub fn reboot(kernel: &mut Kernel, magic: [u32; 2], command: u32) -> Result {
-    kernel.current.credentials.require_root()?;
+pub fn reboot(task: &Task, magic: [u32; 2], command: u32) -> Result {
+    task.caller().credentials.require_root()?;
     require(magic == [LINUX_REBOOT_MAGIC1, LINUX_REBOOT_MAGIC2], EINVAL)?;
-    kernel.ending = Some(match command {
+    process::end_system(match command {
         LINUX_REBOOT_CMD_HALT | LINUX_REBOOT_CMD_POWER_OFF => Ending::PowerOff,
         LINUX_REBOOT_CMD_RESTART => Ending::Restart,
         _ => return Err(EINVAL),

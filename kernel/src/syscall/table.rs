@@ -3,27 +3,29 @@
 //! register is read: a `Path` is fetched from the program's memory, and an
 //! `Option` may be null. Many old calls are special cases of a newer one.
 
-use super::{Argument, Outcome};
-use super::{attributes, descriptors, io, memory, names, process, signal, system, terminal, time};
+use super::{Argument, Outcome, attributes, descriptors, io, memory, names, poll};
+use super::{process, signal, system, terminal, threads, time};
 use crate::error::{ENOSYS, Result};
-use crate::fs::Path;
-use crate::process::Kernel;
+use crate::fs::{Path, mount};
+use crate::{process::Task, thread};
+use core::time::Duration;
 use linux_raw_sys::general::*;
 
 macro_rules! system_calls {
-    ($kernel:ident; $($number:literal $name:ident($($argument:ident),*) => $work:expr;)*) => {
+    ($task:ident; $($number:literal $name:ident($($argument:ident),*) => $work:expr;)*) => {
         #[inline(always)]
-        pub fn call($kernel: &mut Kernel, number: u64, registers: [u64; 6]) -> Result<u64> {
+        pub fn call($task: &Task, number: u64, registers: [u64; 6]) -> Result<u64> {
             // A function each, so that a quick call does not set up a slow one's stack frame.
             $(#[inline(never)]
-            fn $name($kernel: &mut Kernel, registers: &[u64; 6]) -> Result<u64> {
+            #[allow(unused_variables, reason = "a few calls do not need the task")]
+            fn $name($task: &Task, registers: &[u64; 6]) -> Result<u64> {
                 let [$($argument,)* ..] = *registers;
-                $(let $argument = Argument::decode(&mut $kernel.current.memory, $argument)?;)*
+                $(let $argument = Argument::decode($task, $argument)?;)*
                 let result: Result<_> = $work;
                 result.map(Outcome::encode)
             })*
             match number {
-                $($number => $name($kernel, &registers),)*
+                $($number => $name($task, &registers),)*
                 _ => Err(ENOSYS),
             }
         }
@@ -50,133 +52,157 @@ fn file(fd: i32) -> Path {
     at(fd, Path::new(b""))
 }
 
+/// A negative limit is none.
+fn limit(milliseconds: i32) -> Option<Duration> {
+    u64::try_from(milliseconds).ok().map(Duration::from_millis)
+}
+
 system_calls! {
-    k;
-    0 read(fd, buffer, count) => io::read(k, fd, &[(buffer, count)], None);
-    1 write(fd, buffer, count) => io::write(k, fd, &[(buffer, count)], None);
-    2 open(path, flags, mode) => descriptors::open(k, path, flags, mode);
-    3 close(fd) => k.current.files.close(fd);
-    4 stat(path, status) => attributes::stat(k, path, status, 0);
-    5 fstat(fd, status) => attributes::stat(k, file(fd), status, ITSELF);
-    6 lstat(path, status) => attributes::stat(k, path, status, NO_FOLLOW);
-    7 poll(fds, count, milliseconds) => descriptors::poll(k, fds, count, milliseconds);
-    8 lseek(fd, offset, whence) => io::seek(k, fd, offset, whence);
-    9 mmap(address, length, access, flags, fd, offset) => memory::map(k, address, length, access, flags, fd, offset);
-    10 mprotect(address, length, access) => memory::protect(k, address, length, access);
-    11 munmap(address, length) => memory::unmap(k, address, length);
-    12 brk(end) => Ok(memory::set_break(k, end));
-    13 rt_sigaction(number, new, old, size) => signal::action(k, number, new, old, size);
-    14 rt_sigprocmask(how, new, old, size) => signal::mask(k, how, new, old, size);
-    15 rt_sigreturn() => signal::leave_handler(k);
-    16 ioctl(fd, request, argument) => terminal::control(k, fd, request, argument);
-    17 pread64(fd, buffer, count, offset) => io::read(k, fd, &[(buffer, count)], Some(offset));
-    18 pwrite64(fd, buffer, count, offset) => io::write(k, fd, &[(buffer, count)], Some(offset));
-    19 readv(fd, list, count) => io::spans(k, list, count).and_then(|all| io::read(k, fd, &all, None));
-    20 writev(fd, list, count) => io::spans(k, list, count).and_then(|all| io::write(k, fd, &all, None));
-    21 access(path, mode) => attributes::access(k, path, mode, 0);
-    22 pipe(fds) => descriptors::pipe(k, fds, 0);
-    24 sched_yield() => process::end_turn(k);
-    32 dup(fd) => descriptors::duplicate(k, fd, 0, false);
-    33 dup2(fd, new) => descriptors::duplicate_to(k, fd, new, None);
-    34 pause() => signal::pause(k);
-    35 nanosleep(length, left) => time::sleep(k, CLOCK_MONOTONIC, 0, length, left);
-    37 alarm(seconds) => Ok(time::alarm(k, seconds));
-    38 setitimer(which, new, old) => time::set_timer(k, which, new, old);
-    39 getpid() => Ok(k.current.pid);
-    56 clone(flags, stack, parent_tid, child_tid) => process::clone(k, flags, stack, parent_tid, child_tid);
-    57 fork() => k.fork(false).map(|child| child.pid);
-    58 vfork() => k.fork(true).map(|child| child.pid);
-    59 execve(path, arguments, environment) => process::execute(k, path, arguments, environment);
-    60 exit(status) => process::exit(k, status);
-    61 wait4(pid, status, flags, usage) => process::wait(k, pid, status, flags, usage);
-    62 kill(pid, number) => signal::kill(k, pid, number);
-    63 uname(names) => system::names(k, names);
-    72 fcntl(fd, command, argument) => descriptors::control(k, fd, command, argument);
-    74 fsync(fd) => k.current.files.get(fd)?.sync();
-    75 fdatasync(fd) => k.current.files.get(fd)?.sync();
-    76 truncate(path, size) => attributes::truncate(k, path, size);
-    77 ftruncate(fd, size) => attributes::truncate_open(k, fd, size);
-    79 getcwd(buffer, size) => names::working_directory(k, buffer, size);
-    80 chdir(path) => names::change_directory(k, path, 0);
-    81 fchdir(fd) => names::change_directory(k, file(fd), ITSELF);
-    82 rename(path, new_path) => names::rename(k, path, new_path, 0);
-    83 mkdir(path, mode) => names::make_directory(k, path, mode);
-    84 rmdir(path) => names::unlink(k, path, AT_REMOVEDIR);
-    85 creat(path, mode) => descriptors::open(k, path, CREAT, mode);
-    86 link(path, new_path) => names::link(k, path, new_path, 0);
-    87 unlink(path) => names::unlink(k, path, 0);
-    88 symlink(target_path, path) => names::symlink(k, target_path, path);
-    89 readlink(path, buffer, size) => names::read_link(k, path, buffer, size);
-    90 chmod(path, mode) => attributes::change_mode(k, path, mode, 0);
-    91 fchmod(fd, mode) => attributes::change_mode(k, file(fd), mode, ITSELF);
-    92 chown(path, uid, gid) => attributes::change_owner(k, path, uid, gid, 0);
-    93 fchown(fd, uid, gid) => attributes::change_owner(k, file(fd), uid, gid, ITSELF);
-    94 lchown(path, uid, gid) => attributes::change_owner(k, path, uid, gid, NO_FOLLOW);
-    95 umask(mode) => Ok(process::set_umask(k, mode));
-    96 gettimeofday(now) => time::time_of_day(k, now);
-    97 getrlimit(resource, limit) => process::limit(k, 0, resource, None, limit);
-    98 getrusage(who, usage) => time::usage(k, who, usage);
-    99 sysinfo(info) => system::info(k, info);
-    100 times(ticks) => time::times(k, ticks);
-    102 getuid() => Ok(k.current.credentials.user.real);
-    103 syslog(action, buffer, size) => system::read_log(k, action, buffer, size);
-    104 getgid() => Ok(k.current.credentials.group.real);
-    105 setuid(uid) => process::set_id(k, process::USER, uid);
-    106 setgid(gid) => process::set_id(k, process::GROUP, gid);
-    107 geteuid() => Ok(k.current.credentials.user.effective);
-    108 getegid() => Ok(k.current.credentials.group.effective);
-    109 setpgid(pid, group) => process::set_group(k, pid, group);
-    110 getppid() => Ok(k.current.parent);
-    111 getpgrp() => Ok(k.current.group);
-    112 setsid() => process::new_session(k);
-    113 setreuid(real, effective) => process::set_two_ids(k, process::USER, real, effective);
-    114 setregid(real, effective) => process::set_two_ids(k, process::GROUP, real, effective);
-    115 getgroups(count, list) => process::groups(k, count, list);
-    116 setgroups(count, list) => process::set_groups(k, count, list);
-    117 setresuid(real, effective, saved) => process::set_ids(k, process::USER, [real, effective, saved]);
-    119 setresgid(real, effective, saved) => process::set_ids(k, process::GROUP, [real, effective, saved]);
-    121 getpgid(pid) => process::find(k, pid).map(|process| process.group);
-    124 getsid(pid) => process::find(k, pid).map(|process| process.session);
-    127 rt_sigpending(set) => k.current.memory.put::<u64>(Some(set), k.current.signals.pending());
-    130 rt_sigsuspend(set, size) => signal::suspend(k, set, size);
-    131 sigaltstack(new, old) => signal::spare_stack(k, new, old);
-    133 mknod(path, mode, device) => names::make_node(k, path, mode, device);
-    137 statfs(path, status) => system::volume_status(k, path, status, 0);
-    138 fstatfs(fd, status) => system::volume_status(k, file(fd), status, ITSELF);
-    157 prctl(option, on) => process::control(k, option, on);
-    158 arch_prctl(option, address) => process::set_thread_pointer(k, option, address);
-    162 sync() => system::sync(k);
-    165 mount(source_path, path, format, flags, options) => system::mount(k, source_path, path, format, flags, options);
-    166 umount2(path) => system::unmount(k, path);
-    169 reboot(magic, second_magic, command) => system::reboot(k, [magic, second_magic], command);
-    186 gettid() => Ok(k.current.pid);
-    200 tkill(pid, number) => signal::kill_thread(k, pid, pid, number);
-    201 time(now) => time::seconds(k, now);
-    202 futex(address, operation) => process::futex(k, address, operation);
-    217 getdents64(fd, buffer, size) => io::read_directory(k, fd, buffer, size);
-    218 set_tid_address() => Ok(k.current.pid);
-    228 clock_gettime(clock, now) => time::read_clock(k, clock, now);
-    230 clock_nanosleep(clock, flags, length, left) => time::sleep(k, clock, flags, length, left);
-    231 exit_group(status) => process::exit(k, status);
-    234 tgkill(pid, thread, number) => signal::kill_thread(k, pid, thread, number);
-    257 openat(fd, path, flags, mode) => descriptors::open(k, at(fd, path), flags, mode);
-    258 mkdirat(fd, path, mode) => names::make_directory(k, at(fd, path), mode);
-    259 mknodat(fd, path, mode, device) => names::make_node(k, at(fd, path), mode, device);
-    260 fchownat(fd, path, uid, gid, flags) => attributes::change_owner(k, at(fd, path), uid, gid, flags);
-    262 newfstatat(fd, path, status, flags) => attributes::stat(k, at(fd, path), status, flags);
-    263 unlinkat(fd, path, flags) => names::unlink(k, at(fd, path), flags);
-    264 renameat(fd, path, new_fd, new_path) => names::rename(k, at(fd, path), at(new_fd, new_path), 0);
-    265 linkat(fd, path, new_fd, new_path, flags) => names::link(k, at(fd, path), at(new_fd, new_path), flags);
-    266 symlinkat(target_path, fd, path) => names::symlink(k, target_path, at(fd, path));
-    267 readlinkat(fd, path, buffer, size) => names::read_link(k, at(fd, path), buffer, size);
-    268 fchmodat(fd, path, mode) => attributes::change_mode(k, at(fd, path), mode, 0);
-    269 faccessat(fd, path, mode) => attributes::access(k, at(fd, path), mode, 0);
-    280 utimensat(fd, path, times, flags) => attributes::change_times(k, fd, path, times, flags);
-    292 dup3(fd, new, flags) => descriptors::duplicate_to(k, fd, new, Some(flags));
-    293 pipe2(fds, flags) => descriptors::pipe(k, fds, flags);
-    302 prlimit64(pid, resource, new, old) => process::limit(k, pid, resource, new, old);
-    306 syncfs(fd) => k.current.files.get(fd)?.sync();
-    316 renameat2(fd, path, new_fd, new_path, flags) => names::rename(k, at(fd, path), at(new_fd, new_path), flags);
-    318 getrandom(buffer, count) => system::random(k, buffer, count);
-    439 faccessat2(fd, path, mode, flags) => attributes::access(k, at(fd, path), mode, flags);
+    t;
+    0 read(fd, buffer, count) => io::read(t, fd, &[(buffer, count)], None);
+    1 write(fd, buffer, count) => io::write(t, fd, &[(buffer, count)], None);
+    2 open(path, flags, mode) => descriptors::open(t, path, flags, mode);
+    3 close(fd) => t.process.files.close(fd);
+    4 stat(path, status) => attributes::stat(t, path, status, 0);
+    5 fstat(fd, status) => attributes::stat(t, file(fd), status, ITSELF);
+    6 lstat(path, status) => attributes::stat(t, path, status, NO_FOLLOW);
+    7 poll(fds, count, milliseconds) => poll::poll(t, fds, count, time::after(limit(milliseconds)), None);
+    8 lseek(fd, offset, whence) => io::seek(t, fd, offset, whence);
+    9 mmap(address, length, access, flags, fd, offset) => memory::map(t, address, length, access, flags, fd, offset);
+    10 mprotect(address, length, access) => memory::protect(t, address, length, access);
+    11 munmap(address, length) => memory::unmap(t, address, length);
+    12 brk(end) => Ok(memory::set_break(t, end));
+    13 rt_sigaction(number, new, old, size) => signal::action(t, number, new, old, size);
+    14 rt_sigprocmask(how, new, old, size) => signal::mask(t, how, new, old, size);
+    15 rt_sigreturn() => signal::leave_handler(t);
+    16 ioctl(fd, request, argument) => terminal::control(t, fd, request, argument);
+    17 pread64(fd, buffer, count, offset) => io::read(t, fd, &[(buffer, count)], Some(offset));
+    18 pwrite64(fd, buffer, count, offset) => io::write(t, fd, &[(buffer, count)], Some(offset));
+    19 readv(fd, list, count) => io::spans(t, list, count).and_then(|all| io::read(t, fd, &all, None));
+    20 writev(fd, list, count) => io::spans(t, list, count).and_then(|all| io::write(t, fd, &all, None));
+    21 access(path, mode) => attributes::access(t, path, mode, 0);
+    22 pipe(fds) => descriptors::pipe(t, fds, 0);
+    23 select(count, read, write, urgent, limit) => poll::select(t, count, [read, write, urgent], limit);
+    24 sched_yield() => Ok(thread::yield_now());
+    26 msync(address, length, flags) => memory::sync(t, address, length, flags);
+    28 madvise(address, length, advice) => memory::advise(t, address, length, advice);
+    32 dup(fd) => descriptors::duplicate(t, fd, 0, false);
+    33 dup2(fd, new) => descriptors::duplicate_to(t, fd, new, None);
+    34 pause() => signal::pause(t, None, 0);
+    35 nanosleep(length, left) => time::sleep(t, CLOCK_MONOTONIC, 0, length, left);
+    36 getitimer(which, old) => time::timer(t, which, None, Some(old));
+    37 alarm(seconds) => Ok(time::alarm(t, seconds));
+    38 setitimer(which, new, old) => time::timer(t, which, Some(new), old);
+    39 getpid() => Ok(t.process.pid);
+    56 clone(flags, stack, parent_word, child_word, tls) => threads::clone(t, flags, stack, parent_word, child_word, tls);
+    57 fork() => threads::clone(t, threads::FORK, 0, 0, 0, 0);
+    58 vfork() => threads::clone(t, threads::VFORK, 0, 0, 0, 0);
+    59 execve(path, arguments, environment) => process::execute(t, path, arguments, environment);
+    60 exit(status) => Ok(threads::exit(t, status));
+    61 wait4(pid, status, flags, usage) => process::wait(t, pid, status, flags, usage);
+    62 kill(pid, number) => signal::kill(t, pid, number);
+    63 uname(names) => system::names(t, names);
+    72 fcntl(fd, command, argument) => descriptors::control(t, fd, command, argument);
+    73 flock(fd, operation) => descriptors::lock_file(t, fd, operation);
+    74 fsync(fd) => t.file(fd)?.sync();
+    75 fdatasync(fd) => t.file(fd)?.sync();
+    76 truncate(path, size) => attributes::truncate(t, path, size);
+    77 ftruncate(fd, size) => attributes::truncate_open(t, fd, size);
+    79 getcwd(buffer, size) => names::working_directory(t, buffer, size);
+    80 chdir(path) => names::change_directory(t, path, 0);
+    81 fchdir(fd) => names::change_directory(t, file(fd), ITSELF);
+    82 rename(path, new_path) => names::rename(t, path, new_path, 0);
+    83 mkdir(path, mode) => names::make_directory(t, path, mode);
+    84 rmdir(path) => names::unlink(t, path, AT_REMOVEDIR);
+    85 creat(path, mode) => descriptors::open(t, path, CREAT, mode);
+    86 link(path, new_path) => names::link(t, path, new_path, 0);
+    87 unlink(path) => names::unlink(t, path, 0);
+    88 symlink(target_path, path) => names::symlink(t, target_path, path);
+    89 readlink(path, buffer, size) => names::read_link(t, path, buffer, size);
+    90 chmod(path, mode) => attributes::change_mode(t, path, mode, 0);
+    91 fchmod(fd, mode) => attributes::change_mode(t, file(fd), mode, ITSELF);
+    92 chown(path, uid, gid) => attributes::change_owner(t, path, uid, gid, 0);
+    93 fchown(fd, uid, gid) => attributes::change_owner(t, file(fd), uid, gid, ITSELF);
+    94 lchown(path, uid, gid) => attributes::change_owner(t, path, uid, gid, NO_FOLLOW);
+    95 umask(mode) => Ok(process::set_umask(t, mode));
+    96 gettimeofday(now) => time::time_of_day(t, now);
+    97 getrlimit(resource, limit) => process::limit(t, 0, resource, None, limit);
+    98 getrusage(who, usage) => time::usage(t, who, usage);
+    99 sysinfo(info) => system::info(t, info);
+    100 times(ticks) => time::times(t, ticks);
+    102 getuid() => Ok(t.caller().credentials.user.real);
+    103 syslog(action, buffer, size) => system::read_log(t, action, buffer, size);
+    104 getgid() => Ok(t.caller().credentials.group.real);
+    105 setuid(uid) => process::set_id(t, process::USER, uid);
+    106 setgid(gid) => process::set_id(t, process::GROUP, gid);
+    107 geteuid() => Ok(t.caller().credentials.user.effective);
+    108 getegid() => Ok(t.caller().credentials.group.effective);
+    109 setpgid(pid, group) => process::set_group(t, pid, group);
+    110 getppid() => Ok(t.process.parent.get());
+    111 getpgrp() => Ok(t.process.group.get());
+    112 setsid() => process::new_session(t);
+    113 setreuid(real, effective) => process::set_two_ids(t, process::USER, real, effective);
+    114 setregid(real, effective) => process::set_two_ids(t, process::GROUP, real, effective);
+    115 getgroups(count, list) => process::groups(t, count, list);
+    116 setgroups(count, list) => process::set_groups(t, count, list);
+    117 setresuid(real, effective, saved) => process::set_ids(t, process::USER, [real, effective, saved]);
+    119 setresgid(real, effective, saved) => process::set_ids(t, process::GROUP, [real, effective, saved]);
+    121 getpgid(pid) => process::find(t, pid).map(|process| process.group.get());
+    124 getsid(pid) => process::find(t, pid).map(|process| process.session.get());
+    127 rt_sigpending(set) => signal::pending(t, set);
+    128 rt_sigtimedwait(set, info, limit, size) => signal::wait(t, set, info, limit, size);
+    129 rt_sigqueueinfo(pid, number, info) => signal::send_to(t, Some(pid), None, number, Some(info));
+    130 rt_sigsuspend(set, size) => signal::pause(t, Some(set), size);
+    131 sigaltstack(new, old) => signal::set_stack(t, new, old);
+    133 mknod(path, mode, device) => names::make_node(t, path, mode, device);
+    137 statfs(path, status) => system::volume_status(t, path, status, 0);
+    138 fstatfs(fd, status) => system::volume_status(t, file(fd), status, ITSELF);
+    142 sched_setparam(id, priority) => threads::set_scheduler(t, id, 0, priority);
+    143 sched_getparam(id, priority) => threads::check_thread(id).and_then(|()| t.put::<i32>(Some(priority), 0));
+    144 sched_setscheduler(id, policy, priority) => threads::set_scheduler(t, id, policy, priority);
+    145 sched_getscheduler(id) => threads::check_thread(id);
+    146 sched_get_priority_max(policy) => threads::priority_limit(policy, 99);
+    147 sched_get_priority_min(policy) => threads::priority_limit(policy, 1);
+    157 prctl(option, on) => process::control(t, option, on);
+    158 arch_prctl(option, address) => threads::thread_pointer(t, option, address);
+    162 sync() => mount::sync();
+    165 mount(source_path, path, format, flags, options) => system::mount(t, source_path, path, format, flags, options);
+    166 umount2(path, flags) => system::unmount(t, path, flags);
+    169 reboot(magic, second_magic, command) => system::reboot(t, [magic, second_magic], command);
+    186 gettid() => Ok(t.thread.id.get());
+    200 tkill(thread, number) => signal::send_to(t, None, Some(thread), number, None);
+    201 time(now) => time::seconds(t, now);
+    202 futex(word, operation, value, limit, other, bits) => threads::futex(t, word, operation, value, limit, other, bits);
+    204 sched_getaffinity(id, size, set) => threads::processors(t, id, size, set);
+    217 getdents64(fd, buffer, size) => io::read_directory(t, fd, buffer, size);
+    218 set_tid_address(word) => Ok(threads::set_exit_word(t, word));
+    228 clock_gettime(clock, now) => time::read_clock(t, clock, now);
+    229 clock_getres(clock, resolution) => time::resolution(t, clock, resolution);
+    230 clock_nanosleep(clock, flags, length, left) => time::sleep(t, clock, flags, length, left);
+    231 exit_group(status) => Ok(t.process.terminate(threads::exit_status(status)));
+    234 tgkill(pid, thread, number) => signal::send_to(t, Some(pid), Some(thread), number, None);
+    247 waitid(kind, id, info, flags, usage) => process::wait_for_info(t, kind, id, info, flags, usage);
+    257 openat(fd, path, flags, mode) => descriptors::open(t, at(fd, path), flags, mode);
+    258 mkdirat(fd, path, mode) => names::make_directory(t, at(fd, path), mode);
+    259 mknodat(fd, path, mode, device) => names::make_node(t, at(fd, path), mode, device);
+    260 fchownat(fd, path, uid, gid, flags) => attributes::change_owner(t, at(fd, path), uid, gid, flags);
+    262 newfstatat(fd, path, status, flags) => attributes::stat(t, at(fd, path), status, flags);
+    263 unlinkat(fd, path, flags) => names::unlink(t, at(fd, path), flags);
+    264 renameat(fd, path, new_fd, new_path) => names::rename(t, at(fd, path), at(new_fd, new_path), 0);
+    265 linkat(fd, path, new_fd, new_path, flags) => names::link(t, at(fd, path), at(new_fd, new_path), flags);
+    266 symlinkat(target_path, fd, path) => names::symlink(t, target_path, at(fd, path));
+    267 readlinkat(fd, path, buffer, size) => names::read_link(t, at(fd, path), buffer, size);
+    268 fchmodat(fd, path, mode) => attributes::change_mode(t, at(fd, path), mode, 0);
+    269 faccessat(fd, path, mode) => attributes::access(t, at(fd, path), mode, 0);
+    270 pselect6(count, read, write, urgent, limit, mask) => poll::select_masked(t, count, [read, write, urgent], limit, mask);
+    271 ppoll(fds, count, limit, set, size) => poll::poll(t, fds, count, time::deadline(t, limit)?, signal::fetch_set(t, set, size)?);
+    280 utimensat(fd, path, times, flags) => attributes::change_times(t, fd, path, times, flags);
+    292 dup3(fd, new, flags) => descriptors::duplicate_to(t, fd, new, Some(flags));
+    293 pipe2(fds, flags) => descriptors::pipe(t, fds, flags);
+    297 rt_tgsigqueueinfo(pid, thread, number, info) => signal::send_to(t, Some(pid), Some(thread), number, Some(info));
+    302 prlimit64(pid, resource, new, old) => process::limit(t, pid, resource, new, old);
+    306 syncfs(fd) => t.file(fd)?.sync();
+    316 renameat2(fd, path, new_fd, new_path, flags) => names::rename(t, at(fd, path), at(new_fd, new_path), flags);
+    318 getrandom(buffer, count, flags) => system::random(t, buffer, count, flags);
+    439 faccessat2(fd, path, mode, flags) => attributes::access(t, at(fd, path), mode, flags);
 }

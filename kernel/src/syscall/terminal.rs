@@ -1,66 +1,83 @@
-//! `ioctl`: the terminal's settings and its foreground job, and a few questions for other files.
+//! `ioctl`: the terminal's settings and its foreground job, and a few requests for other files.
 
-use crate::dev::{
-    Device,
-    terminal::{self, TERMINAL},
-};
-use crate::drivers::console;
+use crate::dev::Device;
+use crate::dev::terminal::{self, TERMINAL, Terminal};
 use crate::error::*;
-use crate::fs::Object;
-use crate::memory::Pointer;
-use crate::process::{Event, Kernel, Pid, wakeup};
-use linux_raw_sys::general::{TCOFLUSH, winsize};
+use crate::process::{self, Pid, Task, signal, user::Pointer};
+use crate::{drivers::console, fs::Object, memory::Plain};
+use linux_raw_sys::general::{O_NONBLOCK, SIGTTIN, TCOFLUSH, termios, winsize};
 use linux_raw_sys::ioctl::*;
 
-pub fn control(kernel: &mut Kernel, fd: i32, request: u32, argument: Pointer) -> Result {
-    let file = kernel.current.files.get(fd)?;
-    let memory = &mut kernel.current.memory;
+pub fn control(task: &Task, fd: i32, request: u32, argument: Pointer) -> Result {
+    let file = task.file(fd)?;
     match (&file.object, request) {
-        (Object::Pipe(end), FIONREAD) => memory.put(argument.cast(), end.waiting() as i32),
+        (_, FIOCLEX | FIONCLEX) => task.process.files.slot(fd, |slot| slot.1 = request == FIOCLEX),
+        (_, FIONBIO) => {
+            let flag = if task.get::<i32>(argument.cast())? == 0 { 0 } else { O_NONBLOCK };
+            file.flags.update(|flags| flags & !O_NONBLOCK | flag);
+            Ok(())
+        }
+        (Object::Pipe(end), FIONREAD) => task.put(argument.cast(), end.waiting() as i32),
         (Object::Device(Device::Disk(part)), BLKGETSIZE64) => {
-            memory.put(argument.cast(), part.bytes())
+            task.put(argument.cast(), part.bytes())
         }
-        (Object::Device(Device::Console), FIONREAD) => {
-            memory.put(argument.cast(), terminal::waiting() as i32)
-        }
-        (Object::Device(Device::Console), _) => control_terminal(kernel, request, argument),
+        (Object::Device(Device::Console), _) => control_terminal(task, request, argument),
         _ => Err(ENOTTY),
     }
 }
 
-fn control_terminal(kernel: &mut Kernel, request: u32, argument: Pointer) -> Result {
-    let (terminal, caller) = (&mut *TERMINAL.lock(), &mut kernel.current);
+fn control_terminal(task: &Task, request: u32, argument: Pointer) -> Result {
+    let Terminal { session, foreground, .. } = *TERMINAL.lock();
+    let (caller, mut settings) = (&task.process, TERMINAL.lock().discipline.settings());
     match request {
-        TCGETS => caller.memory.put(argument.cast(), terminal.discipline.settings())?,
-        TCSETS | TCSETSW | TCSETSF => {
-            terminal.discipline.configure(caller.memory.get(argument.cast())?);
-            if request == TCSETSF {
-                terminal.discipline.discard_input();
-            }
-            wakeup(Event::TERMINAL);
+        TCGETS => task.put(argument.cast(), settings)?,
+        // `struct termios2` adds the speeds of input and output.
+        TCGETS2 => {
+            task.put(argument.cast(), settings)?;
+            task.put(argument.at(size_of::<termios>()).cast(), [115_200u32; 2])?;
         }
-        TCFLSH if argument.0 != TCOFLUSH.into() => terminal.discipline.discard_input(),
+        TCSETS | TCSETSW | TCSETSF | TCSETS2 | TCSETSW2 | TCSETSF2 => {
+            task.memory().copy_in(argument, settings.bytes_mut())?;
+            TERMINAL.lock().discipline.configure(settings);
+            if request == TCSETSF || request == TCSETSF2 {
+                TERMINAL.lock().discipline.discard_input();
+            }
+            terminal::wake_readers();
+        }
+        TCFLSH if argument.0 != TCOFLUSH.into() => TERMINAL.lock().discipline.discard_input(),
         // Output is never queued, so there is none to drop or wait for.
         TCFLSH | TCSBRK => {}
+        FIONREAD => task.put(argument.cast(), terminal::waiting() as i32)?,
         TIOCGWINSZ => {
             let (ws_row, ws_col) = console::size();
-            caller
-                .memory
-                .put(argument.cast(), winsize { ws_row, ws_col, ws_xpixel: 0, ws_ypixel: 0 })?;
+            task.put(argument.cast(), winsize { ws_row, ws_col, ws_xpixel: 0, ws_ypixel: 0 })?;
         }
         TIOCSCTTY => {
-            require(caller.pid == caller.session, EPERM)?;
-            require(caller.session == terminal.session || caller.credentials.is_root(), EPERM)?;
-            (terminal.session, terminal.foreground) = (caller.session, caller.group);
+            require(caller.pid == caller.session.get(), EPERM)?;
+            require(caller.pid == session || task.caller().credentials.is_root(), EPERM)?;
+            TERMINAL.lock().session = caller.pid;
+            TERMINAL.lock().foreground = caller.group.get();
         }
-        TIOCGPGRP | TIOCSPGRP if caller.session != terminal.session => return Err(ENOTTY),
-        TIOCGPGRP => caller.memory.put(argument.cast(), terminal.foreground)?,
+        TIOCGPGRP | TIOCSPGRP if caller.session.get() != session => return Err(ENOTTY),
+        TIOCGPGRP => task.put(argument.cast(), foreground)?,
         TIOCSPGRP => {
-            let job: (Pid, Pid) = (caller.memory.get(argument.cast())?, terminal.session);
-            require(kernel.processes().any(|member| (member.group, member.session) == job), EPERM)?;
-            terminal.foreground = job.0;
+            let group: Pid = task.get(argument.cast())?;
+            require(process::members(group).any(|member| member.session.get() == session), EPERM)?;
+            TERMINAL.lock().foreground = group;
         }
         _ => return Err(ENOTTY),
     }
     Ok(())
+}
+
+/// Stops a background job that tries to read, so that it cannot steal the shell's input.
+pub fn check_reader(task: &Task) -> Result {
+    let Terminal { session, foreground, .. } = *TERMINAL.lock();
+    let group = task.process.group.get();
+    if task.process.session.get() != session || group == foreground {
+        return Ok(());
+    }
+    require(!task.ignores_or_blocks(SIGTTIN) && !signal::is_orphaned(group), EIO)?;
+    signal::send_to_group(group, SIGTTIN);
+    Err(ERESTART)
 }

@@ -1,113 +1,143 @@
 //! Clocks, sleeps and alarms. All of a process's processor time counts as user time.
 
-use crate::drivers::clock::{now, uptime};
 use crate::error::*;
-use crate::memory::{Plain, Pointer};
-use crate::process::{Alarm, Event, Kernel};
+use crate::process::{self, Task, user::Pointer};
+use crate::{cpu::time::uptime, drivers::clock::now, memory::Plain, thread::Channel};
 use core::time::Duration;
 use linux_raw_sys::general::*;
 
 /// `struct rusage`, seen as pairs of words. The first pair is the user time.
 pub type Usage = [timeval; 9];
+type Limit = Option<Pointer<timespec>>;
 
-fn to_timespec(time: Duration) -> timespec {
+pub fn to_timespec(time: Duration) -> timespec {
     timespec { tv_sec: time.as_secs() as i64, tv_nsec: time.subsec_nanos().into() }
 }
 
-fn to_timeval(time: Duration) -> timeval {
+pub fn to_timeval(time: Duration) -> timeval {
     timeval { tv_sec: time.as_secs() as i64, tv_usec: time.subsec_micros().into() }
 }
 
-fn duration(seconds: i64, nanoseconds: i64) -> Result<Duration> {
-    require(seconds >= 0 && (0..1_000_000_000).contains(&nanoseconds), EINVAL)?;
-    Ok(Duration::new(seconds as u64, nanoseconds as u32))
+fn from_timespec(timespec { tv_sec, tv_nsec }: timespec) -> Result<Duration> {
+    require(tv_sec >= 0 && (0..1_000_000_000).contains(&tv_nsec), EINVAL)?;
+    Ok(Duration::new(tv_sec as u64, tv_nsec as u32))
 }
 
-fn clock_time(kernel: &mut Kernel, clock: u32) -> Result<Duration> {
+pub fn from_timeval(timeval { tv_sec, tv_usec }: timeval) -> Result<Duration> {
+    from_timespec(timespec { tv_sec, tv_nsec: tv_usec.saturating_mul(1000) })
+}
+
+/// The uptime at which a time limit ends. With no limit, that is never.
+pub fn after(limit: Option<Duration>) -> Duration {
+    limit.map_or(Duration::MAX, |limit| uptime().saturating_add(limit))
+}
+
+pub fn deadline(task: &Task, limit: Limit) -> Result<Duration> {
+    task.get_optional(limit)?.map(from_timespec).transpose().map(after)
+}
+
+/// The uptime at which a clock will show this time.
+pub fn deadline_on(task: &Task, clock: u32, time: Limit) -> Result<Duration> {
+    let (time, now) =
+        (task.get_optional(time)?.map(from_timespec).transpose()?, clock_time(task, clock)?);
+    Ok(after(time.map(|time| time.saturating_sub(now))))
+}
+
+fn clock_time(task: &Task, clock: u32) -> Result<Duration> {
+    // A negative number is a processor clock: an id with its bits inverted, and then three more.
+    const OF_THREAD: u32 = 4;
+    let owner = |own| Some(!(clock as i32 >> 3)).filter(|&id| id != 0).unwrap_or(own);
     match clock {
         CLOCK_REALTIME | CLOCK_REALTIME_COARSE => Ok(now()),
         CLOCK_MONOTONIC | CLOCK_MONOTONIC_RAW | CLOCK_MONOTONIC_COARSE | CLOCK_BOOTTIME => {
             Ok(uptime())
         }
-        CLOCK_PROCESS_CPUTIME_ID | CLOCK_THREAD_CPUTIME_ID => Ok(kernel.charge()),
-        _ => Err(EINVAL),
+        CLOCK_PROCESS_CPUTIME_ID => Ok(task.process.cpu_time()),
+        CLOCK_THREAD_CPUTIME_ID => Ok(task.thread.cpu_time()),
+        _ if clock as i32 >= 0 => Err(EINVAL),
+        _ if clock & OF_THREAD == 0 => {
+            Ok(process::find(owner(task.process.pid)).or(Err(EINVAL))?.cpu_time())
+        }
+        _ => Ok(process::find_task(owner(task.thread.id.get())).or(Err(EINVAL))?.thread.cpu_time()),
     }
 }
 
-pub fn read_clock(kernel: &mut Kernel, clock: u32, place: Pointer<timespec>) -> Result {
-    let time = clock_time(kernel, clock)?;
-    kernel.current.memory.put(place, to_timespec(time))
+pub fn read_clock(task: &Task, clock: u32, place: Pointer<timespec>) -> Result {
+    task.put(place, to_timespec(clock_time(task, clock)?))
 }
 
-pub fn time_of_day(kernel: &mut Kernel, place: Option<Pointer<timeval>>) -> Result {
-    kernel.current.memory.put(place, to_timeval(now()))
+pub fn resolution(task: &Task, clock: u32, place: Limit) -> Result {
+    clock_time(task, clock).and_then(|_| task.put(place, timespec { tv_sec: 0, tv_nsec: 1 }))
 }
 
-pub fn seconds(kernel: &mut Kernel, place: Option<Pointer<u64>>) -> Result<u64> {
+pub fn time_of_day(task: &Task, place: Option<Pointer<timeval>>) -> Result {
+    task.put(place, to_timeval(now()))
+}
+
+pub fn seconds(task: &Task, place: Option<Pointer<u64>>) -> Result<u64> {
     let seconds = now().as_secs();
-    kernel.current.memory.put(place, seconds).map(|()| seconds)
+    task.put(place, seconds).map(|()| seconds)
 }
 
 /// Sleeps for a length of time, or with `TIMER_ABSTIME` until the clock shows it.
-pub fn sleep(
-    kernel: &mut Kernel,
-    clock: u32,
-    flags: u32,
-    length: Pointer<timespec>,
-    remainder: Option<Pointer<timespec>>,
-) -> Result {
-    let (now, relative) = (clock_time(kernel, clock)?, flags & TIMER_ABSTIME == 0);
-    let process = &mut kernel.current;
-    let length = process.memory.get(length)?;
-    let length = duration(length.tv_sec, length.tv_nsec)?;
-    let left = process.call.time_left(if relative { length } else { length.saturating_sub(now) });
-    if relative && process.signals.is_due() {
-        process.memory.put(remainder, to_timespec(left))?;
+pub fn sleep(task: &Task, clock: u32, flags: u32, time: Pointer<timespec>, left: Limit) -> Result {
+    allow_flags(flags, TIMER_ABSTIME)?;
+    require([CLOCK_REALTIME, CLOCK_MONOTONIC, CLOCK_BOOTTIME].contains(&clock), EINVAL)?;
+    let end =
+        if flags == 0 { deadline(task, Some(time)) } else { deadline_on(task, clock, Some(time)) }?;
+    while uptime() < end {
+        if task.sleep(Channel::of(task), "timer", end) == Err(EINTR) {
+            let time = to_timespec(end.saturating_sub(uptime()));
+            return task.put(left.filter(|_| flags == 0), time).and(Err(EINTR));
+        }
     }
-    require(left.is_zero(), Error::Blocked(Event::SIGNAL))
+    Ok(())
 }
 
-/// Sets the alarm, where a delay of zero is none. Returns the old delay and interval.
-fn swap_alarm(kernel: &mut Kernel, delay: Duration, interval: Duration) -> [Duration; 2] {
-    let new = (!delay.is_zero()).then(|| Alarm { due: uptime().saturating_add(delay), interval });
-    let old = core::mem::replace(&mut kernel.current.alarm, new);
-    old.map_or([Duration::ZERO; 2], |old| [old.due.saturating_sub(uptime()), old.interval])
+/// The alarm's interval, and the time until it is due. Zero means that there is none.
+fn read_alarm(task: &Task) -> [Duration; 2] {
+    let left = |due: Duration| due.saturating_sub(uptime()).max(Duration::from_micros(1));
+    task.process.alarm.get().map_or([Duration::ZERO; 2], |(due, interval)| [interval, left(due)])
 }
 
-pub fn alarm(kernel: &mut Kernel, seconds: u32) -> u64 {
-    let [left, _] = swap_alarm(kernel, Duration::from_secs(seconds.into()), Duration::ZERO);
+fn set_alarm(task: &Task, interval: Duration, delay: Duration) {
+    task.process.alarm.set((!delay.is_zero()).then(|| (after(Some(delay)), interval)));
+}
+
+pub fn alarm(task: &Task, seconds: u32) -> u64 {
+    let [_, left] = read_alarm(task);
+    set_alarm(task, Duration::ZERO, Duration::from_secs(seconds.into()));
     left.as_secs() + u64::from(left.subsec_nanos() > 0)
 }
 
-/// `struct itimerval` is the interval, then the delay.
-pub fn set_timer(
-    kernel: &mut Kernel,
-    which: u32,
-    new: Pointer<[timeval; 2]>,
-    old: Option<Pointer<[timeval; 2]>>,
-) -> Result {
+/// `struct itimerval`: the interval, then the delay.
+type Timer = Option<Pointer<[timeval; 2]>>;
+
+/// `setitimer` and `getitimer`.
+pub fn timer(task: &Task, which: u32, new: Timer, old: Timer) -> Result {
     require(which == ITIMER_REAL, EINVAL)?;
-    let times = kernel.current.memory.get(new)?;
-    let [interval, delay] =
-        times.map(|time| duration(time.tv_sec, time.tv_usec.saturating_mul(1000)));
-    let [delay, interval] = swap_alarm(kernel, delay?, interval?);
-    kernel.current.memory.put(old, [interval, delay].map(to_timeval))
+    let before = read_alarm(task);
+    if let Some([interval, delay]) = task.get_optional(new)? {
+        set_alarm(task, from_timeval(interval)?, from_timeval(delay)?);
+    }
+    task.put(old, before.map(to_timeval))
 }
 
 pub fn usage_of(time: Duration) -> Usage {
-    let mut usage = Usage::zeroed();
-    usage[0] = to_timeval(time);
-    usage
+    core::array::from_fn(|pair| if pair == 0 { to_timeval(time) } else { timeval::zeroed() })
 }
 
-pub fn usage(kernel: &mut Kernel, who: i32, place: Pointer<Usage>) -> Result {
-    require(who == RUSAGE_SELF as i32 || who == RUSAGE_CHILDREN, EINVAL)?;
-    let time = if who == RUSAGE_CHILDREN { kernel.current.children_time } else { kernel.charge() };
-    kernel.current.memory.put(place, usage_of(time))
+pub fn usage(task: &Task, who: i32, place: Pointer<Usage>) -> Result {
+    let time = match who as u32 {
+        RUSAGE_SELF => task.process.cpu_time(),
+        RUSAGE_THREAD => task.thread.cpu_time(),
+        _ => require(who == RUSAGE_CHILDREN, EINVAL).map(|()| task.process.children_time.get())?,
+    };
+    task.put(place, usage_of(time))
 }
 
-pub fn times(kernel: &mut Kernel, place: Option<Pointer<[u64; 4]>>) -> Result<u64> {
+pub fn times(task: &Task, place: Option<Pointer<[u64; 4]>>) -> Result<u64> {
     let hundredths = |time: Duration| time.as_millis() as u64 / 10;
-    let times = [hundredths(kernel.charge()), 0, hundredths(kernel.current.children_time), 0];
-    kernel.current.memory.put(place, times).map(|()| hundredths(uptime()))
+    let (own, children) = (task.process.cpu_time(), task.process.children_time.get());
+    task.put(place, [hundredths(own), 0, hundredths(children), 0]).map(|()| hundredths(uptime()))
 }

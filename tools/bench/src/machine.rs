@@ -40,6 +40,7 @@ impl Machine {
     ) -> Result<Self> {
         let monitor = setup.vacant("monitor")?;
         let mut qemu = command!(QEMU, "-accel", "tcg", "-m", setup.memory, "-display", "none");
+        qemu.args(["-cpu", "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt"]);
         qemu.args(["-nodefaults", "-no-user-config", "-no-reboot", "-serial", "stdio", "-monitor"]);
         qemu.arg(format!("unix:{},server=on,wait=off", monitor.display()));
         for (number, disk) in disks.iter().enumerate() {

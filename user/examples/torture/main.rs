@@ -16,6 +16,7 @@ mod files;
 mod permissions;
 mod pointers;
 mod processes;
+mod races;
 mod random;
 
 use process::Ending;
@@ -26,7 +27,8 @@ program!(
     "torture [-s SEED] DIRECTORY PART...
 Run tests in DIRECTORY, which is made and then removed.
   ordinary parts: files processes, and as root permissions
-  hostile parts:  pointers random faults elf forks memory descriptors disk privileges"
+  hostile parts:  pointers random faults elf forks memory descriptors disk privileges
+                  races stacks"
 );
 
 /// A part's name, and its code, which is given the seed.
@@ -45,6 +47,8 @@ const HOSTILE: &[Part] = &[
     ("descriptors", exhaustion::descriptors),
     ("disk", exhaustion::disk),
     ("privileges", permissions::privileges),
+    ("races", races::run),
+    ("stacks", races::stacks),
 ];
 
 fn main() -> Result {

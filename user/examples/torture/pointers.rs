@@ -55,6 +55,10 @@ const CALLS: &[(u32, &[Argument])] = &[
     (__NR_gettimeofday, &[Out, N(0)]), (__NR_time, &[Out]), (__NR_times, &[Out]), (__NR_getrusage, &[N(0), Out]),
     (__NR_getrlimit, &[N(RLIMIT_NOFILE), Out]), (__NR_prlimit64, &[N(0), N(RLIMIT_NOFILE), N(0), Out]),
     (__NR_getgroups, &[N(8), Out]), (__NR_setgroups, &[N(2), In]), (__NR_getrandom, &[Out, N(64), N(0)]),
+    (__NR_select, &[N(1), Out, N(0), N(0), In]), (__NR_ppoll, &[Out, N(1), In, In, N(8)]),
+    (__NR_futex, &[N(0), N(FUTEX_WAIT), N(0), In]), (__NR_fcntl, &[Fd, N(F_GETLK), Out]),
+    (__NR_rt_sigtimedwait, &[In, N(0), In, N(8)]), (__NR_rt_sigqueueinfo, &[N(1), N(0), In]),
+    (__NR_getitimer, &[N(ITIMER_REAL), Out]), (__NR_clock_getres, &[N(CLOCK_REALTIME), Out]),
     (__NR_wait4, &[N(u32::MAX), Out, N(0), Out]),
 ];
 
@@ -64,8 +68,6 @@ pub const CALL_NUMBERS: u32 = 470;
 /// Addresses that no call should accept, with whether reading them is allowed.
 fn bad_pointers() -> Vec<(&'static str, usize, bool)> {
     let edge = check::pages(1, PROT_READ | PROT_WRITE) + PAGE;
-    // No zero byte, so that a name runs over the edge too.
-    poke(edge - 3, b"abc");
     vec![
         ("low", 1, false),
         ("unmapped", edge, false),
@@ -92,6 +94,10 @@ pub fn run(_seed: u64) {
             arguments.iter().enumerate().filter(|(_, kind)| matches!(kind, Name | In | Out))
         {
             for &(what, pointer, _) in bad.iter().filter(|bad| argument == Out || !bad.2) {
+                if what == "straddling" {
+                    // No zero byte, so that a name runs over the edge too. A failed call may store some.
+                    poke(pointer, b"abc");
+                }
                 let outcome = attempt(number, arguments, &file, (place, pointer));
                 // A transfer may stop at the edge, and tell how far it got.
                 let stopped_short = what == "straddling" && matches!(outcome, Ok(1..=3));
@@ -133,6 +139,9 @@ fn attempt(
 
 fn pointers_behind_pointers(file: &File, bad: &[(&str, usize, bool)]) {
     for &(what, pointer, _) in bad.iter().filter(|bad| !bad.2) {
+        if what == "straddling" {
+            poke(pointer, b"abc");
+        }
         let (span, list) = ([pointer, PAGE], [pointer, 0]);
         expect!(call!(__NR_readv, file.0, span.as_ptr(), 1), Err(Errno::EFAULT) | Ok(1..=3), what);
         expect!(call!(__NR_writev, file.0, span.as_ptr(), 1), Err(Errno::EFAULT) | Ok(1..=3), what);

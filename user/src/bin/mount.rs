@@ -11,7 +11,7 @@ program!(
 Attach a volume to a directory. Alone, list the volumes.
   -r  read-only
   -t  take it for this format, instead of detecting one
-  -o  any of ro, rw, nosuid, nodev, remount and mode-1000-links, joined by commas
+  -o  any of ro, rw, nosuid, nodev, noexec, remount and mode-1000-links, joined by commas
 Examples: mount /dev/vdb /mnt/1    mount -o remount,rw /"
 );
 

@@ -9,7 +9,9 @@ use user::prelude::*;
 
 program!(
     main,
-    "ps\nList every process. Its state is R (can run), S (asleep), T (stopped) or Z (not yet waited for)."
+    "ps
+List every process, and below it its other threads. The state is R (can run), S (asleep),
+D (asleep, and no signal wakes it), T (stopped) or Z (not yet waited for). WAIT is what it sleeps on."
 );
 
 // Places in /proc/PID/stat, counted from the field after the name.
@@ -28,14 +30,14 @@ fn main() -> Result {
         fs::list(b"/proc").about(b"/proc")?.iter().filter_map(|name| text::parse(name)).collect();
     pids.sort_unstable();
     let mut rows =
-        vec![row(["PID", "PPID", "USER", "S", "KIB", "TIME", "COMMAND"].map(String::from))];
+        vec![row(["PID", "PPID", "USER", "S", "KIB", "TIME", "WAIT", "COMMAND"].map(String::from))];
     // A process may end while we look.
-    rows.extend(pids.into_iter().filter_map(|pid| describe(pid, &users)).map(row));
+    rows.extend(pids.into_iter().filter_map(|pid| describe(pid, &users)).flatten().map(row));
     text::align(&rows).iter().for_each(|line| println!("{}", line.trim_end()));
     Ok(())
 }
 
-fn row([pid, parent, user, state, memory, time, command]: [String; 7]) -> Vec<Cell> {
+fn row([pid, parent, user, state, memory, time, wait, command]: [String; 8]) -> Vec<Cell> {
     vec![
         Right(format!("{pid:>5}")),
         Right(parent),
@@ -43,11 +45,26 @@ fn row([pid, parent, user, state, memory, time, command]: [String; 7]) -> Vec<Ce
         Left(state),
         Right(memory),
         Right(time),
+        Left(wait),
         Left(command),
     ]
 }
 
-fn describe(pid: u32, users: &Accounts) -> Option<[String; 7]> {
+fn minutes(ticks: u64) -> String {
+    let seconds = ticks / TICKS_PER_SECOND;
+    format!("{}:{:02}", seconds / 60, seconds % 60)
+}
+
+/// From a line of /proc/PID/threads: the id, the state, the time, and the reason for sleeping.
+fn describe_thread(line: &[u8]) -> Option<[String; 8]> {
+    let [id, state, ticks, ref reason @ ..] = text::words(line)[..] else { return None };
+    let [id, state, wait] = [id, state, &reason.join(&b'-')].map(|word| Escaped(word).to_string());
+    let (time, blank) = (minutes(text::parse(ticks)?), String::new);
+    Some([id, blank(), blank(), state, blank(), time, wait, "  (thread)".into()])
+}
+
+/// The process's row, and then those of its other threads.
+fn describe(pid: u32, users: &Accounts) -> Option<Vec<[String; 8]>> {
     let read = |file| fs::read(format!("/proc/{pid}/{file}").as_bytes()).ok();
     let stat = read("stat")?;
     // The name is in parentheses, and may hold spaces and parentheses itself.
@@ -55,20 +72,24 @@ fn describe(pid: u32, users: &Accounts) -> Option<[String; 7]> {
     let fields = text::words(&tail[1..]);
     let number =
         |place: usize| fields.get(place).and_then(|field| text::parse::<u64>(field)).unwrap_or(0);
-    let seconds = (number(USER_TICKS) + number(KERNEL_TICKS)) / TICKS_PER_SECOND;
+    let threads = read("threads").unwrap_or_default();
+    let mut threads = threads.split(|&byte| byte == b'\n').filter_map(describe_thread);
+    let wait = threads.next().map_or("-".into(), |[.., wait, _]| wait);
     let arguments = text::split(&read("cmdline").unwrap_or_default(), 0).join(&b' ');
     let command = match text::words(&arguments).join(&b' ') {
         nothing if nothing.is_empty() => format!("[{}]", Escaped(text::split_once(head, b'(')?.1)),
         command => Escaped(&command).to_string(),
     };
     let owner = text::value_after(&read("status")?, b"Uid:").map(|uid| users.name(uid as u32));
-    Some([
+    let process = [
         pid.to_string(),
         number(PARENT).to_string(),
         owner.unwrap_or_default(),
         Escaped(fields.get(STATE)?).to_string(),
         (number(RESIDENT_PAGES) * user::sys::memory::PAGE_SIZE as u64 / 1024).to_string(),
-        format!("{}:{:02}", seconds / 60, seconds % 60),
+        minutes(number(USER_TICKS) + number(KERNEL_TICKS)),
+        wait,
         command,
-    ])
+    ];
+    Some([process].into_iter().chain(threads).collect())
 }

@@ -212,7 +212,7 @@ impl Channel {
         }
         self.select(command.unit, if command.lba48 { 0 } else { fourth & 0xf });
         let idle = || self.status() & (BUSY | DATA_REQUEST | READY) == READY;
-        if !clock::spin_until(COMMAND_LIMIT, idle) {
+        if !irq::poll_until(COMMAND_LIMIT, idle) {
             return Err(Failure::TimedOut);
         }
         // Each register remembers its last two bytes, and a 48-bit command uses both.
@@ -242,7 +242,7 @@ impl Channel {
         if interrupts {
             irq::sleep_until(self.irq, limit, done);
         } else {
-            clock::spin_until(limit, done);
+            irq::poll_until(limit, done);
         }
         match status {
             NO_DEVICE => Err(Failure::Absent),

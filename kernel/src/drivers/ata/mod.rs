@@ -12,12 +12,12 @@ mod identity;
 use super::disk::{self, Description, Disk};
 use super::dma::failure;
 use super::pci::{Bar, Function};
+use crate::thread::SleepLock;
 use alloc::{format, string::String, sync::Arc, vec::Vec};
 use bus_master::BusMaster;
 use channel::{Channel, Failure, Target, Unit, Wiring};
 use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
 use identity::Identity;
-use spin::Mutex;
 
 const IDE_CONTROLLER: (u8, u8) = (0x01, 0x01);
 /// Bits of the PCI interface byte: each channel's ports are in its BARs; there is a bus master.
@@ -76,7 +76,10 @@ fn bus_master_ports(function: &Function, side: u8) -> Option<u16> {
 
 /// The disks on one channel.
 fn probe(index: usize, wiring: Wiring, bus_master: Option<u16>) -> Vec<Disk> {
-    let cable = Arc::new(Mutex::new(Cable { channel: Channel::new(wiring), bus_master: None }));
+    let cable = Arc::new(SleepLock::new(
+        "ATA channel",
+        Cable { channel: Channel::new(wiring), bus_master: None },
+    ));
     let mut disks = Vec::new();
     for unit in [Unit::Master, Unit::Slave] {
         let name = disk::name("hd", 2 * index + unit as usize);
@@ -124,7 +127,7 @@ struct Cable {
 }
 
 struct Drive {
-    cable: Arc<Mutex<Cable>>,
+    cable: Arc<SleepLock<Cable>>,
     name: String,
     unit: Unit,
     identity: Identity,

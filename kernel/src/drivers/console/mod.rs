@@ -49,6 +49,7 @@ fn console() -> MutexGuard<'static, Console> {
 
 /// Starts the output. `vga_text` is where physical address 0xb8000 is mapped. Needs no heap.
 pub fn init(framebuffer: Option<FrameBuffer>, vga_text: VirtAddr) {
+    crate::log::CONSOLE.call_once(|| write);
     console().serial = Serial::probe();
     let display = match framebuffer {
         Some(framebuffer) => Some(Display::Pixels(framebuffer::Pixels::new(framebuffer))),

@@ -10,6 +10,7 @@ mod transport;
 use super::disk::{self, Description, Direction, Disk};
 use super::dma::{self, PAGE_SIZE, Segment, Shared, failure};
 use super::{clock, irq, pci::Function};
+use crate::thread;
 use alloc::{format, string::String, vec::Vec};
 use core::{mem::offset_of, time::Duration};
 use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
@@ -186,7 +187,10 @@ impl Drive {
 
     fn wait(&mut self, limit: Duration) -> Result<(), DeviceError> {
         let Self { transport, queue, terms, .. } = self;
-        clock::spin_until(POLL_LIMIT, || queue.is_answered());
+        // Polling would keep a ready thread waiting, and would hide the sleep from a trace.
+        if thread::is_alone() && !thread::trace::is_on() {
+            clock::spin_until(POLL_LIMIT, || queue.is_answered());
+        }
         let mut changed = false;
         irq::sleep_until(transport.irq, limit, || {
             changed |= transport.acknowledge();

@@ -47,13 +47,18 @@ pub fn root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
     for folder in &arguments.add {
         ensure!(folder.is_dir(), "--add {}: there is no such folder", folder.display());
     }
+    let mut add = arguments.add.clone();
+    if !arguments.programs.is_empty() {
+        super::programs::gather(&arguments.programs, &scratch.join("programs"))?;
+        add.insert(0, scratch.join("programs"));
+    }
     match &arguments.root {
-        Some(path) => given_root(path, arguments, scratch),
-        None => kept_root(arguments, scratch),
+        Some(path) => given_root(path, arguments, &add, scratch),
+        None => kept_root(arguments, &add, scratch),
     }
 }
 
-fn given_root(path: &Path, arguments: &Arguments, scratch: &Path) -> Result<Disk> {
+fn given_root(path: &Path, arguments: &Arguments, add: &[PathBuf], scratch: &Path) -> Result<Disk> {
     let raw = unpacked(path, &scratch.join("root.img"), arguments.unpack_limit)?;
     if raw != path {
         eprintln!(
@@ -68,11 +73,11 @@ fn given_root(path: &Path, arguments: &Arguments, scratch: &Path) -> Result<Disk
          to look into this one, name it without --root",
         path.display()
     );
-    image::add_to_root(&raw, &arguments.add)?;
+    image::add_to_root(&raw, add)?;
     Disk::writable(&raw, None)
 }
 
-fn kept_root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
+fn kept_root(arguments: &Arguments, add: &[PathBuf], scratch: &Path) -> Result<Disk> {
     let folder = disks_folder()?;
     let mut path = folder.join(format!("{}.img", arguments.format));
     let claim =
@@ -95,11 +100,11 @@ fn kept_root(arguments: &Arguments, scratch: &Path) -> Result<Disk> {
         Err(TryLockError::Error(error)) => bail!("cannot lock {}: {error}", path.display()),
     }
     if arguments.fresh || !path.exists() {
-        image::make_root(&path, arguments.format, &arguments.add)?;
+        image::make_root(&path, arguments.format, add)?;
     } else {
         image::update_root(&path)
             .with_context(|| format!("cannot update {} (--fresh makes it anew)", path.display()))?;
-        image::add_to_root(&path, &arguments.add)
+        image::add_to_root(&path, add)
             .with_context(|| format!("cannot add to {}", path.display()))?;
     }
     Disk::writable(&path, Some(claim))

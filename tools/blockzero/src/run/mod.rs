@@ -6,6 +6,7 @@
 mod disks;
 pub mod janitor;
 mod last_line;
+mod programs;
 mod qemu;
 mod supervise;
 mod symbols;
@@ -30,6 +31,7 @@ pub struct Arguments {
     images: Vec<PathBuf>,
     /// The root's format; each format keeps its own root disk between runs
     #[arg(long = "fs", value_name = "FORMAT", default_value = "v7")]
+    #[arg(default_value_if("programs", clap::builder::ArgPredicate::IsPresent, "ffs44"))]
     format: Format,
     /// Make that root disk anew, losing the files on it
     #[arg(long)]
@@ -46,6 +48,9 @@ pub struct Arguments {
     /// Copy the contents of a host folder to /
     #[arg(long, value_name = "DIR")]
     add: Vec<PathBuf>,
+    /// Add a program of this host's, with its libraries; the default root is then ffs44
+    #[arg(long = "program", value_name = "HOST-PROGRAM")]
+    programs: Vec<PathBuf>,
     /// Run these in the shell, then power off; standard output and the exit status are theirs
     #[arg(long = "run", value_name = "COMMANDS", allow_hyphen_values = true)]
     commands: Option<OsString>,

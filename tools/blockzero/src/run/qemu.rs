@@ -26,6 +26,8 @@ pub const STATUS_PORT: u16 = 0xe8;
 /// Takes the standard output of `--run`.
 pub const OUTPUT_PORT: u16 = 0xe9;
 
+/// QEMU's plain processor, with what programs built for x86-64-v2 need.
+const PROCESSOR: &str = "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt";
 const USUAL_GDB_PORT: u16 = 1234;
 /// Two channels, each with a master and a slave.
 const ATA_PLACES: usize = 4;
@@ -49,6 +51,7 @@ impl Machine {
             "--kvm needs an x86-64 Linux host"
         );
         machine.option("-accel", if arguments.kvm { "kvm" } else { "tcg" });
+        machine.option("-cpu", PROCESSOR);
         // Someone else's kernel may well want a framebuffer.
         if arguments.display || arguments.root.is_some() {
             machine.option("-vga", "std");

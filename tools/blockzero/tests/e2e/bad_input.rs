@@ -86,7 +86,7 @@ fn a_panic_names_its_functions_and_fails() {
     Monitor::connect(&guest).interrupt_the_kernel();
     let outcome = session.outcome();
     assert_machine_failed(&outcome, "kernel panic");
-    outcome.assert_says(" kernel::main+0x");
+    outcome.assert_says(" kernel::thread::scheduler::schedule+0x");
 }
 
 #[test]

@@ -1,12 +1,10 @@
 //! The kernel's own promises: mounts, the terminal, its windows on itself, and power cuts.
 
 use crate::harness::Guest;
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, patiently};
 use crate::samples::{assert_sound, file_on, noise, volume, with_volume};
 use fsmod::State;
-use std::{fs, thread, time::Duration};
-
-const POLL: Duration = Duration::from_millis(200);
+use std::fs;
 
 #[test]
 fn mounts_are_crossed_both_ways_and_kept_while_busy() {
@@ -74,7 +72,8 @@ fn proc_shows_each_table() {
         "/dev/vda1 on /: v7, PDP-11, 512-byte blocks\n",
         "\nvda  ",
         "MemFree:",
-        "r-xp 00000000 00:00 0 cat\n",
+        " cat\n",
+        "r-xp ",
         "rw-p 00000000 00:00 0 [stack]\n",
         "   0 r- inode ",
         "/bin/readlink\nprivate\n",
@@ -122,11 +121,7 @@ fn changes_reach_the_disk_unasked_and_a_root_that_was_not_closed_is_repaired() {
             note.is_ok_and(|note| note.size == WORDS.len() as u64)
         })
     };
-    let arrived = (0..300).any(|_| {
-        thread::sleep(POLL);
-        has_note("root") && has_note("other")
-    });
-    assert!(arrived);
+    patiently(|| (has_note("root") && has_note("other")).then_some(()).ok_or("no note".into()));
     session.kill();
     assert_eq!(with_volume(&guest.path("root"), |volume| volume.info().state), State::NotClosed);
 

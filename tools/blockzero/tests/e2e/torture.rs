@@ -46,9 +46,12 @@ fn in_the_guest(format: &str, parts: &str) {
         .blockzero(&["image", "-o", "disk", "--fs", format, "--size", "12M", "--add", "add"])
         .text();
     // The first look and the subshell keep the shell's own heap from growing between the two figures.
+    // /dev/shm takes its memory at its first use.
     let commands = format!(
-        "chmod 755 /bin/torture
-        free_memory() {{ sleep 0.2; grep MemFree /proc/meminfo; }}
+        "chmod 755 /bin/torture; ls /dev/shm; sync
+        others() {{ ls /proc | grep -c '^[0-9]'; }}
+        usual=$(others)
+        free_memory() {{ while [ $(others) != $usual ]; do :; done; grep MemFree /proc/meminfo; }}
         free_memory >/dev/null; free_memory; (torture /tmp/work {parts}); free_memory"
     );
     let outcome = guest.run_with(&["--root", "disk", "--", "-m", "64M"], &commands);
@@ -76,4 +79,9 @@ fn our_kernel_agrees_on_ordinary_behaviour() {
 #[test]
 fn bad_programs_leave_the_shell_the_memory_and_the_disk_as_they_were() {
     in_the_guest("v7", HOSTILE);
+}
+
+#[test]
+fn threads_that_race_leave_them_so_too() {
+    in_the_guest("v7", "races stacks");
 }

@@ -1,4 +1,4 @@
-//! Who a process is, and what the mode bits let it do.
+//! Who a caller is, and what the mode bits let it do.
 
 use crate::error::{EACCES, EPERM, Result, require};
 use crate::fs::Status;

@@ -1,35 +1,36 @@
 //! The text files at the top of /proc. To add one, add a line to [`REPORTS`].
 
-use super::{Backend, Object};
 use crate::dev::disk;
-use crate::drivers::{acpi, clock, pci};
-use crate::memory;
-use crate::process::{Kernel, Process, text};
+use crate::drivers::{acpi, pci};
+use crate::fs::{Object, mapping, mount};
+use crate::process::{self, Process};
+use crate::{cpu::time::uptime, memory};
 use alloc::vec::Vec;
 use bare::Handoff;
 use core::fmt::{Result, Write};
 use fsmod::Escaped;
+use linux_raw_sys::general::{MS_NODEV, MS_NOEXEC, MS_NOSUID};
 
-type Report = fn(&Kernel, &mut dyn Write) -> Result;
+type Report = fn(&mut dyn Write) -> Result;
 
 /// Name, mode, and what writes it.
 pub const REPORTS: &[(&str, u16, Report)] = &[
-    ("acpi", 0o400, |_, out| acpi::describe(out)),
+    ("acpi", 0o400, acpi::describe),
     ("buffers", 0o444, buffers),
-    ("cmdline", 0o444, |_, out| writeln!(out, "{}", Handoff::command_line())),
-    ("disks", 0o444, |_, out| disk::describe_counters(out)),
-    ("drives", 0o444, |_, out| disk::describe_drives(out)),
+    ("cmdline", 0o444, |out| writeln!(out, "{}", Handoff::command_line())),
+    ("disks", 0o444, disk::describe_counters),
+    ("drives", 0o444, disk::describe_drives),
     ("files", 0o400, files),
     // A `mount` that is given no type tries each of these.
-    ("filesystems", 0o444, |_, out| writeln!(out, "\tauto")),
+    ("filesystems", 0o444, |out| writeln!(out, "\tauto")),
     ("inodes", 0o444, inodes),
     ("meminfo", 0o444, memory_use),
     ("memmap", 0o400, firmware_map),
     ("mounts", 0o444, mounts),
-    ("pci", 0o400, |_, out| pci::describe(out)),
+    ("pci", 0o400, pci::describe),
     ("superblocks", 0o444, superblocks),
-    ("uptime", 0o444, |_, out| {
-        let time = clock::uptime();
+    ("uptime", 0o444, |out| {
+        let time = uptime();
         writeln!(out, "{}.{:02}", time.as_secs(), time.subsec_millis() / 10)
     }),
 ];
@@ -37,13 +38,10 @@ pub const REPORTS: &[(&str, u16, Report)] = &[
 /// A cache may hold 100,000 blocks. Its table shows this many runs of them.
 const MAX_ROWS: usize = 1000;
 
-fn buffers(kernel: &Kernel, out: &mut dyn Write) -> Result {
-    for mount in kernel.mounts.iter() {
-        let Backend::Disk(disk) = &mount.backend else {
-            continue;
-        };
-        let volume = disk.volume.borrow();
-        let (path, counters) = (Escaped(&mount.path), volume.counters());
+fn buffers(out: &mut dyn Write) -> Result {
+    for disk in mount::disks() {
+        let volume = disk.lock();
+        let (path, counters) = (&disk.path, volume.counters());
         let dirty = volume.buffers().filter(|buffer| buffer.dirty).count();
         write!(out, "{path}: {} buffers, {dirty} dirty, ", volume.buffers().count())?;
         write!(out, "at most {} KiB; ", disk.cache_bytes >> 10)?;
@@ -72,10 +70,10 @@ fn buffers(kernel: &Kernel, out: &mut dyn Write) -> Result {
     Ok(())
 }
 
-fn inodes(kernel: &Kernel, out: &mut dyn Write) -> Result {
-    for mount in kernel.mounts.iter() {
-        let Ok(volume) = mount.volume() else { continue };
-        let (path, counters) = (Escaped(&mount.path), volume.counters());
+fn inodes(out: &mut dyn Write) -> Result {
+    for disk in mount::disks() {
+        let volume = disk.lock();
+        let (path, counters) = (&disk.path, volume.counters());
         write!(out, "{path}: {} inodes; ", volume.inodes().count())?;
         writeln!(out, "{} hits, {} misses", counters.inode_hits, counters.inode_misses)?;
         writeln!(out, "     inode holds links mode       size  kind")?;
@@ -88,20 +86,20 @@ fn inodes(kernel: &Kernel, out: &mut dyn Write) -> Result {
     Ok(())
 }
 
-fn mounts(kernel: &Kernel, out: &mut dyn Write) -> Result {
-    for mount in kernel.mounts.iter() {
+fn mounts(out: &mut dyn Write) -> Result {
+    for mount in mount::all() {
         let format = mount.volume().map_or(&*mount.source, |volume| volume.info().format.name());
         let path = alloc::format!("{}", Escaped(&mount.path)).replace(' ', "\\040");
         let mode = if mount.is_read_only() { "ro" } else { "rw" };
-        let set_id = if mount.honours_set_id() { "" } else { ",nosuid" };
-        let devices = if mount.honours_devices() { "" } else { ",nodev" };
-        writeln!(out, "{} {path} {format} {mode}{set_id}{devices} 0 0", mount.source)?;
+        let flags = [(MS_NOSUID, ",nosuid"), (MS_NODEV, ",nodev"), (MS_NOEXEC, ",noexec")];
+        let flags = flags.map(|(flag, word)| if mount.has(flag) { word } else { "" }).concat();
+        writeln!(out, "{} {path} {format} {mode}{flags} 0 0", mount.source)?;
     }
     Ok(())
 }
 
-fn superblocks(kernel: &Kernel, out: &mut dyn Write) -> Result {
-    for mount in kernel.mounts.iter() {
+fn superblocks(out: &mut dyn Write) -> Result {
+    for mount in mount::all() {
         let Ok(mut volume) = mount.volume() else {
             continue;
         };
@@ -117,10 +115,10 @@ fn superblocks(kernel: &Kernel, out: &mut dyn Write) -> Result {
     Ok(())
 }
 
-fn files(kernel: &Kernel, out: &mut dyn Write) -> Result {
-    kernel.processes().try_for_each(|process| {
+fn files(out: &mut dyn Write) -> Result {
+    process::all().try_for_each(|process| {
         writeln!(out, "process {} ({})", process.pid, process.name())?;
-        files_of(process, out)
+        files_of(&process, out)
     })
 }
 
@@ -142,20 +140,20 @@ pub fn files_of(process: &Process, out: &mut dyn Write) -> Result {
     Ok(())
 }
 
-/// `MemFree` includes `Texts`: loaded programs that nobody runs, which give way when needed.
-fn memory_use(_: &Kernel, out: &mut dyn Write) -> Result {
-    let ((heap, heap_used), texts) = (memory::heap_usage(), text::idle_bytes());
+/// `MemFree` includes `Cached`, the page cache, which gives way when memory is needed.
+fn memory_use(out: &mut dyn Write) -> Result {
+    let ((heap, heap_used), cached) = (memory::heap_usage(), mapping::cached_bytes());
     let rows = [
         ("MemTotal:", memory::total_bytes()),
-        ("MemFree:", memory::free_bytes() + texts),
-        ("Texts:", texts),
+        ("MemFree:", memory::free_bytes() + cached),
+        ("Cached:", cached),
         ("HeapTotal:", heap as u64),
         ("HeapUsed:", heap_used as u64),
     ];
     rows.iter().try_for_each(|(name, bytes)| writeln!(out, "{name:12}{:10} kB", bytes >> 10))
 }
 
-fn firmware_map(_: &Kernel, out: &mut dyn Write) -> Result {
+fn firmware_map(out: &mut dyn Write) -> Result {
     const KINDS: [&str; 6] =
         ["unknown", "usable", "reserved", "ACPI tables", "ACPI storage", "faulty"];
     Handoff::firmware_map().iter().try_for_each(|region| {

@@ -22,8 +22,10 @@ pub const SYSTEM_CALL: u64 = 256;
 const WITH_ERROR_CODE: u64 = 1 << 8 | 0b1_1111 << 10 | 1 << 17 | 1 << 21 | 0b11 << 29;
 const STUB_BYTES: usize = 16;
 
-/// One bit for each vector that came while the kernel was halted.
+/// One bit for each vector that came in `take_interrupts`.
 pub static ARRIVED: AtomicU64 = AtomicU64::new(0);
+/// The address of the function that reports an exception in the kernel.
+pub static FATAL: AtomicU64 = AtomicU64::new(0);
 static KERNEL_STACK: AtomicU64 = AtomicU64::new(0);
 static USER_STACK: AtomicU64 = AtomicU64::new(0);
 
@@ -99,7 +101,7 @@ core::arch::global_asm!(
         jnz leave_user
         cmp qword ptr [rsp], {first_irq}
         jb fatal
-        xchg rax, [rsp]                 # an interrupt, in wait_for_interrupt: note it
+        xchg rax, [rsp]                 # an interrupt, in take_interrupts: note it
         bts [rip + {arrived}], rax
         pop rax
         add rsp, 8
@@ -109,7 +111,7 @@ core::arch::global_asm!(
         cld
         push_general
         mov rdi, rsp
-        call {fatal_trap}
+        call [rip + {fatal}]
 
         .balign {stub_bytes}
     trap_stubs:                         # the processor does not say which vector it took
@@ -132,10 +134,10 @@ core::arch::global_asm!(
     user_stack = sym USER_STACK,
     arrived = sym ARRIVED,
     task_state = sym TASK_STATE,
-    fatal_trap = sym crate::panic::fatal_trap,
+    fatal = sym FATAL,
     trap_stack = const offset_of!(TaskStateSegment, privilege_stack_table),
     registers_end = const size_of::<Registers>(),
-    xmm = const offset_of!(Context, float.xmm),
+    xmm = const offset_of!(Context, xmm),
     single_step = const RFlags::TRAP_FLAG.bits() | RFlags::RESUME_FLAG.bits(),
     user_data = const USER_DATA.0,
     user_code = const USER_CODE.0,

@@ -1,9 +1,9 @@
-//! The loader's copy of the root volume, as a disk.
+//! A disk in memory: the loader's copy of the root volume, or the volume of /dev/shm.
 //!
 //! The volume may be larger than memory, so only sectors that hold something
 //! are kept: at first those that the loader copied, and then those written.
 
-use super::{Frame, PAGE_SIZE, virtual_address};
+use crate::memory::{Frame, PAGE_SIZE, RESERVE, make_room, virtual_address};
 use alloc::{collections::BTreeMap, vec::Vec};
 use bare::{CopiedSector, Handoff};
 use fsmod::{BlockDevice, DeviceError, Options, SECTOR_SIZE, Sector, Volume};
@@ -13,7 +13,7 @@ const SECTORS_PER_FRAME: usize = PAGE_SIZE as usize / SECTOR_SIZE;
 const REPAIR_CACHE_BYTES: usize = 512 * 1024;
 const ZEROS: [u8; SECTOR_SIZE] = [0; _];
 
-pub struct RootCopy {
+pub struct RamDisk {
     sectors: u64,
     /// Where each kept sector is, counting through `copied` and then `added`.
     /// This is on the heap, but at a thirtieth of the size of what it leads to.
@@ -22,10 +22,15 @@ pub struct RootCopy {
     added: Vec<Frame>,
 }
 
-impl RootCopy {
+impl RamDisk {
+    /// A disk of zeros.
+    pub fn empty(sectors: u64) -> Self {
+        Self { sectors, slots: BTreeMap::new(), copied: &mut [], added: Vec::new() }
+    }
+
     /// # Safety
     /// There must be only one.
-    pub unsafe fn new(note: &Handoff) -> Self {
+    pub unsafe fn root_copy(note: &Handoff) -> Self {
         let start = virtual_address(PhysAddr::new(note.root_copy.start)).as_mut_ptr();
         // SAFETY: the loader set this memory aside, and we are its only user.
         let copied: &mut [CopiedSector] =
@@ -66,7 +71,8 @@ impl RootCopy {
     fn add(&mut self, number: u32) -> Result<(), DeviceError> {
         let slot = self.slots.len();
         if slot == self.copied.len() + self.added.len() * SECTORS_PER_FRAME {
-            let full = |_| DeviceError::Failed("no memory is left for the root's copy".into());
+            let full = |_| DeviceError::Failed("no memory is left for the disk".into());
+            make_room(RESERVE);
             self.added.push(Frame::zeroed().map_err(full)?);
         }
         self.slots.insert(number, slot as u32);
@@ -74,7 +80,7 @@ impl RootCopy {
     }
 }
 
-impl BlockDevice for RootCopy {
+impl BlockDevice for RamDisk {
     fn sectors(&self) -> u64 {
         self.sectors
     }

@@ -1,0 +1,71 @@
+//! /dev: a directory that is made up from the tables of devices and disks.
+
+use super::{Backend, Caller, DiskVolume, Entries, MountOptions, Node, Status, Synthetic, mount};
+use crate::dev::{CHARACTER_DEVICES, DESCRIPTOR_MAJOR, DISK_MAJOR, disk};
+use crate::drivers::{Disk, RamDisk, clock};
+use crate::error::Result;
+use crate::{memory, thread::SleepLock};
+use alloc::{boxed::Box, string::ToString};
+use fsmod::{Attributes, DeviceNumber, Format, Ino, Kind, MkfsOptions, SECTOR_SIZE};
+use linux_raw_sys::general::{MS_NODEV, MS_NOSUID};
+
+pub struct DevFs;
+
+// Inode numbers.
+const FD: u32 = 2;
+const SHM: u32 = 3;
+const FIRST_DEVICE: u32 = 4;
+const FIRST_DESCRIPTOR: u32 = 256;
+const FIRST_DISK: u32 = 65536;
+
+impl Synthetic for DevFs {
+    fn entries<'a>(&self, caller: &'a Caller, directory: Ino) -> Entries<'a> {
+        let descriptor = |(fd, _): (i32, _)| (Ino(FIRST_DESCRIPTOR + fd as u32), fd.to_string());
+        let names = ["fd", "shm"].into_iter().chain(CHARACTER_DEVICES.iter().map(|row| row.0));
+        let devices = (FD..).zip(names).map(|(ino, name)| (Ino(ino), name.into()));
+        let disks = disk::parts().map(|part| (Ino(FIRST_DISK + part.minor), part.name));
+        match directory.0 {
+            FD => Box::new(caller.files.iter().map(descriptor)),
+            SHM => Box::new(core::iter::empty()),
+            _ => Box::new(devices.chain(disks)),
+        }
+    }
+
+    fn status(&self, Ino(ino): Ino) -> Status {
+        let (kind, major, minor, mode) = match ino {
+            ..FIRST_DEVICE => (Kind::Directory, 0, 0, 0o755),
+            FIRST_DISK.. => (Kind::BlockDevice, DISK_MAJOR, ino - FIRST_DISK, 0o600),
+            FIRST_DESCRIPTOR.. => {
+                (Kind::CharDevice, DESCRIPTOR_MAJOR, ino - FIRST_DESCRIPTOR, 0o666)
+            }
+            _ => {
+                let (_, major, minor, mode, _) = CHARACTER_DEVICES[(ino - FIRST_DEVICE) as usize];
+                (Kind::CharDevice, major, minor, mode)
+            }
+        };
+        Status { device: DeviceNumber { major, minor }, ..Status::new(kind, mode) }
+    }
+
+    /// C libraries keep named semaphores and shared memory in /dev/shm. It is a volume
+    /// in memory, which is made when it is first looked up, so that a boot does not pay for it.
+    fn prepare(&self, node: &Node) -> Result {
+        static MADE: SleepLock<bool> = SleepLock::new("/dev/shm", false);
+        let Some(mut made) = (node.ino.0 == SHM).then(|| MADE.lock()).filter(|made| !**made) else {
+            return Ok(());
+        };
+        *made = true;
+        let mut device = Box::new(RamDisk::empty(memory::total_bytes() / 4 / SECTOR_SIZE as u64));
+        let mut design = MkfsOptions::new(Format::Minix3);
+        (design.time, design.inodes) = (clock::now().as_secs() as i64, Some(2048));
+        fsmod::mkfs(&mut device, &design)?;
+        let (name, identity) = ("ram1".into(), "the memory of /dev/shm".into());
+        let ram = disk::add(Disk { name, identity, read_only: false, mount_number: None, device });
+        let options = MountOptions { small_cache: true, ..MountOptions::default() };
+        let volume = DiskVolume::open(&ram.whole(), b"/dev/shm", options)?;
+        let (root, permissions) = (volume.lock().root(), Some(0o1777));
+        volume.lock().set_attributes(root, &Attributes { permissions, ..Attributes::default() })?;
+        let (backend, covers) = (Backend::Disk(volume), Some(node.hold()?));
+        mount::add(backend, "/dev/ram1".into(), covers, b"/dev/shm".into(), MS_NODEV | MS_NOSUID)
+            .map(drop)
+    }
+}

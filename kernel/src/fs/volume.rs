@@ -1,0 +1,190 @@
+//! A mounted volume: `fsmod`'s [`Volume`] behind a sleep lock, and its write-back thread.
+//!
+//! The lock is held for one call of `fsmod`, which may sleep for the disk. No other thread
+//! gets it between two such calls unless this one sleeps elsewhere or yields. So a system
+//! call that stays on one volume is atomic. No thread holds two volumes' locks at once.
+
+use super::{mapping, mount};
+use crate::dev::disk::{Claim, Part};
+use crate::error::Result;
+use crate::thread::{self, Channel, SleepGuard, SleepLock, Thread, trace};
+use crate::{cpu::time::uptime, drivers::clock, log, memory, note};
+use alloc::{format, rc::Rc, rc::Weak, string::String, sync::Arc, vec::Vec};
+use core::cell::{Cell, RefCell};
+use core::time::Duration;
+use fsmod::{Format, Ino, Options, State, Verdict, Volume};
+use linux_raw_sys::general::MS_RDONLY;
+
+/// How long a change may stay in memory alone.
+const WRITE_BACK_INTERVAL: Duration = Duration::from_secs(3);
+/// What the buffer caches leave of the heap, at least.
+const HEAP_RESERVE: usize = 4 << 20;
+const SMALLEST_CACHE: usize = 64 << 10;
+const CACHE_BYTES_PER_INODE: usize = 4 << 10;
+/// How many of a repair's findings are shown. `dmesg` has the rest.
+const FINDINGS_SHOWN: usize = 5;
+
+/// The bytes of the heap that buffer caches have been given.
+static CACHES: crate::global::Global<usize> = crate::global::Global::new(0);
+
+#[derive(Clone, Copy, Default)]
+pub struct MountOptions {
+    pub format: Option<Format>,
+    /// mount(2)'s `MS_` bits.
+    pub flags: u32,
+    /// Repair the volume if it was not closed.
+    pub repair: bool,
+    pub mode_1000_links: bool,
+    /// The disk is in memory, so a large cache would be wasted.
+    pub small_cache: bool,
+}
+
+pub struct DiskVolume {
+    /// The number of its mount.
+    pub id: u32,
+    pub path: String,
+    pub cache_bytes: usize,
+    volume: SleepLock<Volume<'static>>,
+    /// Inodes that were released while the volume was locked.
+    released: RefCell<Vec<Ino>>,
+    /// Whether a failed write-back has been reported.
+    failed: Cell<bool>,
+    claim: Cell<Option<Claim>>,
+}
+
+impl DiskVolume {
+    /// Opens the volume in `part`, which is to be mounted at `path`.
+    pub fn open(part: &Part, path: &[u8], mount: MountOptions) -> Result<Rc<Self>> {
+        let (writer, is_root) = (Thread::new()?, path == b"/");
+        // The root can overlap no other mount, so a boot need not probe it before opening it.
+        let (place, bytes) = match is_root && !part.is_whole() {
+            true => (part.clone(), part.bytes()),
+            false => part.find_volume(mount.format)?,
+        };
+        let claim = place.claim(bytes)?;
+        let mut options = Options::default();
+        (options.format, options.mode_1000_links) = (mount.format, mount.mode_1000_links);
+        options.clock = Arc::new(|| clock::now().as_secs() as i64);
+        // The root leaves more, since other mounts may follow.
+        let quarters = if mount.small_cache { 0 } else { 3 - usize::from(is_root) };
+        let budget = memory::heap_usage().0.saturating_sub(HEAP_RESERVE) * 3 / 4;
+        let share = budget.saturating_sub(*CACHES.lock()) / 4 * quarters;
+        options.cache_bytes = share.min(bytes as usize).max(SMALLEST_CACHE);
+        options.inode_slots = options.inode_slots.max(options.cache_bytes / CACHE_BYTES_PER_INODE);
+        // Read-ahead and write-back make longer requests than any one call could.
+        options.bypass_bytes = usize::MAX;
+        let mut volume = match part.disk.is_read_only() {
+            true => Volume::open(place.open(), &options)?,
+            false => Volume::open_writable(place.open(), &options)?,
+        };
+        if mount.repair && mount.flags & MS_RDONLY == 0 && !part.disk.is_read_only() {
+            repair(&mut volume, &part.name);
+        }
+        *CACHES.lock() += options.cache_bytes;
+        let disk = Rc::new(Self {
+            id: mount::new_id(),
+            path: format!("{}", fsmod::Escaped(path)),
+            cache_bytes: options.cache_bytes,
+            volume: SleepLock::new("volume", volume),
+            released: RefCell::default(),
+            failed: Cell::new(false),
+            claim: Cell::new(Some(claim)),
+        });
+        let weak = Rc::downgrade(&disk);
+        writer.start(move || write_back(weak));
+        Ok(disk)
+    }
+
+    #[inline(always)]
+    pub fn lock(&self) -> SleepGuard<'_, Volume<'static>> {
+        let mut volume = self.volume.lock();
+        let hook =
+            |event: &fsmod::Event<'_>| trace::line(1 + event.depth(), format_args!("{event}"));
+        volume.set_trace(trace::is_on().then_some(hook));
+        while let Some(ino) = self.released.borrow_mut().pop() {
+            if let Err(error) = volume.release(ino) {
+                note!("{}: {error}", self.path);
+            }
+        }
+        volume
+    }
+
+    /// Ends a hold. This never sleeps, so closing a file need not wait for a busy disk.
+    pub fn release(&self, ino: Ino) {
+        self.released.borrow_mut().push(ino);
+        if !self.volume.is_locked() {
+            self.lock();
+        }
+    }
+
+    /// Writes files' data one request at a time, and lets other threads use the volume between.
+    fn write_data(&self, should_stop: impl Fn() -> bool) -> Result {
+        let mut left = self.lock().unwritten_bytes();
+        while left > 0 && !should_stop() {
+            let written @ 1.. = self.lock().write_some()? else { break };
+            left = left.saturating_sub(written);
+            thread::yield_if_due();
+        }
+        Ok(())
+    }
+
+    /// A writer calls this first. A cache that filled up would be written with the lock held.
+    pub fn make_room(&self) -> Result {
+        let is_filling = self.lock().unwritten_bytes() > self.cache_bytes / 4;
+        self.write_data(|| !is_filling || thread::current().interrupted.get())
+    }
+
+    /// Makes every change safe on the disk. The first failure is reported on the console.
+    pub fn sync(&self) -> Result {
+        let pages = mapping::write_back(self, Ino(0)..=Ino(u32::MAX));
+        let result = self.write_data(|| false).and_then(|()| Ok(self.lock().sync()?));
+        if let Err(error) = &result
+            && !self.failed.replace(true)
+        {
+            log!("{}: cannot write changes back: {error}", self.path);
+        }
+        result.and(pages)
+    }
+
+    /// For an unmount. A thread that still syncs the volume then finds nothing to write.
+    pub fn close(&self) -> Result {
+        let closed = self.lock().close();
+        self.claim.take();
+        Ok(closed?)
+    }
+}
+
+impl Drop for DiskVolume {
+    fn drop(&mut self) {
+        *CACHES.lock() -= self.cache_bytes;
+        mapping::forget(self.id, Ino(0)..=Ino(u32::MAX));
+        thread::wakeup(Channel::of(self));
+    }
+}
+
+/// The life of a volume's kernel thread.
+fn write_back(disk: Weak<DiskVolume>) {
+    while disk.strong_count() > 0 {
+        let channel = Channel(disk.as_ptr() as u64, 0);
+        let _ = thread::sleep_interruptibly(channel, "timer", uptime() + WRITE_BACK_INTERVAL);
+        let _reported = disk.upgrade().map(|disk| disk.sync());
+    }
+}
+
+/// Runs fsck on a volume that was not closed. If that fails, it stays read-only.
+pub fn repair(volume: &mut Volume<'_>, name: &str) {
+    if volume.writable().is_ok() || volume.info().state == State::Clean {
+        return;
+    }
+    log!("{name}: the volume was not closed; repairing it");
+    match volume.repair() {
+        Ok(report) => {
+            for (index, finding) in report.findings.iter().enumerate() {
+                log::line(index < FINDINGS_SHOWN, format_args!("{name}: {finding}"));
+            }
+            let done = report.verdict() != Verdict::FaultsLeft;
+            log!("{name}: {}", if done { "repaired" } else { "some faults are left" });
+        }
+        Err(error) => log!("{name}: the repair failed: {error}"),
+    }
+}

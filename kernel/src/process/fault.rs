@@ -1,0 +1,131 @@
+//! Page faults: demand paging, copy-on-write, and what happens when memory runs out.
+
+use super::signal::Signal;
+use super::space::{AddressSpace, FILE_PAGE, Region, flags_for};
+use super::{INIT, State, Task, all, find_task};
+use crate::error::{EFAULT, ENOMEM, Result, require};
+use crate::fs::mapping::{self, CLUSTER};
+use crate::memory::{self, Access, Flags, Frame, PAGE_SIZE, RESERVE};
+use crate::thread::{self, Channel};
+use crate::{cpu::time::uptime, fs::mount, log, note};
+use alloc::rc::Rc;
+use core::time::Duration;
+use fsmod::Ino;
+use linux_raw_sys::general::*;
+
+impl AddressSpace {
+    /// Makes an access possible, if a region allows it. May sleep, for a file or for memory.
+    pub fn fault(&self, address: u64, wanted: Access) -> Result {
+        let (page, writes) = (address - address % PAGE_SIZE, wanted == Access::WRITE);
+        // After a sleep another thread may have changed the region, so we look again.
+        loop {
+            let region = self.region_at(page)?;
+            // The processor cannot forbid reading a page that it may write or run.
+            let reads = wanted == Access::READ && !region.access.is_empty();
+            require(reads || region.access.contains(wanted), EFAULT)?;
+            if memory::free_bytes() < RESERVE / 2 && !memory::make_room(RESERVE) {
+                out_of_memory()?;
+            } else if self.map_page(&region, page, writes)? {
+                return Ok(());
+            } else if let Some(mapping) = &region.mapping {
+                mapping.load(region.offset_of(page), writes && region.shared)?;
+            }
+        }
+    }
+
+    /// Gives a page its frame. False if the region's mapping must load it first.
+    fn map_page(&self, region: &Region, page: u64, writes: bool) -> Result<bool> {
+        let mut flags = flags_for(region.access);
+        let frame = match (self.page_table.get(page), &region.mapping) {
+            (Some((_, old)), _) if !writes || old.contains(Flags::WRITABLE) => return Ok(true),
+            (None, None) => Frame::zeroed()?,
+            // Copy-on-write.
+            (Some((frame, _)), _) if !region.shared && frame.is_shared() => frame.copy()?,
+            (Some((frame, _)), _) if !region.shared => Frame::clone(&frame),
+            (Some(_), None) => unreachable!("a shared region has a mapping"),
+            (_, Some(mapping)) => {
+                match mapping.frame(region.offset_of(page), writes && region.shared) {
+                    None => return Ok(false),
+                    Some(_) if !writes => return self.map_cluster(region, page).map(|()| true),
+                    Some(frame) if !region.shared => frame.copy()?,
+                    Some(frame) => frame,
+                }
+            }
+        };
+        flags.set(Flags::WRITABLE, region.access.contains(Access::WRITE));
+        flags.set(FILE_PAGE, region.shared && region.file().is_some());
+        self.page_table.set(page, frame, flags).map(|()| true)
+    }
+
+    /// Maps a page for reading, and its neighbours that are loaded, which saves their faults.
+    fn map_cluster(&self, region: &Region, page: u64) -> Result {
+        let (first, mut flags) = (page - page % CLUSTER, flags_for(region.access));
+        flags.set(FILE_PAGE, region.file().is_some());
+        for page in (first..first + CLUSTER).step_by(PAGE_SIZE as usize) {
+            if region.range.contains(&page)
+                && self.page_table.get(page).is_none()
+                && let Some(frame) =
+                    region.mapping.as_ref().and_then(|one| one.frame(region.offset_of(page), false))
+            {
+                self.page_table.set(page, frame, flags)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Task {
+    pub fn page_fault(&self, address: u64, wanted: Access) {
+        let memory = self.memory();
+        match memory.fault(address, wanted) {
+            Ok(()) | Err(ENOMEM) => {}
+            Err(EFAULT) if memory.region_at(address).is_ok() => {
+                self.exception(SIGSEGV, SEGV_ACCERR, address)
+            }
+            Err(EFAULT) => self.exception(SIGSEGV, SEGV_MAPERR, address),
+            // The file ends before this page, or its disk has failed or is full.
+            Err(_) => self.exception(SIGBUS, BUS_ADRERR, address),
+        }
+    }
+
+    /// Sends the signal for an instruction that the processor has refused.
+    pub fn exception(&self, number: u32, code: u32, address: u64) {
+        let (process, registers) = (&self.process, self.context.borrow().registers.clone());
+        let (name, fault, rip) = (process.name(), registers.exception_name(), registers.rip);
+        note!("{name} (process {}): {fault} at {address:#x}, rip {rip:#x}", process.pid);
+        self.force(Signal::fault(number, code, address));
+    }
+}
+
+/// Frees clean pages of files: first those that nobody maps, and then, if need be, all.
+pub fn reclaim(wanted: u64) {
+    mapping::shrink();
+    if memory::free_bytes() < wanted {
+        all().filter_map(|process| process.memory()).for_each(|one| one.unmap_file_pages(None));
+        mapping::shrink();
+    }
+}
+
+/// Writes dirty pages back, or else kills the largest process. Fails if the caller must exit.
+fn out_of_memory() -> Result {
+    for disk in mount::disks() {
+        let _reported = mapping::write_back(&disk, Ino(0)..=Ino(u32::MAX));
+    }
+    if memory::make_room(RESERVE) {
+        return Ok(());
+    }
+    let sized =
+        || all().filter_map(|process| Some((process.memory()?.page_table.pages(), process)));
+    let is_exiting =
+        |process: &Rc<super::Process>| matches!(process.state.get(), State::Exiting(_));
+    if !sized().any(|(_, process)| is_exiting(&process))
+        && let Some((_, victim)) = sized().max_by_key(|(pages, one)| (one.pid != INIT, *pages))
+    {
+        log!("out of memory: killing {} (process {})", victim.name(), victim.pid);
+        victim.terminate(SIGKILL as i32);
+    }
+    let task = find_task(thread::current().id.get()).or(Err(ENOMEM))?;
+    require(!task.must_exit.get(), ENOMEM)?;
+    thread::sleep_until(Channel::of(&task), "memory", uptime() + Duration::from_millis(1));
+    Ok(())
+}

@@ -1,0 +1,215 @@
+//! An address space: the list of regions that a program may use, and its page table.
+//!
+//! A new region has no pages. `fault` gives it each one at the first use (demand paging).
+
+use crate::error::{EACCES, EFAULT, ENOMEM, Result, require};
+use crate::fs::{NodeId, mapping::Mapping};
+use crate::memory::{self, Access, Flags, PageTable, USER_END};
+use crate::thread::{self, Channel};
+use alloc::{rc::Rc, vec::Vec};
+use core::cell::{Cell, RefCell};
+use core::ops::Range;
+use kernel::executable::PROGRAM_SPACE;
+
+pub const STACK: Range<u64> = USER_END - (8 << 20)..USER_END;
+/// `mmap` works down from here. The gap catches a stack that overflows.
+pub const MAPPINGS_END: u64 = STACK.start - (1 << 30);
+/// Marks an entry of the page table whose frame is the page cache's, and can be found again.
+pub const FILE_PAGE: Flags = Flags::BIT_9;
+const HEAP_BYTES_PER_REGION: usize = 48 << 10;
+
+#[derive(Clone)]
+pub struct Region {
+    pub range: Range<u64>,
+    pub access: Access,
+    /// Whether stores go to the mapping itself. Otherwise a page is copied when it is written.
+    pub shared: bool,
+    /// Where its pages come from. With none, they are zeros.
+    pub mapping: Option<Rc<Mapping>>,
+    /// The offset in the mapping at which it starts.
+    pub offset: u64,
+}
+
+impl Region {
+    pub fn zeros(range: Range<u64>, access: Access) -> Self {
+        Self { range, access, shared: false, mapping: None, offset: 0 }
+    }
+
+    pub fn offset_of(&self, address: u64) -> u64 {
+        self.offset + (address - self.range.start)
+    }
+
+    pub fn file(&self) -> Option<&crate::fs::Node> {
+        self.mapping.as_ref()?.file.as_deref()
+    }
+}
+
+/// The flags for a page. Never writable: only a page fault may grant that.
+pub fn flags_for(access: Access) -> Flags {
+    let mut flags = Flags::PRESENT;
+    flags.set(Flags::USER_ACCESSIBLE, !access.is_empty());
+    flags.set(Flags::NO_EXECUTE, !access.contains(Access::EXECUTE));
+    flags
+}
+
+fn overlap(one: &Range<u64>, other: &Range<u64>) -> bool {
+    one.start < other.end && other.start < one.end
+}
+
+pub struct AddressSpace {
+    pub page_table: Rc<PageTable>,
+    /// In order, and none overlaps another.
+    pub regions: RefCell<Vec<Region>>,
+    /// The start and the end of what `brk` has given.
+    pub heap: Cell<(u64, u64)>,
+    /// The buffers of transfers that are under way. Their pages must stay as they are.
+    pub(super) pinned: RefCell<Vec<Range<u64>>>,
+}
+
+impl AddressSpace {
+    pub fn new(page_table: PageTable) -> Rc<Self> {
+        let (regions, heap, pinned) = Default::default();
+        Rc::new(Self { page_table: page_table.into(), regions, heap, pinned })
+    }
+
+    pub fn fork(&self) -> Result<Rc<Self>> {
+        self.wait_for_transfers(&(0..USER_END));
+        let copy = Self::new(self.page_table.share()?);
+        copy.regions.replace(self.regions.borrow().clone());
+        copy.heap.set(self.heap.get());
+        Ok(copy)
+    }
+
+    fn is_pinned(&self, range: &Range<u64>) -> bool {
+        self.pinned.borrow().iter().any(|buffer| overlap(buffer, range))
+    }
+
+    fn wait_for_transfers(&self, range: &Range<u64>) {
+        while self.is_pinned(range) && !self.is_vacant(range) {
+            thread::sleep(Channel::of(&self.pinned), "transfer");
+        }
+    }
+
+    pub fn region_at(&self, address: u64) -> Result<Region> {
+        let regions = self.regions.borrow();
+        let region = regions.get(regions.partition_point(|region| region.range.end <= address));
+        region.filter(|region| region.range.contains(&address)).cloned().ok_or(EFAULT)
+    }
+
+    /// How many bytes of a range lie in regions.
+    pub fn mapped_bytes(&self, range: &Range<u64>) -> u64 {
+        let inside =
+            |part: &Range<u64>| part.end.min(range.end).saturating_sub(part.start.max(range.start));
+        self.regions.borrow().iter().map(|region| inside(&region.range)).sum()
+    }
+
+    pub fn is_vacant(&self, range: &Range<u64>) -> bool {
+        self.mapped_bytes(range) == 0
+    }
+
+    /// The highest gap of this length below `end`.
+    pub fn find_room(&self, length: u64, mut end: u64) -> Result<Range<u64>> {
+        for Region { range, .. } in self.regions.borrow().iter().rev() {
+            if end.saturating_sub(range.end) >= length {
+                break;
+            }
+            end = end.min(range.start);
+        }
+        Ok(end.checked_sub(length).ok_or(ENOMEM)?..end)
+    }
+
+    /// Adds a region, in place of whatever was there.
+    pub fn map(&self, region: Region) -> Result {
+        require(PROGRAM_SPACE.start <= region.range.start && region.range.end <= USER_END, ENOMEM)?;
+        self.replace(region.range.clone(), Some(region))
+    }
+
+    pub fn replace(&self, range: Range<u64>, new: Option<Region>) -> Result {
+        let inside = self.isolate(&range, new.is_some())?;
+        self.page_table.remove(range, Flags::empty());
+        let old: Vec<_> = self.regions.borrow_mut().splice(inside, new).collect();
+        self.merge();
+        // Last, since dropping a mapping may sleep.
+        drop(old);
+        Ok(())
+    }
+
+    pub fn protect(&self, range: Range<u64>, access: Access) -> Result {
+        let inside = self.isolate(&range, false)?;
+        let refuses = |region: &Region| {
+            region.mapping.as_ref().is_some_and(|one| !one.allowed.contains(access))
+        };
+        let result = require(self.mapped_bytes(&range) == range.end - range.start, ENOMEM)
+            .and(require(!self.regions.borrow()[inside.clone()].iter().any(refuses), EACCES));
+        if result.is_ok() {
+            self.regions.borrow_mut()[inside].iter_mut().for_each(|region| region.access = access);
+            self.page_table.change_flags(range, |old| old & FILE_PAGE | flags_for(access));
+        }
+        self.merge();
+        result
+    }
+
+    /// Drops the pages of a range, so that they are zeros or the file's again.
+    pub fn discard(&self, range: Range<u64>) {
+        self.wait_for_transfers(&range);
+        self.page_table.remove(range, Flags::empty());
+    }
+
+    /// Unmaps the page cache's frames, of one file or of all. The next use of each is a page fault.
+    pub fn unmap_file_pages(&self, only: Option<NodeId>) {
+        for region in self.regions.borrow().iter() {
+            let chosen = region.file().is_some_and(|file| only.is_none_or(|id| id == file.id()));
+            let (mut start, mut pinned) = (region.range.start, self.pinned.borrow().clone());
+            pinned.retain(|buffer| overlap(buffer, &region.range));
+            pinned.sort_by_key(|buffer| buffer.start);
+            for kept in pinned.iter().chain([&(region.range.end..0)]).filter(|_| chosen) {
+                self.page_table.remove(start..kept.start.max(start), FILE_PAGE);
+                start = start.max(kept.end);
+            }
+        }
+    }
+
+    /// Readies a range for a change: splits regions at both its ends, and gives those within.
+    fn isolate(&self, range: &Range<u64>, adds_one: bool) -> Result<Range<usize>> {
+        self.wait_for_transfers(range);
+        let mut regions = self.regions.borrow_mut();
+        let splits = |region: &Region, at: u64| region.range.start < at && at < region.range.end;
+        let cuts = |region| splits(region, range.start) || splits(region, range.end);
+        let most = (memory::heap_usage().0 / HEAP_BYTES_PER_REGION).max(512);
+        require(regions.len() < most || !(adds_one || regions.iter().any(cuts)), ENOMEM)?;
+        let [first, end] = [range.start, range.end].map(|at| {
+            if let Some(place) = regions.iter().position(|region| splits(region, at)) {
+                let lower = &mut regions[place];
+                let upper = Region {
+                    range: at..lower.range.end,
+                    offset: lower.offset_of(at),
+                    ..lower.clone()
+                };
+                lower.range.end = at;
+                regions.insert(place + 1, upper);
+            }
+            regions.partition_point(|region| region.range.start < at)
+        });
+        Ok(first..end)
+    }
+
+    fn merge(&self) {
+        let source = |region: &Region, at| {
+            region.mapping.as_ref().map(|one| (Rc::as_ptr(one), region.offset_of(at)))
+        };
+        self.regions.borrow_mut().dedup_by(|next, region| {
+            let (at, alike) = (next.range.start, region.access == next.access);
+            let joins = alike && region.range.end == at && source(region, at) == source(next, at);
+            if joins {
+                region.range.end = next.range.end;
+            }
+            joins
+        });
+    }
+}
+
+impl Drop for AddressSpace {
+    fn drop(&mut self) {
+        self.page_table.remove(0..USER_END, Flags::empty());
+    }
+}

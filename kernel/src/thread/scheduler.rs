@@ -1,0 +1,130 @@
+//! The scheduler: round robin, with a time slice that ends at the next interrupt.
+//!
+//! As in V7, a thread that has slept for a disk or a sleep lock goes before
+//! the others, since more threads may be waiting for what it holds.
+
+use super::{Thread, sleep, switch::context_switch, trace};
+use crate::cpu::{self, time::uptime};
+use crate::{global::Global, trace};
+use alloc::{collections::VecDeque, rc::Rc};
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use core::{mem, time::Duration};
+
+/// What belongs to a CPU.
+struct Cpu {
+    current: Option<Rc<Thread>>,
+    /// The thread that ran before. If it has ended, this keeps its stack until we are off it.
+    previous: Option<Rc<Thread>>,
+    /// When the current thread's processor time was last brought up to date.
+    charged_until: Duration,
+    handle_interrupt: fn(u8),
+}
+
+static CPU: Global<Cpu> = Global::new(Cpu {
+    current: None,
+    previous: None,
+    charged_until: Duration::ZERO,
+    handle_interrupt: |_| {},
+});
+/// The time slice is over, or an urgent thread is ready.
+static SHOULD_YIELD: AtomicBool = AtomicBool::new(false);
+/// The threads that are ready to run: the urgent ones, and the rest.
+static RUN_QUEUES: Global<[VecDeque<Rc<Thread>>; 2]> = Global::new([const { VecDeque::new() }; 2]);
+
+/// Makes the running code the first thread. The handler runs on any thread, and must not sleep.
+pub fn init(handle_interrupt: fn(u8)) {
+    let mut cpu = CPU.lock();
+    (cpu.current, cpu.handle_interrupt) = (Some(Rc::default()), handle_interrupt);
+}
+
+pub fn current() -> Rc<Thread> {
+    CPU.lock().current.clone().expect("threads have been started")
+}
+
+pub fn make_ready(thread: Rc<Thread>, urgent: bool) {
+    RUN_QUEUES.lock()[usize::from(!urgent)].push_back(thread);
+    SHOULD_YIELD.fetch_or(urgent, Relaxed);
+}
+
+/// Whether no other thread is ready to run.
+pub fn is_alone() -> bool {
+    RUN_QUEUES.lock().iter().all(VecDeque::is_empty)
+}
+
+pub fn interrupt(line: u8) {
+    let handle = CPU.lock().handle_interrupt;
+    handle(line);
+    sleep::wake_overdue();
+    SHOULD_YIELD.store(true, Relaxed);
+}
+
+pub fn should_yield() -> bool {
+    SHOULD_YIELD.load(Relaxed)
+}
+
+/// Goes to the back of the run queue.
+pub fn yield_now() {
+    make_ready(current(), false);
+    schedule();
+}
+
+/// Long work in the kernel calls this between its steps, in place of being preempted.
+pub fn yield_if_due() {
+    cpu::take_interrupts(false).for_each(interrupt);
+    if should_yield() {
+        yield_now();
+    }
+}
+
+/// Runs the next ready thread, and halts the processor while there is none.
+/// The caller has put itself in the run queue, has gone to sleep, or has ended.
+pub fn schedule() {
+    let old = current();
+    old.cpu_time();
+    let next = loop {
+        if let Some(next) = RUN_QUEUES.lock().iter_mut().find_map(VecDeque::pop_front) {
+            break next;
+        }
+        cpu::take_interrupts(true).for_each(interrupt);
+        CPU.lock().charged_until = uptime();
+    };
+    SHOULD_YIELD.store(false, Relaxed);
+    if Rc::ptr_eq(&old, &next) {
+        return;
+    }
+    trace!("context switch to {}", *next);
+    trace::follow(&next);
+    if let Some(page_table) = &*next.page_table.borrow() {
+        page_table.activate();
+    }
+    let (from, to) = (Rc::as_ptr(&old), Rc::as_ptr(&next));
+    CPU.lock().previous = Some(old);
+    CPU.lock().current = Some(next);
+    // SAFETY: `CPU` keeps both threads alive.
+    unsafe { context_switch(from, to) };
+    finish_switch();
+}
+
+fn finish_switch() {
+    let previous = CPU.lock().previous.take().expect("a thread has switched to this one");
+    trace!("context switch back from {}", *previous);
+}
+
+/// Where every thread but the first begins.
+pub extern "sysv64" fn begin() -> ! {
+    finish_switch();
+    let work = current().work.take().expect("the thread was started");
+    work();
+    schedule();
+    unreachable!("a thread that has ended is in no queue")
+}
+
+impl Thread {
+    /// How long it has run. Asking brings the running thread's figure up to date.
+    pub fn cpu_time(&self) -> Duration {
+        let (now, running) = (uptime(), current());
+        let used = now.saturating_sub(mem::replace(&mut CPU.lock().charged_until, now));
+        running.cpu_time.update(|time| time + used);
+        self.cpu_time.get()
+    }
+}
