@@ -162,6 +162,26 @@ pub struct Stat {
     pub flags: u32,
 }
 
+impl Stat {
+    /// For a file that is on no volume, such as a pipe: inode 1, root's, empty, and with one name.
+    pub fn new(kind: Kind, permissions: u16, time: i64) -> Self {
+        Self {
+            ino: Ino(1),
+            kind,
+            permissions,
+            links: 1,
+            uid: 0,
+            gid: 0,
+            size: 0,
+            device: DeviceNumber::default(),
+            atime: time,
+            mtime: time,
+            ctime: time,
+            flags: 0,
+        }
+    }
+}
+
 /// What to create.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NewNode {

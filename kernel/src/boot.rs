@@ -2,20 +2,13 @@
 //!
 //! The command line, typed at the loader's prompt, may hold `root=DISK`, `ro` and `init=PATH`.
 
-use crate::dev::disk::{self, DiskId, Part};
-use crate::dev::{Device, terminal::TERMINAL};
+use crate::dev::{Device, disk, disk::Drive, disk::Part, terminal::TERMINAL};
 use crate::drivers::{Disk, RamDisk, host};
-use crate::error::{ENOENT, ENOTDIR, ENXIO, Result, require};
-use crate::fs::{
-    Backend, Caller, DevFs, DiskVolume, File, MountOptions, Node, Object, Path, mount,
-};
-use crate::process::Task;
-use crate::{log, memory::Pages, proc::ProcFs};
-use alloc::{boxed::Box, format, vec::Vec};
+use crate::{fs::*, memory::Pages, prelude::*, proc::ProcFs, process::Task};
 use bare::{Handoff, Span};
 use fsmod::locate::{Mbr, Place};
 use fsmod::{BlockDevice, Follow, Kind, SECTOR_SIZE, Sector};
-use linux_raw_sys::general::{MS_NODEV, MS_NOSUID, MS_RDONLY, O_RDONLY, O_RDWR, O_WRONLY};
+use linux_raw_sys::general::*;
 
 const ENVIRONMENT: &[u8] = b"PATH=/bin:/usr/bin\0HOME=/root\0TERM=vt100\0";
 /// Where block 0 holds the number by which the loader names its disk.
@@ -29,14 +22,12 @@ fn option(prefix: &str) -> Option<&'static str> {
 pub fn start(disks: Vec<Disk>) -> Result {
     let (mut boot_disk, mut images) = (None, Vec::new());
     for disk in disks {
-        let (name, number) = (disk.name.clone(), disk.mount_number);
-        let id = disk::add(disk);
-        log!("{}", id.describe());
-        let is_ours = read_block_zero(id, &name);
-        match number {
-            Some(number) => images.push((number, id)),
-            None if is_ours => _ = boot_disk.get_or_insert(id),
-            None => {}
+        log!("{disk}");
+        let drive = disk::add(disk);
+        match (drive.disk.mount_number, read_block_zero(&drive.disk)) {
+            (Some(number), _) => images.push((number, drive)),
+            (None, true) => _ = boot_disk.get_or_insert(drive),
+            (None, false) => {}
         }
     }
     let read_only = Handoff::command_line().split_whitespace().any(|word| word == "ro");
@@ -50,18 +41,18 @@ pub fn start(disks: Vec<Disk>) -> Result {
         mount_disk("/stand", &stand, own);
     }
     images.sort_by_key(|&(number, _)| number);
-    for (number, disk) in images {
+    for (number, drive) in images {
         // Another system's device numbers and set-id programs mean nothing here.
-        let flags = MS_NODEV | MS_NOSUID | if disk.is_read_only() { MS_RDONLY } else { 0 };
+        let flags = MS_NODEV | MS_NOSUID | if drive.disk.read_only { MS_RDONLY } else { 0 };
         let options = MountOptions { flags, ..MountOptions::default() };
-        mount_disk(&format!("/mnt/{number}"), &disk.whole(), options);
+        mount_disk(&format!("/mnt/{number}"), &drive.whole(), options);
     }
     Ok(())
 }
 
 /// Reports what block 0 holds, and says whether this may be the disk that we were loaded from.
-fn read_block_zero(mut disk: DiskId, name: &str) -> bool {
-    let mut block = [0; SECTOR_SIZE];
+fn read_block_zero(mut disk: &Disk) -> bool {
+    let (name, mut block) = (&disk.name, [0; SECTOR_SIZE]);
     if let Err(error) = disk.read(Sector(0), &mut block) {
         log!("{name}: cannot read block 0: {error}");
         return false;
@@ -71,43 +62,30 @@ fn read_block_zero(mut disk: DiskId, name: &str) -> bool {
     signature.is_none_or(|signature| block[DISK_SIGNATURE..].starts_with(&signature))
 }
 
-fn partition(disk: DiskId, number: u32, span: Span) -> Option<Part> {
+fn partition(disk: &'static Drive, number: u32, span: Span) -> Option<Part> {
     let place = Place::new(Sector(span.start), span.length);
     (span.length > 0).then(|| disk.part(number, &format!("{number}"), place))
 }
 
-fn find_root(boot_disk: Option<DiskId>) -> Result<Part> {
+fn find_root(boot_disk: Option<&'static Drive>) -> Result<Part> {
     if let Some(name) = option("root=") {
         let found = disk::parts().find(|part| part.name == name.trim_start_matches("/dev/"));
         return found.ok_or_else(|| ENXIO.because(format!("root={name}: there is no such disk")));
     }
     let found = match (Handoff::get(), boot_disk) {
         (Some(note), Some(disk)) => partition(disk, 1, note.root),
-        (Some(note), None) if note.root_copy.length > 0 => Some(ram_disk(note)),
-        (_, disk) => disk.map(DiskId::whole),
+        // SAFETY: the root is looked for once.
+        (Some(note), None) => unsafe { RamDisk::root_copy(note) }.map(|ram| disk::add(ram).whole()),
+        (_, disk) => disk.map(Drive::whole),
     };
     found.ok_or_else(|| ENXIO.because("no driver found the boot disk; name another with root="))
 }
 
-fn ram_disk(note: &Handoff) -> Part {
-    log!(
-        "There is no driver for the boot disk. The root is a copy in memory: changes will not last."
-    );
-    let (name, identity) = ("ram0".into(), "the loader's copy of the root".into());
-    // SAFETY: the root is looked for once.
-    let mut device = Box::new(unsafe { RamDisk::root_copy(note) });
-    if let Err(error) = device.rebuild_free_list() {
-        log!("ram0: {error}");
-    }
-    disk::add(Disk { name, identity, read_only: false, mount_number: None, device }).whole()
-}
-
 fn mount_root(part: &Part, options: MountOptions) -> Result {
     let source = format!("/dev/{}", part.name);
-    let volume = DiskVolume::open(part, b"/", options)
-        .map_err(|error| ENXIO.because(format!("cannot mount {source} as the root: {error}")))?;
-    mount::add(Backend::Disk(volume), source, None, b"/".into(), options.flags)
-        .map(|root| root.announce())
+    let explain = |error| ENXIO.because(format!("cannot mount {source} as the root: {error}"));
+    let volume = Backend::Disk(DiskVolume::open(part, b"/", options).map_err(explain)?);
+    mount::add(volume, &source, None, options.flags).map(|root| root.announce())
 }
 
 fn mount_disk(path: &str, part: &Part, options: MountOptions) {
@@ -119,7 +97,7 @@ fn mount_disk(path: &str, part: &Part, options: MountOptions) {
 fn mount(path: &str, source: &str, flags: u32, open: impl FnOnce() -> Result<Backend>) {
     let mounted = open().and_then(|backend| {
         let directory = make_directories(&Caller::default(), path)?.hold()?;
-        mount::add(backend, source.into(), Some(directory), path.into(), flags)
+        mount::add(backend, source, Some((directory, path.into())), flags)
     });
     match mounted {
         Ok(mount) => mount.announce(),

@@ -1,8 +1,6 @@
 //! Why a system call failed.
 
-use crate::note;
-use alloc::{boxed::Box, string::ToString};
-use core::fmt;
+use crate::prelude::*;
 use fsmod::{DeviceError, ErrorKind};
 
 pub type Result<T = ()> = core::result::Result<T, Error>;

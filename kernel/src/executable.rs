@@ -57,26 +57,23 @@ impl Layout {
             _ => return Err("an ELF file, but not a program"),
         };
         let find = |kind| table.iter().find(|entry| entry.p_type == kind);
-        let segments = (table.iter())
-            .filter(|entry| entry.p_type == PT_LOAD && entry.p_memsz > 0)
-            .map(|entry| segment(&entry, base, file_size))
-            .collect::<Result<Vec<_>, _>>()?;
+        let loaded = table.iter().filter(|entry| entry.p_type == PT_LOAD && entry.p_memsz > 0);
+        let segments = loaded.map(|entry| segment(&entry, base, file_size));
+        let segments = segments.collect::<Result<Vec<_>, _>>()?;
         let entry = header.e_entry.wrapping_add(base);
         if !(segments.iter()).any(|part| part.executable && part.memory.contains(&entry)) {
             return Err("damaged ELF file: the entry point lies outside its code");
         }
         let holder = (segments.iter()).find(|part| part.file.contains(&header.e_phoff));
-        Ok(Self {
-            entry,
-            headers: holder
-                .map_or(0, |part| part.memory.start + (header.e_phoff - part.file.start)),
-            header_count: header.e_phnum,
-            segments,
-            interpreter: find(PT_INTERP)
-                .map(|path| path.p_offset..path.p_offset.saturating_add(path.p_filesz)),
-            executable_stack: find(PT_GNU_STACK).is_some_and(|stack| stack.p_flags & PF_X != 0),
-        })
+        let headers = holder.map_or(0, |one| one.memory.start + (header.e_phoff - one.file.start));
+        let (header_count, interpreter) = (header.e_phnum, find(PT_INTERP).map(bytes_in_file));
+        let executable_stack = find(PT_GNU_STACK).is_some_and(|stack| stack.p_flags & PF_X != 0);
+        Ok(Self { entry, segments, headers, header_count, interpreter, executable_stack })
     }
+}
+
+fn bytes_in_file(entry: ProgramHeader) -> Range<u64> {
+    entry.p_offset..entry.p_offset.saturating_add(entry.p_filesz)
 }
 
 type Headers<'a> = (FileHeader<LittleEndian>, SegmentTable<'a, LittleEndian>);
@@ -103,7 +100,7 @@ fn headers(head: &[u8]) -> Result<Headers<'_>, &'static str> {
 fn segment(entry: &ProgramHeader, base: u64, file_size: u64) -> Result<Segment, &'static str> {
     let start = entry.p_vaddr.saturating_add(base);
     let memory = start..start.saturating_add(entry.p_memsz);
-    let file = entry.p_offset..entry.p_offset.saturating_add(entry.p_filesz);
+    let file = bytes_in_file(*entry);
     if memory.start < PROGRAM_SPACE.start || memory.end > PROGRAM_SPACE.end {
         return Err("damaged ELF file: a segment lies outside a program's memory");
     }
@@ -113,12 +110,8 @@ fn segment(entry: &ProgramHeader, base: u64, file_size: u64) -> Result<Segment, 
     if !file.is_empty() && file.start % PAGE_SIZE != memory.start % PAGE_SIZE {
         return Err("damaged ELF file: a segment is not aligned with its place in the file");
     }
-    Ok(Segment {
-        file,
-        memory,
-        writable: entry.p_flags & PF_W != 0,
-        executable: entry.p_flags & PF_X != 0,
-    })
+    let [writable, executable] = [PF_W, PF_X].map(|flag| entry.p_flags & flag != 0);
+    Ok(Segment { file, memory, writable, executable })
 }
 
 /// The words of a `#!` line: the interpreter, then at most one argument.
@@ -127,47 +120,4 @@ pub fn interpreter(head: &[u8]) -> Option<Vec<&[u8]>> {
     let words = lines.next()?.trim_ascii().splitn(2, u8::is_ascii_whitespace);
     let words: Vec<_> = words.map(<[u8]>::trim_ascii).collect();
     (!words[0].is_empty()).then_some(words)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// A header, then one segment that maps the whole 120-byte file at 0x400000.
-    fn smallest_program() -> Vec<u8> {
-        let header = [0x01_0102_464c_457f, 0, 0x1_003e_0002, 0x40_0070, 64, 0, 0x38_0040 << 32, 1];
-        let segment = [0x5_0000_0001, 0, 0x40_0000, 0, 120, 120, 0x1000];
-        (header.into_iter().chain(segment)).flat_map(u64::to_le_bytes).collect()
-    }
-
-    #[test]
-    fn a_program_is_laid_out_and_every_cut_of_it_refused() {
-        let file = smallest_program();
-        let layout = Layout::parse(&file, 120).unwrap();
-        assert_eq!((layout.entry, layout.headers), (0x40_0070, 0x40_0040));
-        assert_eq!(layout.segments[0].memory, 0x40_0000..0x40_0078);
-        for length in 0..file.len() {
-            assert!(Layout::parse(&file[..length], length as u64).is_err());
-        }
-    }
-
-    #[test]
-    fn no_damaged_byte_leads_outside_the_file_or_user_memory() {
-        for (place, value) in (0..120).flat_map(|place| (0..=255).map(move |byte| (place, byte))) {
-            let mut file = smallest_program();
-            file[place] = value;
-            for part in Layout::parse(&file, 120).map_or(Vec::new(), |layout| layout.segments) {
-                assert!(part.file.is_empty() || part.file.end <= 120);
-                assert!(PROGRAM_SPACE.contains(&part.memory.start));
-                assert!(part.memory.end <= PROGRAM_SPACE.end);
-            }
-        }
-    }
-
-    #[test]
-    fn a_script_has_one_argument_at_most() {
-        let words: [&[u8]; 2] = [b"/bin/sh", b"-e -x"];
-        assert_eq!(interpreter(b"#! /bin/sh  -e -x \necho").unwrap(), words);
-        assert_eq!(interpreter(b"#!\n/bin/sh"), None);
-    }
 }

@@ -8,3 +8,6 @@ extern crate alloc;
 
 pub mod executable;
 pub mod line;
+#[cfg(test)]
+#[path = "../host-tests/mod.rs"]
+mod tests;

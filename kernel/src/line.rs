@@ -45,14 +45,9 @@ impl Discipline {
         keys[VKILL as usize] = control(b'U');
         keys[VEOF as usize] = control(b'D');
         keys[VMIN as usize] = 1;
-        let settings = termios {
-            c_iflag: ICRNL,
-            c_oflag: OPOST | ONLCR,
-            c_cflag: B115200 | CS8 | CREAD,
-            c_lflag: ISIG | ICANON | IEXTEN | ECHO | ECHOE | ECHOK | ECHOCTL,
-            c_line: 0,
-            c_cc: keys,
-        };
+        let c_lflag = ISIG | ICANON | IEXTEN | ECHO | ECHOE | ECHOK | ECHOCTL;
+        let (c_oflag, c_cflag) = (OPOST | ONLCR, B115200 | CS8 | CREAD);
+        let settings = termios { c_iflag: ICRNL, c_oflag, c_cflag, c_lflag, c_line: 0, c_cc: keys };
         Self { settings, line: Vec::new(), ready: VecDeque::new(), output }
     }
 
@@ -174,38 +169,5 @@ impl Discipline {
         while self.line.last().copied().is_some_and(unwanted) {
             self.erase_character();
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// What each `read` returns after these keys.
-    fn reads(discipline: &mut Discipline, keys: &str) -> Vec<String> {
-        keys.bytes().for_each(|key| _ = discipline.receive(key));
-        let (mut reads, mut buffer) = (Vec::new(), [0; 64]);
-        while discipline.waiting() > 0 {
-            let count = discipline.read(&mut buffer);
-            reads.push(String::from_utf8_lossy(&buffer[..count]).into());
-        }
-        reads
-    }
-
-    #[test]
-    fn lines_are_edited_and_read_one_by_one() {
-        let mut terminal = Discipline::new(|_| {});
-        let keys = "caé\x7ft\rjunk\x15one two \x17six\rend\x04\x04unfinished";
-        assert_eq!(reads(&mut terminal, keys), ["cat\n", "one six\n", "end", ""]);
-        assert_eq!(terminal.receive(control(b'C')), Some(SIGINT));
-        assert_eq!(reads(&mut terminal, "\r"), ["\n"]);
-    }
-
-    #[test]
-    fn raw_mode_passes_every_byte_and_loses_no_typing() {
-        let mut terminal = Discipline::new(|_| {});
-        terminal.receive(b'a');
-        terminal.configure(termios { c_iflag: 0, c_lflag: 0, ..terminal.settings() });
-        assert_eq!(reads(&mut terminal, "\x03\x7f\r\x04"), ["a\x03\x7f\r\x04"]);
     }
 }

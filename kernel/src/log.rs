@@ -1,9 +1,7 @@
 //! The kernel's own messages: shown on the console, and kept for `dmesg`.
 //! Nothing here allocates, so it works from the first instruction to a panic.
 
-use crate::global::Global;
-use alloc::vec::Vec;
-use core::fmt::{self, Write};
+use crate::prelude::*;
 
 pub const CAPACITY: usize = 16 << 10;
 
@@ -25,9 +23,8 @@ macro_rules! note {
     ($($text:tt)*) => { $crate::log::line(false, format_args!($($text)*)) };
 }
 
-struct Writer {
-    show: bool,
-}
+/// Whether the text is shown as well as kept.
+struct Writer(bool);
 
 impl Write for Writer {
     fn write_str(&mut self, text: &str) -> fmt::Result {
@@ -37,7 +34,7 @@ impl Write for Writer {
                 *count += 1;
             }
         }
-        if let Some(console) = CONSOLE.get().filter(|_| self.show) {
+        if let Some(console) = CONSOLE.get().filter(|_| self.0) {
             kernel::line::with_carriage_returns(text.as_bytes(), console);
         }
         Ok(())
@@ -45,7 +42,7 @@ impl Write for Writer {
 }
 
 pub fn line(show: bool, text: fmt::Arguments<'_>) {
-    let _ = writeln!(Writer { show }, "{text}");
+    let _ = writeln!(Writer(show), "{text}");
 }
 
 /// The last `limit` bytes, or as many as are kept.

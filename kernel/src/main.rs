@@ -18,6 +18,7 @@ mod global;
 mod log;
 mod memory;
 mod panic;
+mod prelude;
 mod proc;
 mod process;
 mod syscall;
@@ -26,9 +27,6 @@ mod thread;
 use bootloader_api::{BootInfo, BootloaderConfig, config::Mapping};
 use drivers::{console, host, power};
 use process::{Ending, Task};
-use x86_64::PhysAddr;
-
-const VGA_TEXT: PhysAddr = PhysAddr::new(0xb8000);
 
 /// What we ask of the loader.
 const CONFIG: BootloaderConfig = {
@@ -43,7 +41,7 @@ const CONFIG: BootloaderConfig = {
 bootloader_api::entry_point!(main, config = &CONFIG);
 
 fn main(boot_info: &'static mut BootInfo) -> ! {
-    console::init(boot_info.framebuffer.take(), memory::virtual_address(VGA_TEXT));
+    console::init(boot_info.framebuffer.take());
     memory::init(&boot_info.memory_regions);
     memory::RECLAIM.call_once(|| process::reclaim);
     cpu::init(panic::fatal_trap);

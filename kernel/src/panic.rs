@@ -39,13 +39,10 @@ pub extern "sysv64" fn fatal_trap(registers: &Registers) -> ! {
     let mut frame = registers.general.rbp;
     for _ in 0..MAX_FRAMES {
         // Each function pushes its caller's rbp just below its return address.
-        let (Some(caller), Some(address @ 1..)) = (word_at(frame), word_at(frame.wrapping_add(8)))
-        else {
-            break;
-        };
+        let Some(address @ 1..) = word_at(frame.wrapping_add(8)) else { break };
         // One byte back lies within the call instruction, and so on its line.
         log!("  at {:#x}", address - 1);
-        frame = caller;
+        frame = word_at(frame).unwrap_or(0);
     }
     power::fail()
 }

@@ -1,11 +1,6 @@
 //! A program's registers while it is not running.
 
-use super::{FIRST_IRQ, USER_CODE, USER_DATA, trap};
-use crate::memory::{Access, USER_END};
-use core::fmt;
-use linux_raw_sys::general::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP};
-use x86_64::registers::{control::Cr2, rflags::RFlags};
-use x86_64::structures::idt::PageFaultErrorCode;
+use super::{idt::PageFaultErrorCode, *};
 
 const PAGE_FAULT: u64 = 14;
 /// The flags that a program may choose: arithmetic, direction and single step.
@@ -46,7 +41,7 @@ pub struct Registers {
     ss: u64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 #[repr(C)]
 pub struct Context {
     pub registers: Registers,
@@ -64,13 +59,8 @@ pub enum Trap {
 
 impl Context {
     pub fn new(entry: u64, stack: u64) -> Self {
-        let registers = Registers {
-            rip: entry,
-            cs: USER_CODE.0.into(),
-            rsp: stack,
-            ss: USER_DATA.0.into(),
-            ..Registers::default()
-        };
+        let (cs, ss) = (USER_CODE.0.into(), USER_DATA.0.into());
+        let registers = Registers { rip: entry, cs, rsp: stack, ss, ..Registers::default() };
         Self { registers, xmm: [0; 16] }
     }
 

@@ -4,10 +4,9 @@
 //! [`Context`](super::Context). It leaves the rest alone (the x87 unit, and the upper
 //! halves that AVX adds), so they are saved only at a context switch or a signal.
 
+use super::*;
+use ::x86_64::registers::xcontrol::{XCr0, XCr0Flags};
 use core::arch::{asm, x86_64::__cpuid};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use x86_64::registers::control::{Cr4, Cr4Flags};
-use x86_64::registers::xcontrol::{XCr0, XCr0Flags};
 
 /// The registers that programs may use: x87, SSE and AVX.
 const PARTS: u64 = 0b111;
@@ -66,7 +65,7 @@ impl FloatState {
         unsafe {
             match HAS_AVX.load(Relaxed) {
                 true => {
-                    asm!("xrstor64 [rdi]", in("rdi") self, in("rax") PARTS, in("rdx") 0, clobber_abi("sysv64"))
+                    asm!("xrstor64 [rdi]", in("rdi") self, in("rax") PARTS, in("rdx") 0, clobber_abi("C"))
                 }
                 false => asm!("fxrstor64 [rdi]", in("rdi") self, clobber_abi("sysv64")),
             }

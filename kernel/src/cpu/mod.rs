@@ -12,13 +12,12 @@ mod trap;
 pub use context::{Context, General, Registers, Trap};
 pub use float::FloatState;
 
-use alloc::boxed::Box;
-use core::sync::atomic::Ordering::Relaxed;
+use crate::memory::{Access, USER_END};
+use crate::prelude::*;
+use linux_raw_sys::general::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP};
 use x86_64::instructions::segmentation::{CS, DS, ES, SS, Segment};
 use x86_64::instructions::tables::{lidt, load_tss};
-use x86_64::registers::control::{Cr0, Cr0Flags, Cr4, Cr4Flags};
-use x86_64::registers::model_specific::{Efer, EferFlags, LStar, SFMask, Star};
-use x86_64::registers::rflags::RFlags;
+use x86_64::registers::{control::*, model_specific::*, rflags::RFlags};
 use x86_64::structures::gdt::{Descriptor, GlobalDescriptorTable, SegmentSelector};
 use x86_64::structures::{DescriptorTablePointer, idt, tss::TaskStateSegment};
 use x86_64::{PrivilegeLevel::Ring3, VirtAddr};
@@ -109,7 +108,6 @@ pub fn take_interrupts(halt: bool) -> impl Iterator<Item = u8> {
         }
     }
     let arrived = trap::ARRIVED.swap(0, Relaxed) >> FIRST_IRQ;
-    (0..u64::BITS - arrived.leading_zeros())
-        .map(|line| line as u8)
-        .filter(move |line| arrived & (1 << line) != 0)
+    let lines = (u64::BITS - arrived.leading_zeros()) as u8;
+    (0..lines).filter(move |line| arrived & (1 << line) != 0)
 }

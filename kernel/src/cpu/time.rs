@@ -1,8 +1,7 @@
 //! The time since boot, from the processor's cycle counter (TSC).
 //! Counting timer ticks would lose time, since the kernel runs with interrupts off.
 
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use core::time::Duration;
+use super::*;
 
 /// Nanoseconds in 2^32 cycles. Until the clock's driver has measured it, assume 4 GHz.
 pub static RATE: AtomicU64 = AtomicU64::new(1 << 30);

@@ -8,13 +8,7 @@
 //! In `mov a, b`, a is the destination. `[x]` is the memory at x. `.irp`
 //! repeats its lines once for each item, and "2f" is the next label 2.
 
-use super::{
-    Context, EMERGENCIES, FIRST_IRQ, Registers, TASK_STATE, USER_CODE, USER_DATA, VECTORS,
-};
-use core::mem::offset_of;
-use core::sync::atomic::AtomicU64;
-use x86_64::registers::rflags::RFlags;
-use x86_64::{VirtAddr, structures::tss::TaskStateSegment};
+use super::*;
 
 /// Stands in for a vector's number when the trap is a `syscall` instruction.
 pub const SYSTEM_CALL: u64 = 256;

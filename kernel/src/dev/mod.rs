@@ -1,19 +1,16 @@
 //! The devices as things to read and write. The hardware itself is in `drivers`.
 
 pub mod disk;
-mod raw;
 pub mod terminal;
 
-use crate::drivers::host;
-use crate::error::{ENXIO, EROFS, Result, require};
-use alloc::boxed::Box;
-use core::fmt;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use crate::drivers::{Disk, console, host, random, raw};
+use crate::thread::{self, Channel, NEVER, SleepLock};
+use crate::{cpu::time::uptime, memory::overlap, prelude::*};
 use disk::Part;
 use fsmod::{DeviceNumber, Kind};
-use linux_raw_sys::general::{O_ACCMODE, O_RDONLY};
+use linux_raw_sys::general::*;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Device {
     Console,
     Null,
@@ -46,11 +43,8 @@ pub const DISK_MAJOR: u32 = 254;
 
 impl Device {
     /// The device that a special file stands for.
-    pub fn open(
-        kind: Kind,
-        DeviceNumber { major, minor }: DeviceNumber,
-        flags: u32,
-    ) -> Result<Self> {
+    pub fn open(kind: Kind, number: DeviceNumber, flags: u32) -> Result<Self> {
+        let DeviceNumber { major, minor } = number;
         if (kind, major) == (Kind::CharDevice, DESCRIPTOR_MAJOR) {
             return Ok(Self::Descriptor(minor as i32));
         } else if kind == Kind::CharDevice {
@@ -58,9 +52,9 @@ impl Device {
             return Ok(row.ok_or(ENXIO)?.4.clone());
         }
         require(major == DISK_MAJOR, ENXIO)?;
-        let part = Part::with_minor(minor).ok_or(ENXIO)?;
+        let part = disk::parts().find(|part| part.minor == minor).ok_or(ENXIO)?;
         if flags & O_ACCMODE != O_RDONLY {
-            require(!part.disk.is_read_only(), EROFS)?;
+            require(!part.drive.disk.read_only, EROFS)?;
             part.check_unmounted(0..part.bytes())?;
         }
         Ok(Self::Disk(Box::new(part)))
@@ -68,20 +62,21 @@ impl Device {
 
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
         match self {
-            Self::Console => return terminal::read(buffer),
+            Self::Console if terminal::waiting() == 0 => return Err(EAGAIN),
+            Self::Console => return Ok(terminal::TERMINAL.lock().discipline.read(buffer)),
             Self::Disk(part) => return part.read(offset, buffer),
             Self::Null | Self::Runner | Self::Descriptor(_) => return Ok(0),
             Self::Ports => return raw::read_port(offset, buffer),
             Self::Memory => raw::read_memory(offset, buffer)?,
             Self::Zero => buffer.fill(0),
-            Self::Random => fill_random(buffer),
+            Self::Random => random::fill(buffer),
         }
         Ok(buffer.len())
     }
 
     pub fn write(&self, offset: u64, data: &[u8]) -> Result<usize> {
         match self {
-            Self::Console => terminal::write(data),
+            Self::Console => terminal::TERMINAL.lock().discipline.write(data),
             Self::Disk(part) => return part.write(offset, data),
             Self::Runner => host::write_output(data),
             Self::Ports => return raw::write_port(offset, data),
@@ -90,25 +85,13 @@ impl Device {
         }
         Ok(data.len())
     }
-}
 
-impl fmt::Display for Device {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Disk(part) => f.write_str(&part.name),
-            other => f.write_str(&alloc::format!("{other:?}").to_ascii_lowercase()),
-        }
-    }
-}
-
-/// SplitMix64, stirred with the cycle counter. Good for tests, not for secrets.
-pub fn fill_random(buffer: &mut [u8]) {
-    static STATE: AtomicU64 = AtomicU64::new(0);
-    STATE.fetch_xor(crate::drivers::clock::now().as_nanos() as u64, Relaxed);
-    for chunk in buffer.chunks_mut(8) {
-        let mut word = STATE.fetch_add(0x9e37_79b9_7f4a_7c15, Relaxed);
-        word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        chunk.copy_from_slice(&(word ^ word >> 31).to_le_bytes()[..chunk.len()]);
+    pub fn name(&self) -> &str {
+        let kind = mem::discriminant(self);
+        let is_this = |row: &&(_, _, _, _, Self)| mem::discriminant(&row.4) == kind;
+        let Self::Disk(part) = self else {
+            return CHARACTER_DEVICES.iter().find(is_this).map_or("runner", |row| row.0);
+        };
+        &part.name
     }
 }

@@ -1,11 +1,7 @@
 //! The one terminal: the console, behind the line discipline of `kernel::line`.
 
-use crate::error::{EAGAIN, ETIMEDOUT, Result, require};
-use crate::thread::{self, Channel};
-use crate::{cpu::time::uptime, drivers::console, global::Global};
-use core::time::Duration;
-use kernel::line::{CAPACITY, Discipline};
-use linux_raw_sys::general::{ICANON, VMIN, VTIME};
+use super::{console::write, *};
+use kernel::{line::CAPACITY, line::Discipline};
 
 pub struct Terminal {
     pub discipline: Discipline,
@@ -15,11 +11,8 @@ pub struct Terminal {
     pub foreground: i32,
 }
 
-pub static TERMINAL: Global<Terminal> = Global::new(Terminal {
-    discipline: Discipline::new(console::write),
-    session: 1,
-    foreground: 1,
-});
+pub static TERMINAL: Global<Terminal> =
+    Global::new(Terminal { discipline: Discipline::new(write), session: 1, foreground: 1 });
 
 /// Takes in what has been typed, up to a key that means a signal: then says
 /// which group is to get which. While nobody reads, further input waits in the device.
@@ -49,7 +42,7 @@ pub fn wait_for_input() -> Result<usize> {
     let settings = TERMINAL.lock().discipline.settings();
     let deadline = match (settings.c_lflag & ICANON, settings.c_cc[VMIN as usize]) {
         (0, 0) => uptime() + Duration::from_millis(100) * settings.c_cc[VTIME as usize].into(),
-        _ => Duration::MAX,
+        _ => NEVER,
     };
     while waiting() == 0 {
         match thread::sleep_interruptibly(Channel::of(&TERMINAL), "terminal", deadline) {
@@ -58,13 +51,4 @@ pub fn wait_for_input() -> Result<usize> {
         }
     }
     Ok(waiting())
-}
-
-pub fn read(buffer: &mut [u8]) -> Result<usize> {
-    require(waiting() > 0, EAGAIN)?;
-    Ok(TERMINAL.lock().discipline.read(buffer))
-}
-
-pub fn write(text: &[u8]) {
-    TERMINAL.lock().discipline.write(text);
 }

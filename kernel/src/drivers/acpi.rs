@@ -4,7 +4,6 @@
 //! Nothing is read until it is asked for, so a boot pays nothing.
 
 use super::disk::text;
-use crate::memory;
 use alloc::vec::Vec;
 use core::{fmt, ops::Range};
 use spin::Once;
@@ -57,7 +56,7 @@ impl Table {
         let start = PhysAddr::try_new(address).ok().filter(|start| !start.is_null())?;
         // SAFETY: the range is now mapped for ever, and the firmware's tables never change.
         let bytes = unsafe {
-            core::slice::from_raw_parts(memory::map_physical(start, length).as_ptr(), length)
+            core::slice::from_raw_parts(super::dma::map_physical(start, length).as_ptr(), length)
         };
         Some(Self { address, bytes })
     }

@@ -40,6 +40,16 @@ pub fn now() -> Duration {
     Duration::from_secs(BOOT_SECONDS.load(Relaxed)) + uptime()
 }
 
+/// Sets the date from the root's superblock, if the battery clock gave none.
+/// A clock whose battery is dead starts again from 1970.
+pub fn fall_back_to(last_written: Option<i64>) {
+    const YEAR: u64 = 365 * 24 * 60 * 60;
+    if let Some(seconds @ 1..) = last_written.filter(|_| BOOT_SECONDS.load(Relaxed) < YEAR) {
+        crate::log!("clock: the battery clock has no date; going on from the root's last change");
+        BOOT_SECONDS.store(seconds as u64, Relaxed);
+    }
+}
+
 /// Polls until `done`. False if `limit` passes first.
 pub fn spin_until(limit: Duration, mut done: impl FnMut() -> bool) -> bool {
     let deadline = uptime() + limit;

@@ -1,26 +1,43 @@
-//! What every disk needs, whatever its driver: bounds, splitting, retries and error reports.
+//! What every disk needs, whatever its driver: a queue, bounds, splitting, retries and error reports.
 //!
 //! A driver implements [`BlockDevice`] for one attempt at one request that is in
 //! range, not empty, and small enough. After a failure it must leave the device
 //! ready for another request, and no longer touching the buffer.
 
 use super::host;
+use crate::global::Global;
+use crate::thread::{self, SleepLock};
 use alloc::{boxed::Box, format, string::String};
 use core::fmt;
 use fsmod::{BlockDevice, DeviceError, SECTOR_SIZE, Sector};
 
 const ATTEMPTS: u32 = 3;
+pub const COUNTER_HEADINGS: &str = "disk       reads    sectors     writes    sectors    flushes";
+
+type Outcome = Result<(), DeviceError>;
 
 /// A disk that a driver has found.
 pub struct Disk {
     /// Its name in /dev.
     pub name: String,
     /// One line on what it is and how it is driven.
-    pub identity: String,
+    identity: String,
     pub read_only: bool,
     /// `Some(n)` if it is the n-th image given to `blockzero run`.
     pub mount_number: Option<u32>,
-    pub device: Box<dyn BlockDevice + Send>,
+    /// Its size at the end of the last request. A virtual disk can grow.
+    sectors: Global<u64>,
+    counters: Global<Counters>,
+    /// Held for one request. The threads that wait for it are the disk's queue.
+    driver: SleepLock<Guarded>,
+}
+
+#[derive(Default)]
+struct Counters {
+    /// Requests, and the sectors that they moved.
+    reads: (u64, u64),
+    writes: (u64, u64),
+    flushes: u64,
 }
 
 /// What a driver knows of a disk.
@@ -47,16 +64,71 @@ impl Disk {
             identity: model,
             read_only,
             mount_number: image.map(|image| image.number),
-            device: Box::new(Guarded {
-                driver: Box::new(driver),
-                name,
-                largest_request,
-                read_only,
-                dead: false,
-                failed_flush: None,
-            }),
+            sectors: Global::new(driver.sectors()),
+            counters: Global::new(Counters::default()),
+            driver: SleepLock::new(
+                "disk queue",
+                Guarded {
+                    driver: Box::new(driver),
+                    name,
+                    largest_request,
+                    read_only,
+                    dead: false,
+                    failed_flush: None,
+                },
+            ),
         }
     }
+
+    /// Sleeps until the disk is free, and then until it has carried out the request.
+    fn request(&self, request: impl FnOnce(&mut Guarded) -> Outcome) -> Outcome {
+        // A fast disk may answer before we sleep, and the others must run all the same.
+        thread::yield_if_due();
+        let mut driver = self.driver.lock();
+        let outcome = request(&mut driver);
+        *self.sectors.lock() = driver.sectors();
+        outcome
+    }
+
+    /// A row below [`COUNTER_HEADINGS`].
+    pub fn describe_counters(&self, out: &mut dyn fmt::Write) -> fmt::Result {
+        let Counters { reads, writes, flushes } = *self.counters.lock();
+        write!(out, "{:5} {:10} {:10} ", self.name, reads.0, reads.1)?;
+        writeln!(out, "{:10} {:10} {flushes:10}", writes.0, writes.1)
+    }
+}
+
+impl fmt::Display for Disk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let protection = if self.read_only { ", read-only" } else { "" };
+        write!(f, "{}: {}, {} sectors{protection}", self.name, self.identity, self.sectors())
+    }
+}
+
+impl BlockDevice for &Disk {
+    fn sectors(&self) -> u64 {
+        *self.sectors.lock()
+    }
+
+    fn read(&mut self, first: Sector, buffer: &mut [u8]) -> Outcome {
+        count(&mut self.counters.lock().reads, buffer);
+        self.request(|driver| driver.read(first, buffer))
+    }
+
+    fn write(&mut self, first: Sector, data: &[u8]) -> Outcome {
+        count(&mut self.counters.lock().writes, data);
+        self.request(|driver| driver.write(first, data))
+    }
+
+    fn flush(&mut self) -> Outcome {
+        self.counters.lock().flushes += 1;
+        self.request(Guarded::flush)
+    }
+}
+
+fn count((requests, sectors): &mut (u64, u64), data: &[u8]) {
+    *requests += 1;
+    *sectors += (data.len() / SECTOR_SIZE) as u64;
 }
 
 /// Names disks as Linux does: vda to vdz, then vdaa.

@@ -5,7 +5,7 @@
 //! segments, and the data goes straight to its place with no copy.
 
 use crate::memory;
-use alloc::vec::Vec;
+use alloc::{alloc::Layout, vec::Vec};
 use core::ptr::NonNull;
 use fsmod::DeviceError;
 use volatile::VolatilePtr;
@@ -28,7 +28,7 @@ impl<T> Shared<T> {
     /// # Safety
     /// There must be an aligned `T` at `physical`, made of integers, that nothing else here uses.
     pub unsafe fn at(physical: PhysAddr) -> Self {
-        let mapped = memory::map_physical(physical, size_of::<T>());
+        let mapped = map_physical(physical, size_of::<T>());
         let pointer = NonNull::new(mapped.as_mut_ptr()).expect("page 0 is never mapped");
         Self { pointer, physical }
     }
@@ -39,7 +39,7 @@ impl<T> Shared<T> {
     /// `T` must be made of integers.
     pub unsafe fn allocate() -> Result<Self, DeviceError> {
         const { assert!(size_of::<T>() <= PAGE_SIZE) };
-        let page = memory::dma_page().ok_or(failure("no memory below 4 GiB"))?;
+        let page = new_page().ok_or(failure("no memory below 4 GiB"))?;
         // SAFETY: the page is new, and large enough.
         Ok(unsafe { Self::at(page) })
     }
@@ -62,6 +62,19 @@ impl Shared<[u8; PAGE_SIZE]> {
         // SAFETY: the page is ours alone, and no transfer outlasts the call that starts it.
         unsafe { self.pointer.as_mut() }
     }
+}
+
+/// A zeroed page of the heap, which lies below 4 GiB.
+fn new_page() -> Option<PhysAddr> {
+    // SAFETY: the size is not zero.
+    let page =
+        unsafe { alloc::alloc::alloc_zeroed(Layout::from_size_align(PAGE_SIZE, PAGE_SIZE).ok()?) };
+    (!page.is_null()).then(|| memory::physical_address(VirtAddr::from_ptr(page)))?
+}
+
+/// Maps a range that the hardware itself has named.
+pub fn map_physical(start: PhysAddr, length: usize) -> VirtAddr {
+    memory::try_map_physical(start.as_u64(), length).expect("a device's memory can be mapped")
 }
 
 /// One element of a shared array.

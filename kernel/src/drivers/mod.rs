@@ -9,17 +9,20 @@ pub mod clock;
 pub mod console;
 mod disk;
 mod dma;
+pub mod firmware;
 pub mod host;
 mod irq;
 pub mod pci;
 pub mod port;
 pub mod power;
 mod ram_disk;
+pub mod random;
+pub mod raw;
 mod rtc;
 mod virtio;
 
 use alloc::vec::Vec;
-pub use disk::Disk;
+pub use disk::{COUNTER_HEADINGS, Disk};
 pub use ram_disk::RamDisk;
 
 /// Starts every device but the console, and returns the disks.

@@ -3,10 +3,11 @@
 //! The volume may be larger than memory, so only sectors that hold something
 //! are kept: at first those that the loader copied, and then those written.
 
+use super::disk::{Description, Disk};
 use crate::memory::{Frame, PAGE_SIZE, RESERVE, make_room, virtual_address};
 use alloc::{collections::BTreeMap, vec::Vec};
 use bare::{CopiedSector, Handoff};
-use fsmod::{BlockDevice, DeviceError, Options, SECTOR_SIZE, Sector, Volume};
+use fsmod::{BlockDevice, DeviceError, MkfsOptions, Options, SECTOR_SIZE, Sector, Volume};
 use x86_64::PhysAddr;
 
 const SECTORS_PER_FRAME: usize = PAGE_SIZE as usize / SECTOR_SIZE;
@@ -23,26 +24,49 @@ pub struct RamDisk {
 }
 
 impl RamDisk {
-    /// A disk of zeros.
-    pub fn empty(sectors: u64) -> Self {
-        Self { sectors, slots: BTreeMap::new(), copied: &mut [], added: Vec::new() }
+    /// A disk with a new, empty volume.
+    pub fn formatted(bytes: u64, design: &MkfsOptions) -> fsmod::Result<Disk> {
+        let sectors = bytes / SECTOR_SIZE as u64;
+        let mut device =
+            Self { sectors, slots: BTreeMap::new(), copied: &mut [], added: Vec::new() };
+        fsmod::mkfs(&mut device, design)?;
+        Ok(device.into_disk("ram1", "the memory of /dev/shm"))
     }
 
+    fn into_disk(self, name: &str, model: &str) -> Disk {
+        let (name, model, serial) = (name.into(), model.into(), "".into());
+        Disk::new(
+            self,
+            Description { name, model, serial, read_only: false, largest_request: 1 << 20 },
+        )
+    }
+
+    /// The loader's copy, if it made one.
+    ///
     /// # Safety
     /// There must be only one.
-    pub unsafe fn root_copy(note: &Handoff) -> Self {
+    pub unsafe fn root_copy(note: &Handoff) -> Option<Disk> {
+        if note.root_copy.length == 0 {
+            return None;
+        }
+        let consequence = "The root is a copy in memory: changes will not last.";
+        crate::log!("There is no driver for the boot disk. {consequence}");
         let start = virtual_address(PhysAddr::new(note.root_copy.start)).as_mut_ptr();
         // SAFETY: the loader set this memory aside, and we are its only user.
         let copied: &mut [CopiedSector] =
             unsafe { core::slice::from_raw_parts_mut(start, note.root_copy.length as usize) };
         let mut slots = BTreeMap::new();
         slots.extend(copied.iter().map(|sector| sector.number as u32).zip(0..));
-        Self { sectors: note.root.length, slots, copied, added: Vec::new() }
+        let mut device = Self { sectors: note.root.length, slots, copied, added: Vec::new() };
+        if let Err(error) = device.rebuild_free_list() {
+            crate::log!("ram0: {error}");
+        }
+        Some(device.into_disk("ram0", "the loader's copy of the root"))
     }
 
     /// A free list lies all over the disk, too slow to fetch through the BIOS.
     /// The loader leaves it out, and the checker makes a new one.
-    pub fn rebuild_free_list(&mut self) -> fsmod::Result<()> {
+    fn rebuild_free_list(&mut self) -> fsmod::Result<()> {
         let mut options = Options::default();
         options.cache_bytes = REPAIR_CACHE_BYTES;
         let mut volume = Volume::open_writable(self, &options)?;

@@ -1,10 +1,6 @@
 //! Who a caller is, and what the mode bits let it do.
 
-use crate::error::{EACCES, EPERM, Result, require};
-use crate::fs::Status;
-use alloc::vec::Vec;
-use fsmod::Kind;
-use linux_raw_sys::general::{S_ISVTX, X_OK};
+use super::*;
 
 /// As an argument: leave this id as it is.
 pub const UNCHANGED: u32 = u32::MAX;
@@ -23,13 +19,8 @@ impl Ids {
     pub fn set(&mut self, wanted: [u32; 3], root: bool) -> Result {
         let own = [self.real, self.effective, self.saved, UNCHANGED];
         require(root || wanted.iter().all(|id| own.contains(id)), EPERM)?;
-        for (id, new) in
-            [&mut self.real, &mut self.effective, &mut self.saved].into_iter().zip(wanted)
-        {
-            if new != UNCHANGED {
-                *id = new;
-            }
-        }
+        let keep_or_take = |at: usize| if wanted[at] == UNCHANGED { own[at] } else { wanted[at] };
+        [self.real, self.effective, self.saved] = [0, 1, 2].map(keep_or_take);
         Ok(())
     }
 }
@@ -44,6 +35,10 @@ pub struct Credentials {
 impl Credentials {
     pub fn is_root(&self) -> bool {
         self.user.effective == 0
+    }
+
+    pub fn is_set_id(&self) -> bool {
+        self.user.real != self.user.effective || self.group.real != self.group.effective
     }
 
     pub fn require_root(&self) -> Result {

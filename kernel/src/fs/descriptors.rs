@@ -1,19 +1,17 @@
 //! A process's file descriptors: small numbers that stand for open files.
 //! Its threads share them, so a call that sleeps keeps its own reference to its file.
 
-use super::File;
-use super::locks::{self, Owner};
-use crate::error::{EBADF, EMFILE, Result, require};
-use alloc::{rc::Rc, vec::Vec};
-use core::cell::RefCell;
+use super::{locks::Owner, *};
 
 pub const MAX_DESCRIPTORS: usize = 256;
+
+/// An open file, and whether `execve` closes it.
+type Slot = (Rc<File>, bool);
 
 #[derive(Default)]
 pub struct Descriptors {
     pub pid: i32,
-    /// The open file, and whether `execve` closes it.
-    slots: RefCell<Vec<Option<(Rc<File>, bool)>>>,
+    slots: RefCell<Vec<Option<Slot>>>,
 }
 
 impl Descriptors {
@@ -31,17 +29,9 @@ impl Descriptors {
         self.slot(number, |(file, _)| file.clone())
     }
 
-    pub fn slot<T>(
-        &self,
-        number: i32,
-        action: impl FnOnce(&mut (Rc<File>, bool)) -> T,
-    ) -> Result<T> {
-        self.slots
-            .borrow_mut()
-            .get_mut(number as usize)
-            .and_then(Option::as_mut)
-            .map(action)
-            .ok_or(EBADF)
+    pub fn slot<T>(&self, number: i32, action: impl FnOnce(&mut Slot) -> T) -> Result<T> {
+        let mut slots = self.slots.borrow_mut();
+        slots.get_mut(number as usize).and_then(Option::as_mut).map(action).ok_or(EBADF)
     }
 
     /// The lowest unused number that is at least `from`.
@@ -69,11 +59,10 @@ impl Descriptors {
         }
     }
 
-    fn replace(&self, index: usize, new: Option<(Rc<File>, bool)>) {
-        let mut slots = self.slots.take();
-        slots.resize(slots.len().max(index + 1), None);
-        let old = core::mem::replace(&mut slots[index], new);
-        self.slots.replace(slots);
+    fn replace(&self, index: usize, new: Option<Slot>) {
+        let length = self.slots.borrow().len().max(index + 1);
+        self.slots.borrow_mut().resize(length, None);
+        let old = mem::replace(&mut self.slots.borrow_mut()[index], new);
         // POSIX has any close of a file end the process's locks on it. Dropping `old` may sleep.
         if let Some(Ok(node)) = old.as_ref().map(|(file, _)| file.node()) {
             locks::remove(|lock| lock.owner == Owner::Process(self.pid) && lock.file == node.id());

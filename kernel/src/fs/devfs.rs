@@ -1,13 +1,6 @@
 //! /dev: a directory that is made up from the tables of devices and disks.
 
-use super::{Backend, Caller, DiskVolume, Entries, MountOptions, Node, Status, Synthetic, mount};
-use crate::dev::{CHARACTER_DEVICES, DESCRIPTOR_MAJOR, DISK_MAJOR, disk};
-use crate::drivers::{Disk, RamDisk, clock};
-use crate::error::Result;
-use crate::{memory, thread::SleepLock};
-use alloc::{boxed::Box, string::ToString};
-use fsmod::{Attributes, DeviceNumber, Format, Ino, Kind, MkfsOptions, SECTOR_SIZE};
-use linux_raw_sys::general::{MS_NODEV, MS_NOSUID};
+use super::*;
 
 pub struct DevFs;
 
@@ -15,12 +8,12 @@ pub struct DevFs;
 const FD: u32 = 2;
 const SHM: u32 = 3;
 const FIRST_DEVICE: u32 = 4;
-const FIRST_DESCRIPTOR: u32 = 256;
+const FIRST_FD: u32 = 256;
 const FIRST_DISK: u32 = 65536;
 
 impl Synthetic for DevFs {
     fn entries<'a>(&self, caller: &'a Caller, directory: Ino) -> Entries<'a> {
-        let descriptor = |(fd, _): (i32, _)| (Ino(FIRST_DESCRIPTOR + fd as u32), fd.to_string());
+        let descriptor = |(fd, _): (i32, _)| (Ino(FIRST_FD + fd as u32), fd.to_string());
         let names = ["fd", "shm"].into_iter().chain(CHARACTER_DEVICES.iter().map(|row| row.0));
         let devices = (FD..).zip(names).map(|(ino, name)| (Ino(ino), name.into()));
         let disks = disk::parts().map(|part| (Ino(FIRST_DISK + part.minor), part.name));
@@ -35,15 +28,15 @@ impl Synthetic for DevFs {
         let (kind, major, minor, mode) = match ino {
             ..FIRST_DEVICE => (Kind::Directory, 0, 0, 0o755),
             FIRST_DISK.. => (Kind::BlockDevice, DISK_MAJOR, ino - FIRST_DISK, 0o600),
-            FIRST_DESCRIPTOR.. => {
-                (Kind::CharDevice, DESCRIPTOR_MAJOR, ino - FIRST_DESCRIPTOR, 0o666)
-            }
+            FIRST_FD.. => (Kind::CharDevice, DESCRIPTOR_MAJOR, ino - FIRST_FD, 0o666),
             _ => {
                 let (_, major, minor, mode, _) = CHARACTER_DEVICES[(ino - FIRST_DEVICE) as usize];
                 (Kind::CharDevice, major, minor, mode)
             }
         };
-        Status { device: DeviceNumber { major, minor }, ..Status::new(kind, mode) }
+        let mut status = made_up_status(kind, mode);
+        status.device = DeviceNumber { major, minor };
+        status
     }
 
     /// C libraries keep named semaphores and shared memory in /dev/shm. It is a volume
@@ -54,18 +47,13 @@ impl Synthetic for DevFs {
             return Ok(());
         };
         *made = true;
-        let mut device = Box::new(RamDisk::empty(memory::total_bytes() / 4 / SECTOR_SIZE as u64));
-        let mut design = MkfsOptions::new(Format::Minix3);
+        let mut design = fsmod::MkfsOptions::new(Format::Minix3);
         (design.time, design.inodes) = (clock::now().as_secs() as i64, Some(2048));
-        fsmod::mkfs(&mut device, &design)?;
-        let (name, identity) = ("ram1".into(), "the memory of /dev/shm".into());
-        let ram = disk::add(Disk { name, identity, read_only: false, mount_number: None, device });
-        let options = MountOptions { small_cache: true, ..MountOptions::default() };
-        let volume = DiskVolume::open(&ram.whole(), b"/dev/shm", options)?;
+        let ram = disk::add(RamDisk::formatted(memory::total_bytes() / 4, &design)?);
+        let volume = DiskVolume::open(&ram.whole(), b"/dev/shm", MountOptions::default())?;
         let (root, permissions) = (volume.lock().root(), Some(0o1777));
         volume.lock().set_attributes(root, &Attributes { permissions, ..Attributes::default() })?;
-        let (backend, covers) = (Backend::Disk(volume), Some(node.hold()?));
-        mount::add(backend, "/dev/ram1".into(), covers, b"/dev/shm".into(), MS_NODEV | MS_NOSUID)
-            .map(drop)
+        let on = Some((node.hold()?, b"/dev/shm".into()));
+        mount::add(Backend::Disk(volume), "/dev/ram1", on, MS_NODEV | MS_NOSUID).map(drop)
     }
 }

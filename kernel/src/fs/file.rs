@@ -4,19 +4,11 @@
 //! ever. Then `read` or `write` copies, and waits for a disk at most. So the program's
 //! buffer need not be pinned during the long wait.
 
-use super::locks::{self, Owner};
-use super::{Held, Node, PipeEnd, Status, credentials::Credentials};
-use crate::dev::{Device, terminal};
-use crate::error::*;
-use crate::{memory::Pages, thread::SleepLock};
-use alloc::rc::Rc;
-use core::cell::Cell;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use fsmod::Kind;
-use linux_raw_sys::general::*;
+use super::{locks::Owner, *};
+use fsmod::BlockDevice;
 
-const MAX_OPEN_FILES: usize = 2048;
-static OPEN_FILES: AtomicUsize = AtomicUsize::new(0);
+const MAX_OPEN_FILES: u64 = 2048;
+static OPEN_FILES: AtomicU64 = AtomicU64::new(0);
 
 pub enum Object {
     /// A regular file of a volume.
@@ -68,23 +60,14 @@ impl File {
         matches!(self.flags.get() & O_ACCMODE, O_WRONLY | O_RDWR)
     }
 
-    pub fn is_terminal(&self) -> bool {
-        matches!(self.object, Object::Device(Device::Console))
-    }
-
     pub fn is_seekable(&self) -> bool {
-        !self.is_terminal()
-            && !matches!(self.object, Object::Pipe(_) | Object::Device(Device::Runner))
+        !matches!(self.object, Object::Pipe(_) | Object::Device(Device::Console | Device::Runner))
     }
 
     pub fn status(&self) -> Result<Status> {
-        match (&self.node, &self.object) {
-            (Some(node), _) => node.status(),
-            (None, Object::Pipe(_) | Object::Device(Device::Runner)) => {
-                Ok(Status::new(Kind::Fifo, 0o600))
-            }
-            (None, _) => Ok(Status::new(Kind::CharDevice, 0o600)),
-        }
+        let is_pipe = matches!(self.object, Object::Pipe(_) | Object::Device(Device::Runner));
+        let kind = if is_pipe { Kind::Fifo } else { Kind::CharDevice };
+        self.node().map_or_else(|_| Ok(made_up_status(kind, 0o600)), Node::status)
     }
 
     pub fn size(&self) -> Result<u64> {
@@ -156,7 +139,7 @@ impl File {
 
     pub fn sync(&self) -> Result {
         match &self.object {
-            Object::Device(Device::Disk(part)) => part.flush(),
+            Object::Device(Device::Disk(part)) => Ok(part.open().flush()?),
             Object::Pipe(_) => Err(EINVAL),
             _ => self.node()?.mount.disk().map_or(Ok(()), |disk| disk.sync()),
         }
@@ -166,8 +149,8 @@ impl File {
     pub fn readiness(&self) -> u32 {
         match &self.object {
             Object::Pipe(end) => end.readiness(),
-            Object::Device(Device::Console) if terminal::waiting() == 0 => POLLOUT,
-            _ => POLLIN | POLLOUT,
+            Object::Device(Device::Console) if terminal::waiting() == 0 => POLLOUT | POLLWRNORM,
+            _ => POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM,
         }
     }
 }

@@ -1,11 +1,6 @@
 //! Advisory locks on files: `fcntl`'s, on ranges of bytes, and `flock`'s.
 
-use super::NodeId;
-use crate::error::{EAGAIN, EDEADLK, ENOLCK, Result, require};
-use crate::global::Global;
-use crate::thread::{self, Channel};
-use alloc::vec::Vec;
-use core::{iter, mem::discriminant, ops::Range, time::Duration};
+use super::*;
 
 const MAX_LOCKS: usize = 4096;
 
@@ -30,15 +25,13 @@ static WAITS: Global<Vec<(Owner, Owner)>> = Global::new(Vec::new());
 
 impl Lock {
     fn overlaps(&self, other: &Self) -> bool {
-        self.file == other.file
-            && self.range.start < other.range.end
-            && other.range.start < self.range.end
+        self.file == other.file && overlap(&self.range, &other.range)
     }
 
     /// A lock of another owner's that keeps this one from being taken.
     pub fn conflict(&self) -> Option<Self> {
-        let is_rival =
-            |other: Owner| other != self.owner && discriminant(&other) == discriminant(&self.owner);
+        let kind = mem::discriminant(&self.owner);
+        let is_rival = |other: Owner| other != self.owner && mem::discriminant(&other) == kind;
         let excludes = |other: &&Self| self.overlaps(other) && (self.exclusive || other.exclusive);
         LOCKS.lock().iter().filter(excludes).find(|other| is_rival(other.owner)).cloned()
     }
@@ -49,23 +42,18 @@ impl Lock {
             require(may_wait, EAGAIN)?;
             require(!self.would_deadlock(holder.owner), EDEADLK)?;
             WAITS.lock().push((self.owner, holder.owner));
-            let woken =
-                thread::sleep_interruptibly(Channel::of(&LOCKS), "file lock", Duration::MAX);
+            let woken = thread::sleep_interruptibly(Channel::of(&LOCKS), "file lock", NEVER);
             WAITS.lock().retain(|(waiter, _)| *waiter != self.owner);
             woken?;
         }
         self.release()?;
-        let (locks, mut new) = (&mut *LOCKS.lock(), self.clone());
-        let is_alike = |other: &Self| {
-            (other.file, other.owner, other.exclusive) == (self.file, self.owner, self.exclusive)
-        };
-        let touches =
-            |other: &Range<u64>| other.end == self.range.start || other.start == self.range.end;
-        for next_door in locks.extract_if(.., |other| is_alike(other) && touches(&other.range)) {
-            new.range =
-                new.range.start.min(next_door.range.start)..new.range.end.max(next_door.range.end);
+        let Range { mut start, mut end } = self.range;
+        let key = |lock: &Self| (lock.file, lock.owner, lock.exclusive);
+        let touches = |other: &Self| other.range.end == start || other.range.start == end;
+        for old in remove(|old| key(old) == key(&self) && touches(old)) {
+            (start, end) = (start.min(old.range.start), end.max(old.range.end));
         }
-        locks.push(new);
+        LOCKS.lock().push(Self { range: start..end, ..self });
         Ok(())
     }
 
@@ -73,7 +61,7 @@ impl Lock {
     fn would_deadlock(&self, holder: Owner) -> bool {
         let waits = WAITS.lock();
         let next = |owner: &Owner| waits.iter().find(|wait| wait.0 == *owner).map(|wait| wait.1);
-        let mut chain = iter::successors(Some(holder), next).take(waits.len() + 1);
+        let mut chain = core::iter::successors(Some(holder), next).take(waits.len() + 1);
         matches!(holder, Owner::Process(_)) && chain.any(|owner| owner == self.owner)
     }
 

@@ -5,16 +5,8 @@
 //! have stored to counts as dirty while it is mapped: `read` takes its bytes from the frame,
 //! and write-back compares it with the file. A file that nobody maps has no dirty page.
 
-use super::{DiskVolume, Held, Node, NodeId, credentials::Credentials};
-use crate::error::{EIO, Result, require};
-use crate::memory::{Access, Frame, PAGE_SIZE};
-use crate::thread::{self, Channel};
-use crate::{global::Global, log, trace};
-use alloc::collections::{BTreeMap, BTreeSet};
-use alloc::{rc::Rc, vec};
-use core::cell::RefCell;
-use core::ops::{Range, RangeInclusive};
-use fsmod::{Ino, Volume};
+use super::*;
+use crate::trace;
 
 const PAGE: usize = PAGE_SIZE as usize;
 /// How much one page fault reads, and maps.
@@ -57,7 +49,7 @@ impl Mapping {
         let frame = read_cluster(&mut *file.mount.volume()?, (file.id(), offset))?;
         if to_write {
             // This gives the page its disk blocks now, while a full disk can still be reported.
-            let mut volume = file.mount.volume_to_change(&self.mapper)?;
+            let mut volume = file.change(&self.mapper)?;
             let length = length_in_file(&mut volume, (file.id(), offset))?;
             volume.write_all(file.ino, offset, &frame.bytes()[..length])?;
             DIRTY.lock().insert((file.id(), offset));
@@ -87,8 +79,8 @@ fn length_in_file(volume: &mut Volume<'_>, ((_, ino), offset): Key) -> Result<us
 
 /// Gives a page's frame. If it is missing, reads it and the missing pages that follow.
 fn read_cluster(volume: &mut Volume<'_>, (file, start): Key) -> Result<Frame> {
-    let cached =
-        PAGES.lock().range((file, start)..(file, start + CLUSTER)).next().map(|(key, _)| key.1);
+    let cluster = (file, start)..(file, start + CLUSTER);
+    let cached = PAGES.lock().range(cluster).next().map(|(key, _)| key.1);
     let mut bytes = vec![0; cached.map_or(CLUSTER, |next| next - start) as usize];
     if bytes.is_empty() {
         return Ok(PAGES.lock()[&(file, start)].clone());
@@ -115,27 +107,21 @@ fn keys(mount: u32, files: RangeInclusive<Ino>) -> RangeInclusive<Key> {
 pub fn write_back(disk: &DiskVolume, files: RangeInclusive<Ino>) -> Result {
     let ((mut next, last), mut result) = (keys(disk.id, files).into_inner(), Ok(()));
     while let Some(key) = { DIRTY.lock().range(next..=last).next().copied() } {
-        if let Err(error) = save(&mut disk.lock(), key)
-            && result.is_ok()
-        {
-            log!("{}: cannot write a mapped page of inode {}: {error}", disk.path, key.0.1);
-            result = Err(error);
-        }
+        result = result.and(save(&mut disk.lock(), key));
         next = (key.0, key.1 + PAGE_SIZE);
         thread::yield_if_due();
     }
-    result
+    result.inspect_err(|error| log!("{}: cannot write a mapped page back: {error}", disk.path))
 }
 
 fn save(volume: &mut Volume<'_>, key @ ((_, ino), offset): Key) -> Result {
     // While we waited for the volume, the page may have been cleaned or dropped.
-    let is_dirty = DIRTY.lock().contains(&key);
-    let found =
-        PAGES.lock().get(&key).filter(|_| is_dirty).map(|one| (one.is_shared(), one.clone()));
-    let Some((is_mapped, mut frame)) = found else { return Ok(()) };
-    if !is_mapped {
+    if !DIRTY.lock().contains(&key) {
+        return Ok(());
+    } else if !PAGES.lock()[&key].is_shared() {
         DIRTY.lock().remove(&key);
     }
+    let mut frame = PAGES.lock()[&key].clone();
     let mut stored = vec![0; length_in_file(volume, key)?];
     let (contents, past_end) = frame.bytes_mut().split_at_mut(stored.len());
     past_end.fill(0);
@@ -151,7 +137,7 @@ fn keys_around(file: NodeId, offset: u64, length: usize) -> Range<Key> {
 }
 
 /// What a page and a transfer have in common: as a part of the first, and of the second.
-fn overlap(page: u64, offset: u64, length: usize) -> (Range<usize>, Range<usize>) {
+fn common_part(page: u64, offset: u64, length: usize) -> (Range<usize>, Range<usize>) {
     let (start, end) = (page.max(offset), (page + PAGE_SIZE).min(offset + length as u64));
     [page, offset].map(|base| (start - base) as usize..(end - base) as usize).into()
 }
@@ -159,14 +145,14 @@ fn overlap(page: u64, offset: u64, length: usize) -> (Range<usize>, Range<usize>
 /// Brings what `read` has fetched from the volume up to date.
 pub fn after_read(file: NodeId, offset: u64, buffer: &mut [u8]) {
     for key in DIRTY.lock().range(keys_around(file, offset, buffer.len())) {
-        let (in_page, in_buffer) = overlap(key.1, offset, buffer.len());
+        let (in_page, in_buffer) = common_part(key.1, offset, buffer.len());
         buffer[in_buffer].copy_from_slice(&PAGES.lock()[key].bytes()[in_page]);
     }
 }
 
 pub fn after_write(file: NodeId, offset: u64, data: &[u8]) {
     for (key, frame) in PAGES.lock().range_mut(keys_around(file, offset, data.len())) {
-        let (in_page, in_data) = overlap(key.1, offset, data.len());
+        let (in_page, in_data) = common_part(key.1, offset, data.len());
         frame.bytes_mut()[in_page].copy_from_slice(&data[in_data]);
     }
 }

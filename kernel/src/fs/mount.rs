@@ -1,14 +1,6 @@
 //! The mount table, which joins volumes into one tree.
 
-use super::volume::{self, DiskVolume};
-use super::{Held, Node, Synthetic, credentials::Credentials, mapping};
-use crate::error::{EBUSY, EINVAL, ENOMEM, EPERM, EROFS, Result, require};
-use crate::{global::Global, log, thread::SleepGuard};
-use alloc::{rc::Rc, string::String, vec::Vec};
-use core::cell::Cell;
-use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use fsmod::{Escaped, Ino, Volume};
-use linux_raw_sys::general::MS_RDONLY;
+use super::*;
 
 const MAX_MOUNTS: usize = 32;
 
@@ -31,7 +23,7 @@ pub struct Mount {
     flags: Cell<u32>,
 }
 
-type Locked<'a> = SleepGuard<'a, Volume<'static>>;
+pub type Locked<'a> = SleepGuard<'a, Volume<'static>>;
 
 impl Mount {
     pub fn disk(&self) -> Result<&Rc<DiskVolume>> {
@@ -44,14 +36,6 @@ impl Mount {
     #[inline(always)]
     pub fn volume(&self) -> Result<Locked<'_>> {
         Ok(self.disk()?.lock())
-    }
-
-    /// The volume, unless it takes no writes. The error then says why.
-    pub fn volume_to_change(&self, _who: &Credentials) -> Result<Locked<'_>> {
-        let volume = self.volume()?;
-        require(!self.has(MS_RDONLY), EROFS)?;
-        volume.writable()?;
-        Ok(volume)
     }
 
     pub fn is_read_only(&self) -> bool {
@@ -71,16 +55,11 @@ impl Mount {
     pub fn remount(&self, flags: u32) -> Result {
         if flags & MS_RDONLY != 0 {
             self.disk()?.sync()?;
-        }
-        let mut volume = self.volume()?;
-        if flags & MS_RDONLY != 0 {
             require(!mapping::has_writers(self.id), EBUSY.because("a file is mapped for writing"))?;
-            volume.close()?;
-        } else {
-            if self.covers.is_none() {
-                volume::repair(&mut volume, &self.source);
-            }
-            volume.writable()?;
+            self.volume()?.close()?;
+        } else if self.is_read_only() {
+            volume::prepare_to_write(&mut *self.volume()?, &self.source, self.covers.is_none());
+            self.volume()?.writable()?;
         }
         self.flags.set(flags);
         Ok(())
@@ -100,8 +79,8 @@ impl Mount {
 
 /// A number for a mount. None is used twice.
 pub fn new_id() -> u32 {
-    static NEXT: AtomicU32 = AtomicU32::new(1);
-    NEXT.fetch_add(1, Relaxed)
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Relaxed) as u32
 }
 
 /// Every mount. They count as busy until the list is dropped.
@@ -129,14 +108,12 @@ pub fn cross(mut node: Node) -> Node {
     node
 }
 
-/// Adds a mount on a directory, which has this path. The first, the root, is on none.
-pub fn add(
-    backend: Backend,
-    source: String,
-    covers: Option<Held>,
-    path: Vec<u8>,
-    flags: u32,
-) -> Result<Rc<Mount>> {
+/// A directory and its path. The first mount, the root, is on none.
+type MountPoint = Option<(Held, Vec<u8>)>;
+
+pub fn add(backend: Backend, source: &str, on: MountPoint, flags: u32) -> Result<Rc<Mount>> {
+    let (source, (covers, path)) = (source.into(), on.unzip());
+    let path = path.unwrap_or(b"/".into());
     let (id, root) = match &backend {
         Backend::Disk(disk) => (disk.id, disk.lock().root()),
         Backend::Synthetic(_) => (new_id(), <dyn Synthetic>::ROOT),

@@ -3,13 +3,8 @@
 //! The walk takes one component at a time. It checks search permission,
 //! follows symbolic links, and steps into and out of mounts.
 
-use super::{Descriptors, Held, Node, Status, credentials::Credentials, mount};
-use crate::error::*;
+use super::*;
 use crate::trace;
-use alloc::{rc::Rc, vec::Vec};
-use core::ops::Range;
-use fsmod::{Escaped, Follow, Kind};
-use linux_raw_sys::general::{AT_FDCWD, W_OK, X_OK};
 
 pub const MAX_PATH: usize = 4096;
 const MAX_LINKS: usize = 40;
@@ -23,6 +18,14 @@ pub struct Caller {
     pub directory: Option<Rc<Held>>,
     pub umask: u16,
     pub files: Rc<Descriptors>,
+}
+
+impl Deref for Caller {
+    type Target = Credentials;
+
+    fn deref(&self) -> &Credentials {
+        &self.credentials
+    }
 }
 
 /// A path, and the descriptor of the directory where it starts if it is relative.
@@ -70,8 +73,8 @@ impl Caller {
         let found = loop {
             name = next_component(&text, name.end);
             let last = text[name.end..].iter().all(|&byte| byte == b'/');
-            let (node, status) = match self.step(&directory, &directory_status, &text[name.clone()])
-            {
+            let found = self.step(&directory, &directory_status, &text[name.clone()]);
+            let (node, status) = match found {
                 Err(error) if last && error == ENOENT => break None,
                 found => found?,
             };
@@ -117,7 +120,7 @@ impl Caller {
     /// Looks one name up.
     pub fn step(&self, directory: &Node, status: &Status, name: &[u8]) -> Result<(Node, Status)> {
         require(status.kind == Kind::Directory, ENOTDIR)?;
-        self.credentials.check(status, X_OK)?;
+        self.check(status, X_OK)?;
         let node = mount::cross(match name {
             b"" | b"." => return Ok((directory.clone(), *status)),
             b".." => self.parent_of(uncover(directory))?,
@@ -157,8 +160,8 @@ impl Caller {
 
     /// Checks that the caller may add and remove names in the target's directory.
     pub fn check_names(&self, target: &Target) -> Result {
-        target.directory.mount.volume_to_change(&self.credentials)?;
-        self.credentials.check(&target.directory_status, W_OK | X_OK)
+        target.directory.change(self)?;
+        self.check(&target.directory_status, W_OK | X_OK)
     }
 }
 

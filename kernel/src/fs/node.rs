@@ -1,43 +1,10 @@
 //! A node is an inode of some mount: what a path leads to.
 
-use super::mount::{Backend, Mount};
-use super::{Caller, credentials::Credentials, mapping};
-use crate::error::{EINVAL, ENOENT, Result};
-use crate::memory::Pages;
-use alloc::{boxed::Box, rc::Rc, string::String, vec::Vec};
-use core::ops::Deref;
-use fsmod::{DeviceNumber, Ino, Kind};
+use super::{mount::Locked, mount::Mount, *};
 
-/// What `stat` tells. Times are seconds since 1970.
-#[derive(Clone, Copy)]
-pub struct Status {
-    pub kind: Kind,
-    pub permissions: u16,
-    pub links: u32,
-    pub uid: u32,
-    pub gid: u32,
-    pub size: u64,
-    pub device: DeviceNumber,
-    pub atime: i64,
-    pub mtime: i64,
-    pub ctime: i64,
-}
-
-impl Status {
-    /// For something that is on no disk: root's, empty, and made just now.
-    pub fn new(kind: Kind, permissions: u16) -> Self {
-        let [atime, mtime, ctime] = [crate::drivers::clock::now().as_secs() as i64; 3];
-        let device = DeviceNumber::default();
-        Self { kind, permissions, links: 1, uid: 0, gid: 0, size: 0, device, atime, mtime, ctime }
-    }
-}
-
-impl From<fsmod::Stat> for Status {
-    fn from(stat: fsmod::Stat) -> Self {
-        let fsmod::Stat { kind, permissions, links, uid, gid, size, device, .. } = stat;
-        let fsmod::Stat { atime, mtime, ctime, .. } = stat;
-        Self { kind, permissions, links, uid, gid, size, device, atime, mtime, ctime }
-    }
+/// What `stat` tells of something that is on no disk: root's, empty, and made just now.
+pub fn made_up_status(kind: Kind, permissions: u16) -> Status {
+    Status::new(kind, permissions, crate::drivers::clock::now().as_secs() as i64)
 }
 
 pub type Entries<'a> = Box<dyn Iterator<Item = (Ino, String)> + 'a>;
@@ -95,6 +62,14 @@ impl Node {
         Self { mount: self.mount.clone(), ino }
     }
 
+    /// Its volume, unless that takes no writes. The error then says why.
+    pub fn change(&self, who: &Credentials) -> Result<Locked<'_>> {
+        let mut volume = self.mount.volume()?;
+        volume.set_privileged(who.is_root());
+        require(!self.mount.has(MS_RDONLY), EROFS)?;
+        Ok(volume.writable().map(|()| volume)?)
+    }
+
     pub fn hold(&self) -> Result<Held> {
         if let Ok(mut volume) = self.mount.volume() {
             volume.hold(self.ino)?;
@@ -105,7 +80,7 @@ impl Node {
     #[inline(always)]
     pub fn status(&self) -> Result<Status> {
         match &self.mount.backend {
-            Backend::Disk(disk) => Ok(disk.lock().stat(self.ino)?.into()),
+            Backend::Disk(disk) => Ok(disk.lock().stat(self.ino)?),
             Backend::Synthetic(made_up) => Ok(made_up.status(self.ino)),
         }
     }
@@ -132,8 +107,7 @@ impl Node {
     pub fn read_dir(&self, caller: &Caller, cursor: &mut u64) -> Result<Option<(Ino, Vec<u8>)>> {
         match &self.mount.backend {
             Backend::Disk(disk) => {
-                let entry = disk.lock().read_dir(self.ino, cursor)?;
-                Ok(entry.map(|entry| (entry.ino, entry.name)))
+                Ok(disk.lock().read_dir(self.ino, cursor)?.map(|entry| (entry.ino, entry.name)))
             }
             Backend::Synthetic(made_up) => {
                 let entry = made_up.all_entries(caller, self.ino).nth(*cursor as usize);
@@ -157,14 +131,14 @@ impl Node {
     }
 
     pub fn write(&self, offset: u64, data: &[u8], who: &Credentials) -> Result<usize> {
-        let count = self.mount.volume_to_change(who)?.write(self.ino, offset, data)?;
+        let count = self.change(who)?.write(self.ino, offset, data)?;
         mapping::after_write(self.id(), offset, &data[..count]);
         Ok(count)
     }
 
     pub fn truncate(&self, size: u64, who: &Credentials) -> Result {
         let kept = self.status()?.size.min(size);
-        self.mount.volume_to_change(who)?.truncate(self.ino, size)?;
+        self.change(who)?.truncate(self.ino, size)?;
         mapping::after_truncate(self.id(), kept);
         Ok(())
     }

@@ -1,23 +1,14 @@
 //! Opening a path, and creating a node: the checks, and what kind of file results.
 
-use super::{Backend, Caller, File, Node, Object, Path, PipeEnd, Status, Target, mapping};
-use crate::dev::Device;
-use crate::error::*;
-use alloc::rc::Rc;
-use fsmod::{Attributes, Follow, Kind, NewNode};
-use linux_raw_sys::general::*;
+use super::*;
 
 const SET_ID: u16 = (S_ISUID | S_ISGID) as u16;
 
+/// Called for a regular file that exists, and that is opened to be changed.
+type Prepare<'a> = &'a dyn Fn(&Node) -> Result;
+
 impl Caller {
-    /// `before_write` is called for a regular file that exists, and that is opened to be changed.
-    pub fn open(
-        &self,
-        path: Path,
-        flags: u32,
-        mode: u32,
-        before_write: impl FnOnce(&Node) -> Result,
-    ) -> Result<Rc<File>> {
+    pub fn open(&self, path: Path, flags: u32, mode: u32, prepare: Prepare) -> Result<Rc<File>> {
         let exclusive = flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL;
         let follow = if exclusive || flags & O_NOFOLLOW != 0 { Follow::No } else { Follow::Yes };
         let target = self.resolve(path, follow)?;
@@ -37,18 +28,16 @@ impl Caller {
             },
             Kind::Directory => Object::Directory,
             Kind::Fifo => Object::Pipe(PipeEnd::named(node.id(), flags)?),
-            Kind::CharDevice | Kind::BlockDevice => {
-                match Device::open(status.kind, status.device, flags)? {
-                    Device::Descriptor(number) => return self.files.get(number),
-                    device => Object::Device(device),
-                }
-            }
             Kind::Symlink => return Err(ELOOP),
             Kind::Socket => return Err(ENXIO),
+            _ => match Device::open(status.kind, status.device, flags)? {
+                Device::Descriptor(number) => return self.files.get(number),
+                device => Object::Device(device),
+            },
         };
         let file = File::new(object, Some(held), flags)?;
         if status.kind == Kind::File && (file.is_writable() || flags & O_TRUNC != 0) {
-            before_write(node)?;
+            prepare(node)?;
             self.drop_set_id(node, status)?;
         }
         Ok(file)
@@ -63,32 +52,32 @@ impl Caller {
         match status.kind {
             Kind::Directory => require(wanted == R_OK && flags & O_CREAT == 0, EISDIR)?,
             _ if flags & O_DIRECTORY != 0 => return Err(ENOTDIR),
-            Kind::File if wanted != R_OK => drop(node.mount.volume_to_change(&self.credentials)?),
+            Kind::File if wanted != R_OK => drop(node.change(self)?),
             kind if kind.is_device() && node.mount.has(MS_NODEV) => {
                 return Err(EACCES.because("devices on this volume are not ours (nodev)"));
             }
             _ => {}
         }
-        self.credentials.check(status, wanted)
+        self.check(status, wanted)
     }
 
     /// Whoever can change a program must not also get its owner's rights.
     pub fn drop_set_id(&self, node: &Node, status: &Status) -> Result {
-        if status.permissions & SET_ID != 0 && !self.credentials.is_root() {
+        if status.permissions & SET_ID != 0 && !self.is_root() {
             let permissions = Some(status.permissions & !SET_ID);
             let change = Attributes { permissions, ..Attributes::default() };
-            node.mount.volume_to_change(&self.credentials)?.set_attributes(node.ino, &change)?;
+            node.change(self)?.set_attributes(node.ino, &change)?;
         }
         Ok(())
     }
 
     /// Checks that the caller may create `target`, and says whose it will be.
-    pub fn new_node(&self, target: &Target, kind: Kind, mode: u32) -> Result<NewNode> {
+    pub fn new_node(&self, target: &Target, kind: Kind, mode: u32) -> Result<fsmod::NewNode> {
         require(target.found.is_none(), EEXIST)?;
         require(!target.slash || kind == Kind::Directory, ENOENT)?;
         self.check_names(target)?;
         let (parent, credentials) = (&target.directory_status, &self.credentials);
-        let mut node = NewNode::new(kind, mode as u16 & 0o7777 & !self.umask);
+        let mut node = fsmod::NewNode::new(kind, mode as u16 & 0o7777 & !self.umask);
         (node.uid, node.gid) = (credentials.user.effective, credentials.group.effective);
         // A set-group-id directory hands its group down, and the bit to directories.
         if parent.permissions & S_ISGID as u16 != 0 {
@@ -102,13 +91,9 @@ impl Caller {
         Ok(node)
     }
 
-    pub fn create(&self, target: &Target, node: NewNode) -> Result<Node> {
+    pub fn create(&self, target: &Target, node: fsmod::NewNode) -> Result<Node> {
         let Target { directory, name, .. } = target;
-        let ino = directory.mount.volume_to_change(&self.credentials)?.create(
-            directory.ino,
-            name,
-            &node,
-        )?;
+        let ino = directory.change(self)?.create(directory.ino, name, &node)?;
         mapping::forget(directory.mount.id, ino..=ino);
         Ok(directory.sibling(ino))
     }

@@ -1,14 +1,6 @@
 //! Pipes, plain and named: a bounded queue that counts its readers and writers.
 
-use super::NodeId;
-use crate::error::{EAGAIN, ENXIO, EPIPE, Result, require};
-use crate::thread::{self, Channel};
-use crate::{global::Global, memory::Pages};
-use alloc::rc::{Rc, Weak};
-use alloc::vec::Vec;
-use core::cell::{Cell, RefCell};
-use core::time::Duration;
-use linux_raw_sys::general::*;
+use super::*;
 
 const CAPACITY: usize = 64 << 10;
 /// A write up to this long is never split, so it never mixes with another's.
@@ -34,7 +26,7 @@ impl Side {
     }
 
     fn sleep(&self, reason: &'static str) -> Result {
-        thread::sleep_interruptibly(Channel::of(self), reason, Duration::MAX)
+        thread::sleep_interruptibly(Channel::of(self), reason, NEVER)
     }
 
     fn wakeup(&self) {
@@ -75,11 +67,8 @@ impl PipeEnd {
         let end = Self::attach(pipe.clone(), flags);
         let Pipe { readers, writers, .. } = &*pipe;
         let (own, other) = if end.reads { (readers, writers) } else { (writers, readers) };
-        let opened_before = other.ever_opened.get();
-        while flags & O_NONBLOCK == 0
-            && !other.is_open()
-            && other.ever_opened.get() == opened_before
-        {
+        let opened_before = other.ever_opened.clone();
+        while flags & O_NONBLOCK == 0 && !other.is_open() && other.ever_opened == opened_before {
             own.sleep("pipe open")?;
         }
         Ok(end)
@@ -134,9 +123,9 @@ impl PipeEnd {
         let Pipe { readers, writers, .. } = &*self.pipe;
         let had_writer = writers.ever_opened.get() > self.earlier_writers;
         let conditions = [
-            (POLLIN, self.reads && self.waiting() > 0),
+            (POLLIN | POLLRDNORM, self.reads && self.waiting() > 0),
             (POLLHUP, self.reads && !writers.is_open() && had_writer),
-            (POLLOUT, self.writes && CAPACITY - self.waiting() >= ATOMIC),
+            (POLLOUT | POLLWRNORM, self.writes && CAPACITY - self.waiting() >= ATOMIC),
             (POLLERR, self.writes && !readers.is_open()),
         ];
         conditions.into_iter().filter(|&(_, holds)| holds).map(|(bit, _)| bit).sum()
@@ -145,8 +134,8 @@ impl PipeEnd {
 
 impl Drop for PipeEnd {
     fn drop(&mut self) {
-        for (side, leaves) in [(&self.pipe.readers, self.reads), (&self.pipe.writers, self.writes)]
-        {
+        let Pipe { readers, writers, .. } = &*self.pipe;
+        for (side, leaves) in [(readers, self.reads), (writers, self.writes)] {
             side.open_now.update(|count| count - usize::from(leaves));
             side.wakeup();
         }

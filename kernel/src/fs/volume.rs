@@ -4,16 +4,8 @@
 //! gets it between two such calls unless this one sleeps elsewhere or yields. So a system
 //! call that stays on one volume is atomic. No thread holds two volumes' locks at once.
 
-use super::{mapping, mount};
-use crate::dev::disk::{Claim, Part};
-use crate::error::Result;
-use crate::thread::{self, Channel, SleepGuard, SleepLock, Thread, trace};
-use crate::{cpu::time::uptime, drivers::clock, log, memory, note};
-use alloc::{format, rc::Rc, rc::Weak, string::String, sync::Arc, vec::Vec};
-use core::cell::{Cell, RefCell};
-use core::time::Duration;
-use fsmod::{Format, Ino, Options, State, Verdict, Volume};
-use linux_raw_sys::general::MS_RDONLY;
+use super::*;
+use fsmod::State;
 
 /// How long a change may stay in memory alone.
 const WRITE_BACK_INTERVAL: Duration = Duration::from_secs(3);
@@ -21,11 +13,10 @@ const WRITE_BACK_INTERVAL: Duration = Duration::from_secs(3);
 const HEAP_RESERVE: usize = 4 << 20;
 const SMALLEST_CACHE: usize = 64 << 10;
 const CACHE_BYTES_PER_INODE: usize = 4 << 10;
+/// A larger volume's tree is only sampled before it is written, since a full check takes long.
+const LARGEST_CHECKED: u64 = 64 << 20;
 /// How many of a repair's findings are shown. `dmesg` has the rest.
 const FINDINGS_SHOWN: usize = 5;
-
-/// The bytes of the heap that buffer caches have been given.
-static CACHES: crate::global::Global<usize> = crate::global::Global::new(0);
 
 #[derive(Clone, Copy, Default)]
 pub struct MountOptions {
@@ -35,8 +26,6 @@ pub struct MountOptions {
     /// Repair the volume if it was not closed.
     pub repair: bool,
     pub mode_1000_links: bool,
-    /// The disk is in memory, so a large cache would be wasted.
-    pub small_cache: bool,
 }
 
 pub struct DiskVolume {
@@ -62,25 +51,30 @@ impl DiskVolume {
             false => part.find_volume(mount.format)?,
         };
         let claim = place.claim(bytes)?;
-        let mut options = Options::default();
+        let mut options = fsmod::Options::default();
         (options.format, options.mode_1000_links) = (mount.format, mount.mode_1000_links);
-        options.clock = Arc::new(|| clock::now().as_secs() as i64);
-        // The root leaves more, since other mounts may follow.
-        let quarters = if mount.small_cache { 0 } else { 3 - usize::from(is_root) };
+        options.clock = alloc::sync::Arc::new(|| clock::now().as_secs() as i64);
+        // The root leaves more, since other mounts may follow. A disk in memory needs little.
+        let quarters = if path == b"/dev/shm" { 0 } else { 3 - usize::from(is_root) };
         let budget = memory::heap_usage().0.saturating_sub(HEAP_RESERVE) * 3 / 4;
-        let share = budget.saturating_sub(*CACHES.lock()) / 4 * quarters;
+        let taken = mount::disks().iter().map(|other| other.cache_bytes).sum();
+        let share = budget.saturating_sub(taken) / 4 * quarters;
         options.cache_bytes = share.min(bytes as usize).max(SMALLEST_CACHE);
         options.inode_slots = options.inode_slots.max(options.cache_bytes / CACHE_BYTES_PER_INODE);
         // Read-ahead and write-back make longer requests than any one call could.
         options.bypass_bytes = usize::MAX;
-        let mut volume = match part.disk.is_read_only() {
+        let mut volume = match part.drive.disk.read_only {
             true => Volume::open(place.open(), &options)?,
             false => Volume::open_writable(place.open(), &options)?,
         };
-        if mount.repair && mount.flags & MS_RDONLY == 0 && !part.disk.is_read_only() {
-            repair(&mut volume, &part.name);
+        volume.set_mount_point(path);
+        clock::fall_back_to(volume.info().last_written.filter(|_| is_root));
+        if mount.flags & MS_RDONLY == 0 && !part.drive.disk.read_only {
+            prepare_to_write(&mut volume, &part.name, mount.repair);
         }
-        *CACHES.lock() += options.cache_bytes;
+        if let Some(doubt) = volume.info().doubt {
+            log!("{}: it is doubtful that this is {}: {doubt}", part.name, volume.info().format);
+        }
         let disk = Rc::new(Self {
             id: mount::new_id(),
             path: format!("{}", fsmod::Escaped(path)),
@@ -98,8 +92,7 @@ impl DiskVolume {
     #[inline(always)]
     pub fn lock(&self) -> SleepGuard<'_, Volume<'static>> {
         let mut volume = self.volume.lock();
-        let hook =
-            |event: &fsmod::Event<'_>| trace::line(1 + event.depth(), format_args!("{event}"));
+        let hook = |step: &fsmod::Event<'_>| trace::line(1 + step.depth(), format_args!("{step}"));
         volume.set_trace(trace::is_on().then_some(hook));
         while let Some(ino) = self.released.borrow_mut().pop() {
             if let Err(error) = volume.release(ino) {
@@ -138,9 +131,7 @@ impl DiskVolume {
     pub fn sync(&self) -> Result {
         let pages = mapping::write_back(self, Ino(0)..=Ino(u32::MAX));
         let result = self.write_data(|| false).and_then(|()| Ok(self.lock().sync()?));
-        if let Err(error) = &result
-            && !self.failed.replace(true)
-        {
+        if let Some(error) = result.as_ref().err().filter(|_| !self.failed.replace(true)) {
             log!("{}: cannot write changes back: {error}", self.path);
         }
         result.and(pages)
@@ -156,7 +147,6 @@ impl DiskVolume {
 
 impl Drop for DiskVolume {
     fn drop(&mut self) {
-        *CACHES.lock() -= self.cache_bytes;
         mapping::forget(self.id, Ino(0)..=Ino(u32::MAX));
         thread::wakeup(Channel::of(self));
     }
@@ -171,18 +161,25 @@ fn write_back(disk: Weak<DiskVolume>) {
     }
 }
 
-/// Runs fsck on a volume that was not closed. If that fails, it stays read-only.
-pub fn repair(volume: &mut Volume<'_>, name: &str) {
-    if volume.writable().is_ok() || volume.info().state == State::Clean {
-        return;
+/// Repairs a volume of ours that was not closed, and checks another's. It may stay read-only.
+pub fn prepare_to_write(volume: &mut Volume<'_>, name: &str, is_ours: bool) {
+    let complain = |error| log!("{name}: {error}");
+    match volume.info().state {
+        State::Flagged | State::NotClosed if is_ours => repair(volume, name),
+        State::Clean if !is_ours && volume.info().bytes > LARGEST_CHECKED => _ = volume.confirm(),
+        State::Clean if !is_ours => _ = volume.check_safe_to_write().map_err(complain),
+        _ => {}
     }
+}
+
+fn repair(volume: &mut Volume<'_>, name: &str) {
     log!("{name}: the volume was not closed; repairing it");
     match volume.repair() {
         Ok(report) => {
             for (index, finding) in report.findings.iter().enumerate() {
                 log::line(index < FINDINGS_SHOWN, format_args!("{name}: {finding}"));
             }
-            let done = report.verdict() != Verdict::FaultsLeft;
+            let done = report.verdict() != fsmod::Verdict::FaultsLeft;
             log!("{name}: {}", if done { "repaired" } else { "some faults are left" });
         }
         Err(error) => log!("{name}: the repair failed: {error}"),

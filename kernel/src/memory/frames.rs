@@ -3,13 +3,7 @@
 //! A frame counts its owners, since `fork` shares memory until it is written.
 //! Free frames form a list, each holding the address of the next.
 
-use super::{PAGE_SIZE, virtual_address};
-use crate::error::{ENOMEM, Result};
-use crate::global::Global;
-use alloc::{boxed::Box, vec::Vec};
-use core::mem::{ManuallyDrop, MaybeUninit};
-use core::ops::Range;
-use x86_64::PhysAddr;
+use super::*;
 
 type Bytes = [u8; PAGE_SIZE as usize];
 
@@ -18,57 +12,34 @@ struct Pool {
     untouched: Vec<Range<u64>>,
     first_free: Option<PhysAddr>,
     /// By frame number. An entry is set when its frame is handed out.
-    owners: &'static mut [MaybeUninit<u32>],
-    free_bytes: u64,
-    total_bytes: u64,
+    owners: &'static mut [mem::MaybeUninit<u32>],
 }
 
-static POOL: Global<Pool> = Global::new(Pool {
-    untouched: Vec::new(),
-    first_free: None,
-    owners: &mut [],
-    free_bytes: 0,
-    total_bytes: 0,
-});
+static POOL: Global<Pool> =
+    Global::new(Pool { untouched: Vec::new(), first_free: None, owners: &mut [] });
+static FREE_BYTES: AtomicU64 = AtomicU64::new(0);
+static TOTAL_BYTES: AtomicU64 = AtomicU64::new(0);
 
 pub fn init(untouched: Vec<Range<u64>>) {
     let end = untouched.iter().map(|range| range.end).max().unwrap_or(0);
     let bytes = untouched.iter().map(|range| range.end - range.start).sum();
     let owners = Box::leak(Box::new_uninit_slice((end / PAGE_SIZE) as usize));
-    *POOL.lock() =
-        Pool { untouched, first_free: None, owners, free_bytes: bytes, total_bytes: bytes };
+    *POOL.lock() = Pool { untouched, first_free: None, owners };
+    FREE_BYTES.store(bytes, Relaxed);
+    TOTAL_BYTES.store(bytes, Relaxed);
 }
 
 pub fn free_bytes() -> u64 {
-    POOL.lock().free_bytes
+    FREE_BYTES.load(Relaxed)
 }
 
 pub fn total_bytes() -> u64 {
-    POOL.lock().total_bytes
+    TOTAL_BYTES.load(Relaxed)
 }
 
 impl Pool {
-    fn take(&mut self) -> Option<Frame> {
-        let address = match self.first_free {
-            Some(address) => {
-                // SAFETY: `drop` wrote the link, and nobody has owned the frame since.
-                self.first_free = unsafe { virtual_address(address).as_ptr::<Option<_>>().read() };
-                address
-            }
-            None => {
-                let range = self.untouched.iter_mut().find(|range| !range.is_empty())?;
-                range.end -= PAGE_SIZE;
-                PhysAddr::new(range.end)
-            }
-        };
-        let frame = Frame(address);
-        self.owners[frame.number()].write(1);
-        self.free_bytes -= PAGE_SIZE;
-        Some(frame)
-    }
-
     fn owners(&mut self, frame: &Frame) -> &mut u32 {
-        // SAFETY: every `Frame` came from `take`, which set its entry.
+        // SAFETY: every `Frame` came from `allocate`, which set its entry.
         unsafe { self.owners[frame.number()].assume_init_mut() }
     }
 }
@@ -92,7 +63,19 @@ impl Frame {
 
     /// A frame with whatever was left in it.
     pub fn allocate() -> Result<Self> {
-        POOL.lock().take().ok_or(ENOMEM)
+        let pool = &mut *POOL.lock();
+        let frame = if let Some(address) = pool.first_free {
+            // SAFETY: `drop` wrote the link, and nobody has owned the frame since.
+            pool.first_free = unsafe { virtual_address(address).as_ptr::<Option<_>>().read() };
+            Self(address)
+        } else {
+            let range = pool.untouched.iter_mut().find(|range| !range.is_empty()).ok_or(ENOMEM)?;
+            range.end -= PAGE_SIZE;
+            Self(PhysAddr::new(range.end))
+        };
+        pool.owners[frame.number()].write(1);
+        FREE_BYTES.fetch_sub(PAGE_SIZE, Relaxed);
+        Ok(frame)
     }
 
     fn number(&self) -> usize {
@@ -141,7 +124,7 @@ impl Drop for Frame {
             let next = pool.first_free.replace(self.0);
             // SAFETY: we were the last owner.
             unsafe { virtual_address(self.0).as_mut_ptr::<Option<PhysAddr>>().write(next) };
-            pool.free_bytes += PAGE_SIZE;
+            FREE_BYTES.fetch_add(PAGE_SIZE, Relaxed);
         }
     }
 }

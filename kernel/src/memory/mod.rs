@@ -21,13 +21,12 @@ mod stack;
 
 pub use frames::{Frame, free_bytes, total_bytes};
 pub use pages::Pages;
-pub use paging::{Access, Flags, PageTable, map_physical, physical_address, try_map_physical};
+pub use paging::{Access, Flags, PageTable, physical_address, try_map_physical};
 pub use plain::Plain;
 pub use stack::{KernelStack, free_stacks};
 
-use alloc::{alloc::Layout, vec::Vec};
+use crate::prelude::*;
 use bootloader_api::info::{MemoryRegion, MemoryRegionKind};
-use core::ops::Range;
 use talc::{TalcLock, source::Manual};
 use x86_64::{PhysAddr, VirtAddr, align_down, align_up};
 
@@ -57,11 +56,9 @@ static HEAP: TalcLock<spin::mutex::SpinMutex<()>, Manual> = TalcLock::new(Manual
 
 /// Takes over the usable memory. It touches none, so its size costs no time.
 pub fn init(map: &[MemoryRegion]) {
-    let usable =
-        map.iter().filter(|region| region.kind == MemoryRegionKind::Usable).map(|region| {
-            align_up(region.start, PAGE_SIZE).max(MANAGED.start)
-                ..align_down(region.end, PAGE_SIZE).min(MANAGED.end)
-        });
+    let usable = map.iter().filter(|region| region.kind == MemoryRegionKind::Usable);
+    let usable = usable.map(|one| align_up(one.start, PAGE_SIZE)..align_down(one.end, PAGE_SIZE));
+    let usable = usable.map(|range| range.start.max(MANAGED.start)..range.end.min(MANAGED.end));
     let length = |range: &Range<u64>| range.end.saturating_sub(range.start);
     let total: u64 = usable.clone().map(|range| length(&range)).sum();
     let low = usable.clone().map(|range| range.start..range.end.min(DMA_END));
@@ -85,14 +82,6 @@ pub fn virtual_address(address: PhysAddr) -> VirtAddr {
     VirtAddr::new_truncate(RAM_WINDOW + address.as_u64())
 }
 
-/// A zeroed page below 4 GiB, for a driver to keep.
-pub fn dma_page() -> Option<PhysAddr> {
-    let layout = Layout::from_size_align(PAGE_SIZE as usize, PAGE_SIZE as usize).ok()?;
-    // SAFETY: the size is not zero.
-    let page = unsafe { alloc::alloc::alloc_zeroed(layout) };
-    (!page.is_null()).then(|| PhysAddr::new(page as u64 - RAM_WINDOW))
-}
-
 /// The heap's size, and how much of it is in use, in bytes.
 pub fn heap_usage() -> (usize, usize) {
     let heap = HEAP.lock();
@@ -101,12 +90,14 @@ pub fn heap_usage() -> (usize, usize) {
 
 /// Whether this much memory is free, if need be after shrinking the page cache.
 pub fn make_room(bytes: u64) -> bool {
-    if free_bytes() < bytes
-        && let Some(reclaim) = RECLAIM.get()
-    {
+    if let Some(reclaim) = RECLAIM.get().filter(|_| free_bytes() < bytes) {
         reclaim(bytes);
     }
     free_bytes() >= bytes
+}
+
+pub fn overlap(one: &Range<u64>, other: &Range<u64>) -> bool {
+    one.start < other.end && other.start < one.end
 }
 
 /// The whole pages that hold these bytes.

@@ -1,10 +1,7 @@
 //! A queue of bytes kept in frames, for pipes, traces and the text of /proc files.
 //! Programs decide how much of these there is, so it must stay off the heap.
 
-use super::{Frame, PAGE_SIZE, RESERVE, make_room};
-use crate::error::{ENOMEM, Result, require};
-use alloc::{collections::VecDeque, vec::Vec};
-use core::fmt;
+use super::*;
 
 const PAGE: usize = PAGE_SIZE as usize;
 

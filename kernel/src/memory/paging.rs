@@ -4,16 +4,11 @@
 //! owns a share of every frame in it. Its upper half is the kernel's, and the
 //! same in all. The processor caches what it looks up in the TLB, so a change needs a flush.
 
-use super::{DEVICE_WINDOW, LOADER_WINDOW, RAM_WINDOW, STACK_WINDOW};
-use super::{Frame, PAGE_SIZE, pages_around, virtual_address};
-use crate::error::{ENXIO, Result, require};
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use core::{mem::ManuallyDrop, ops::Range};
+use super::*;
 use x86_64::instructions::tlb;
 use x86_64::registers::control::{Cr3, Cr3Flags};
-use x86_64::structures::paging::page_table::{PageTable as Table, PageTableEntry};
+use x86_64::structures::paging::page_table::{PageTable as Table, PageTableEntry as Entry};
 use x86_64::structures::paging::{OffsetPageTable, PhysFrame, Translate};
-use x86_64::{PhysAddr, VirtAddr};
 
 pub use x86_64::structures::paging::PageTableFlags as Flags;
 
@@ -36,19 +31,19 @@ const BRANCH: Flags = Flags::PRESENT.union(Flags::WRITABLE).union(Flags::USER_AC
 
 /// The loader's tree, used when no process's is.
 static KERNEL_ROOT: AtomicU64 = AtomicU64::new(0);
-/// A copy of register CR3, which is slow to read.
-static ACTIVE_ROOT: AtomicU64 = AtomicU64::new(0);
 
 pub fn init() {
-    let root = Cr3::read().0.start_address().as_u64();
-    KERNEL_ROOT.store(root, Relaxed);
-    ACTIVE_ROOT.store(root, Relaxed);
+    KERNEL_ROOT.store(active_root().as_u64(), Relaxed);
     // Each process copies the top level, so the branch for stacks must be there from the start.
     descend(kernel_root(), STACK_WINDOW + span(TOP_LEVEL) - 1).expect("memory for three tables");
 }
 
 fn kernel_root() -> PhysAddr {
     PhysAddr::new(KERNEL_ROOT.load(Relaxed))
+}
+
+fn active_root() -> PhysAddr {
+    Cr3::read().0.start_address()
 }
 
 fn table<'a>(address: PhysAddr) -> &'a mut Table {
@@ -67,7 +62,7 @@ fn index(address: u64, level: u32) -> usize {
 }
 
 /// Finds the last-level entry for an address, making the tables on the way.
-fn descend<'a>(mut at: PhysAddr, address: u64) -> Result<&'a mut PageTableEntry> {
+fn descend<'a>(mut at: PhysAddr, address: u64) -> Result<&'a mut Entry> {
     for level in (1..=TOP_LEVEL).rev() {
         let entry = &mut table(at)[index(address, level)];
         if entry.is_unused() {
@@ -80,10 +75,7 @@ fn descend<'a>(mut at: PhysAddr, address: u64) -> Result<&'a mut PageTableEntry>
 
 /// Visits the entries in use for a range, each table's before the one that points at it.
 /// `visit` gets an entry's level and the first address that it covers.
-fn walk<F>(at: PhysAddr, level: u32, range: Range<u64>, visit: &mut F)
-where
-    F: FnMut(u32, u64, &mut PageTableEntry),
-{
+fn walk(at: PhysAddr, level: u32, range: Range<u64>, visit: &mut impl FnMut(u32, u64, &mut Entry)) {
     let mut start = range.start - range.start % span(level);
     while start < range.end {
         let (entry, end) = (&mut table(at)[index(start, level)], start + span(level));
@@ -98,23 +90,14 @@ where
 }
 
 /// Looks at the frame that an entry in use owns.
-fn frame_of(entry: &PageTableEntry) -> ManuallyDrop<Frame> {
+fn frame_of(entry: &Entry) -> ManuallyDrop<Frame> {
     // SAFETY: every entry of a lower half or a kernel stack was filled from `into_address`.
     ManuallyDrop::new(unsafe { Frame::from_address(entry.addr()) })
 }
 
-fn release(entry: &mut PageTableEntry) {
+fn release(entry: &mut Entry) {
     drop(ManuallyDrop::into_inner(frame_of(entry)));
     entry.set_unused();
-}
-
-#[inline(always)]
-fn switch_to(root: PhysAddr) {
-    if ACTIVE_ROOT.load(Relaxed) != root.as_u64() {
-        ACTIVE_ROOT.store(root.as_u64(), Relaxed);
-        // SAFETY: the kernel's half is the same in every tree.
-        unsafe { Cr3::write(PhysFrame::containing_address(root), Cr3Flags::empty()) };
-    }
 }
 
 /// One process's tree, by the address of its top level. Addresses given to it must be pages'.
@@ -133,7 +116,10 @@ impl PageTable {
     }
 
     pub fn activate(&self) {
-        switch_to(self.0);
+        if active_root() != self.0 {
+            // SAFETY: the kernel's half is the same in every tree.
+            unsafe { Cr3::write(PhysFrame::containing_address(self.0), Cr3Flags::empty()) };
+        }
     }
 
     /// The frame at an address and its permissions, if there is one.
@@ -170,13 +156,11 @@ impl PageTable {
 
     /// Unmaps the pages of a range that have these flags, and frees the tables left empty.
     pub fn remove(&self, range: Range<u64>, flags: Flags) {
-        self.change(range.clone(), |level, start, entry| {
-            let emptied =
-                flags.is_empty() && range.start <= start && start + span(level) <= range.end;
-            match level {
-                0 if entry.flags().contains(flags) => release(entry),
-                1.. if emptied || table(entry.addr()).is_empty() => release(entry),
-                _ => {}
+        self.change(range.clone(), |level, at, entry| {
+            let inside = flags.is_empty() && range.start <= at && at + span(level) <= range.end;
+            let is_empty = || inside || table(entry.addr()).is_empty();
+            if (level == 0 && entry.flags().contains(flags)) || (level > 0 && is_empty()) {
+                release(entry);
             }
         });
     }
@@ -200,14 +184,14 @@ impl PageTable {
         pages
     }
 
-    fn change(&self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut PageTableEntry)) {
+    fn change(&self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut Entry)) {
         let mut changed = false;
         walk(self.0, TOP_LEVEL, range, &mut |level, address, entry| {
             let before = (entry.addr(), entry.flags());
             visit(level, address, entry);
             changed |= before != (entry.addr(), entry.flags());
         });
-        if changed && (self.0 == kernel_root() || self.0.as_u64() == ACTIVE_ROOT.load(Relaxed)) {
+        if changed && (self.0 == kernel_root() || self.0 == active_root()) {
             tlb::flush_all();
         }
     }
@@ -215,8 +199,8 @@ impl PageTable {
 
 impl Drop for PageTable {
     fn drop(&mut self) {
-        if self.0.as_u64() == ACTIVE_ROOT.load(Relaxed) {
-            switch_to(kernel_root());
+        if self.0 == active_root() {
+            Self::kernel().activate();
         }
         self.remove(LOWER_HALF, Flags::empty());
         // SAFETY: `new` got the address from `into_address`.
@@ -236,7 +220,7 @@ pub fn physical_address(address: VirtAddr) -> Option<PhysAddr> {
     if (RAM_WINDOW..LOADER_WINDOW).contains(&address.as_u64()) {
         return Some(PhysAddr::new(address.as_u64() - RAM_WINDOW));
     }
-    let root = table(Cr3::read().0.start_address());
+    let root = table(active_root());
     // SAFETY: all RAM is mapped at that offset, and nothing is changed.
     unsafe { OffsetPageTable::new(root, virtual_address(PhysAddr::zero())) }.translate_addr(address)
 }
@@ -253,11 +237,6 @@ pub fn try_map_physical(start: u64, length: usize) -> Result<VirtAddr> {
     for page in pages_around(&(start..end)).step_by(PAGE_SIZE as usize) {
         descend(kernel_root(), DEVICE_WINDOW + page)?.set_addr(PhysAddr::new(page), flags);
     }
-    copy_kernel_half(Cr3::read().0.start_address());
+    copy_kernel_half(active_root());
     Ok(VirtAddr::new(DEVICE_WINDOW + start))
-}
-
-/// [`try_map_physical`], for an address that the hardware itself has given.
-pub fn map_physical(start: PhysAddr, length: usize) -> VirtAddr {
-    try_map_physical(start.as_u64(), length).expect("a device's memory can be mapped")
 }

@@ -1,12 +1,7 @@
 //! Kernel stacks. Unmapped guard pages lie below each one, so an
 //! overflow is a double fault and a panic, and never a silent overwrite.
 
-use super::paging::{Flags, PageTable};
-use super::{Frame, PAGE_SIZE, STACK_WINDOW, heap_usage};
-use crate::error::{EAGAIN, Result};
-use crate::global::Global;
-use alloc::vec::Vec;
-use core::ops::Range;
+use super::*;
 
 const STACK_BYTES: u64 = 32 << 10;
 /// A slot is the guard pages and then the stack.

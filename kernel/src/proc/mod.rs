@@ -5,15 +5,10 @@
 
 mod reports;
 
-use crate::error::{EACCES, ENOENT, ENOMEM, Error, Result, require};
-use crate::fs::{Caller, Entries, Status, Synthetic};
-use crate::memory::{Access, PAGE_SIZE, Pages, USER_END};
+use crate::fs::{Caller, Entries, Status, Synthetic, made_up_status};
 use crate::process::{self, Pid, Process, State, Task, space::STACK};
-use alloc::string::{String, ToString};
-use alloc::{boxed::Box, rc::Rc, vec::Vec};
-use core::fmt::{self, Write};
-use core::time::Duration;
-use fsmod::{Ino, Kind};
+use crate::{memory, memory::*, prelude::*};
+use fsmod::{Escaped, Ino, Kind};
 use reports::REPORTS;
 
 const PLACES: u32 = 64;
@@ -62,10 +57,10 @@ impl Synthetic for ProcFs {
 
     fn status(&self, ino: Ino) -> Status {
         match split(ino) {
-            (_, DIRECTORY) => Status::new(Kind::Directory, 0o555),
-            (_, LINK) => Status::new(Kind::Symlink, 0o777),
-            (0, place) => Status::new(Kind::File, REPORTS[(place - FIRST_FILE) as usize].1),
-            _ => Status::new(Kind::File, 0o444),
+            (_, DIRECTORY) => made_up_status(Kind::Directory, 0o555),
+            (_, LINK) => made_up_status(Kind::Symlink, 0o777),
+            (0, place) => made_up_status(Kind::File, REPORTS[(place - FIRST_FILE) as usize].1),
+            _ => made_up_status(Kind::File, 0o444),
         }
     }
 
@@ -93,10 +88,9 @@ impl Synthetic for ProcFs {
 
 fn inspect(reader: &Caller, pid: Pid, public: bool) -> Result<Rc<Process>> {
     let process = process::find(pid)?;
-    let user = process.caller().credentials.user;
+    let user = process.caller().user;
     let own = [user.real, user.effective, user.saved] == [reader.credentials.user.effective; 3];
-    require(public || own || pid == reader.files.pid || reader.credentials.is_root(), EACCES)
-        .map(|()| process)
+    require(public || own || pid == reader.files.pid || reader.is_root(), EACCES).map(|()| process)
 }
 
 fn command_line(process: &Process, out: &mut dyn Write) -> fmt::Result {
@@ -120,8 +114,7 @@ fn maps(process: &Process, out: &mut dyn Write) -> fmt::Result {
         for (bit, letter) in [(Access::READ, 'r'), (Access::WRITE, 'w'), (Access::EXECUTE, 'x')] {
             out.write_char(if region.access.contains(bit) { letter } else { '-' })?;
         }
-        let (sharing, offset) =
-            (if region.shared { 's' } else { 'p' }, region.file().map_or(0, |_| region.offset));
+        let (sharing, offset) = (if region.shared { 's' } else { 'p' }, region.offset);
         write!(out, "{sharing} {offset:08x} 00:{:02x} {} ", file.0, file.1)?;
         match range.start {
             _ if range.end == STACK.end => writeln!(out, "[stack]")?,
@@ -155,16 +148,14 @@ fn threads(process: &Process, out: &mut dyn Write) -> fmt::Result {
 
 /// The bytes that its regions cover, and the bytes that have frames.
 fn sizes(process: &Process) -> (u64, u64) {
-    let memory = process.memory();
-    memory.map_or((0, 0), |one| {
-        (one.mapped_bytes(&(0..USER_END)), one.page_table.pages() * PAGE_SIZE)
-    })
+    let Some(memory) = process.memory() else { return (0, 0) };
+    (memory.mapped_bytes(&(0..USER_END)), memory.page_table.pages() * PAGE_SIZE)
 }
 
 /// The fields of proc(5), up to the resident size. Times are in hundredths of a second.
 fn stat(process: &Process, out: &mut dyn Write) -> fmt::Result {
-    let [parent, group, session] =
-        [&process.parent, &process.group, &process.session].map(|id| id.get());
+    let (parent, group) = (process.parent.get(), process.group.get());
+    let session = process.session.get();
     let times = [process.cpu_time(), process.children_time.get(), process.started];
     let [own, children, started] = times.map(|time: Duration| time.as_millis() / 10);
     let (tasks, (size, resident)) = (process.tasks.borrow(), sizes(process));
@@ -180,14 +171,8 @@ fn status(process: &Process, out: &mut dyn Write) -> fmt::Result {
     for (name, ids) in [("Uid", credentials.user), ("Gid", credentials.group)] {
         writeln!(out, "{name}:\t{0}\t{1}\t{2}\t{1}", ids.real, ids.effective, ids.saved)?;
     }
-    let ((size, resident), blocked) =
-        (sizes(process), tasks.first().map_or(0, |task| task.blocked()));
-    writeln!(
-        out,
-        "VmSize:\t{} kB\nVmRSS:\t{} kB\nThreads:\t{}",
-        size >> 10,
-        resident >> 10,
-        tasks.len()
-    )?;
+    let (size, resident) = sizes(process);
+    let (count, blocked) = (tasks.len(), tasks.first().map_or(0, |task| task.blocked()));
+    writeln!(out, "VmSize:\t{} kB\nVmRSS:\t{} kB\nThreads:\t{count}", size >> 10, resident >> 10)?;
     writeln!(out, "SigPnd:\t{:016x}\nSigBlk:\t{blocked:016x}", process.pending.set())
 }

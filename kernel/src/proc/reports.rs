@@ -1,14 +1,10 @@
 //! The text files at the top of /proc. To add one, add a line to [`REPORTS`].
 
-use crate::dev::disk;
-use crate::drivers::{acpi, pci};
+use super::*;
+use crate::drivers::{COUNTER_HEADINGS, acpi, firmware, pci};
 use crate::fs::{Object, mapping, mount};
-use crate::process::{self, Process};
-use crate::{cpu::time::uptime, memory};
-use alloc::vec::Vec;
-use bare::Handoff;
-use core::fmt::{Result, Write};
-use fsmod::Escaped;
+use crate::{cpu::time::uptime, dev::disk};
+use core::fmt::Result;
 use linux_raw_sys::general::{MS_NODEV, MS_NOEXEC, MS_NOSUID};
 
 type Report = fn(&mut dyn Write) -> Result;
@@ -17,15 +13,15 @@ type Report = fn(&mut dyn Write) -> Result;
 pub const REPORTS: &[(&str, u16, Report)] = &[
     ("acpi", 0o400, acpi::describe),
     ("buffers", 0o444, buffers),
-    ("cmdline", 0o444, |out| writeln!(out, "{}", Handoff::command_line())),
-    ("disks", 0o444, disk::describe_counters),
-    ("drives", 0o444, disk::describe_drives),
+    ("cmdline", 0o444, |out| writeln!(out, "{}", bare::Handoff::command_line())),
+    ("disks", 0o444, counters),
+    ("drives", 0o444, |out| disk::drives().try_for_each(|one| writeln!(out, "{}", one.disk))),
     ("files", 0o400, files),
     // A `mount` that is given no type tries each of these.
     ("filesystems", 0o444, |out| writeln!(out, "\tauto")),
     ("inodes", 0o444, inodes),
     ("meminfo", 0o444, memory_use),
-    ("memmap", 0o400, firmware_map),
+    ("memmap", 0o400, firmware::describe_memory),
     ("mounts", 0o444, mounts),
     ("pci", 0o400, pci::describe),
     ("superblocks", 0o444, superblocks),
@@ -34,6 +30,11 @@ pub const REPORTS: &[(&str, u16, Report)] = &[
         writeln!(out, "{}.{:02}", time.as_secs(), time.subsec_millis() / 10)
     }),
 ];
+
+fn counters(out: &mut dyn Write) -> Result {
+    writeln!(out, "{COUNTER_HEADINGS}")?;
+    disk::drives().try_for_each(|drive| drive.disk.describe_counters(out))
+}
 
 /// A cache may hold 100,000 blocks. Its table shows this many runs of them.
 const MAX_ROWS: usize = 1000;
@@ -48,23 +49,17 @@ fn buffers(out: &mut dyn Write) -> Result {
         writeln!(out, "{} hits, {} misses", counters.buffer_hits, counters.buffer_misses)?;
         let mut buffers: Vec<_> = volume.buffers().map(|one| (one.block.0, one.dirty)).collect();
         buffers.sort_unstable();
-        let mut buffers = buffers.into_iter().peekable();
-        for _ in 0..MAX_ROWS {
-            let Some((first, dirty)) = buffers.next() else {
-                break;
-            };
-            let mut last = first;
-            while let Some((next, _)) = buffers.next_if_eq(&(last.wrapping_add(1), dirty)) {
-                last = next;
-            }
+        let mut runs = buffers.chunk_by(|one, next| (one.0 + 1, one.1) == *next);
+        for run in runs.by_ref().take(MAX_ROWS) {
+            let ((first, dirty), (last, _)) = (run[0], run[run.len() - 1]);
             match last - first {
                 0 => write!(out, "  block {first}")?,
                 _ => write!(out, "  blocks {first}-{last}")?,
             }
             writeln!(out, "{}", if dirty { " dirty" } else { "" })?;
         }
-        if buffers.peek().is_some() {
-            writeln!(out, "  and {} more", buffers.count())?;
+        if let more @ 1.. = runs.flatten().count() {
+            writeln!(out, "  and {more} more")?;
         }
     }
     Ok(())
@@ -100,9 +95,7 @@ fn mounts(out: &mut dyn Write) -> Result {
 
 fn superblocks(out: &mut dyn Write) -> Result {
     for mount in mount::all() {
-        let Ok(mut volume) = mount.volume() else {
-            continue;
-        };
+        let Ok(mut volume) = mount.volume() else { continue };
         let fsmod::Info { format, byte_order, block_size, .. } = volume.info();
         write!(out, "{} on {}: ", mount.source, Escaped(&mount.path))?;
         writeln!(out, "{format}, {byte_order}, {block_size}-byte blocks")?;
@@ -129,7 +122,7 @@ pub fn files_of(process: &Process, out: &mut dyn Write) -> Result {
         write!(out, "{number:4} {read}{write} ")?;
         match (&file.object, file.node()) {
             (Object::Pipe(end), _) => writeln!(out, "pipe holding {} bytes", end.waiting())?,
-            (Object::Device(device), _) => writeln!(out, "device {device}")?,
+            (Object::Device(device), _) => writeln!(out, "device {}", device.name())?,
             (_, Ok(node)) => {
                 let path = Escaped(&node.mount.path);
                 writeln!(out, "inode {} of {path}, offset {}", node.ino, file.offset.get())?
@@ -142,23 +135,9 @@ pub fn files_of(process: &Process, out: &mut dyn Write) -> Result {
 
 /// `MemFree` includes `Cached`, the page cache, which gives way when memory is needed.
 fn memory_use(out: &mut dyn Write) -> Result {
+    let (total, free) = (memory::total_bytes(), memory::free_bytes());
     let ((heap, heap_used), cached) = (memory::heap_usage(), mapping::cached_bytes());
-    let rows = [
-        ("MemTotal:", memory::total_bytes()),
-        ("MemFree:", memory::free_bytes() + cached),
-        ("Cached:", cached),
-        ("HeapTotal:", heap as u64),
-        ("HeapUsed:", heap_used as u64),
-    ];
-    rows.iter().try_for_each(|(name, bytes)| writeln!(out, "{name:12}{:10} kB", bytes >> 10))
-}
-
-fn firmware_map(out: &mut dyn Write) -> Result {
-    const KINDS: [&str; 6] =
-        ["unknown", "usable", "reserved", "ACPI tables", "ACPI storage", "faulty"];
-    Handoff::firmware_map().iter().try_for_each(|region| {
-        let last = region.start.wrapping_add(region.length).wrapping_sub(1);
-        let kind = KINDS.get(region.kind as usize).unwrap_or(&KINDS[0]);
-        writeln!(out, "{:016x}-{last:016x} {:10} KiB  {kind}", region.start, region.length >> 10)
-    })
+    let names = ["MemTotal:", "MemFree:", "Cached:", "HeapTotal:", "HeapUsed:"];
+    let mut rows = names.iter().zip([total, free + cached, cached, heap as u64, heap_used as u64]);
+    rows.try_for_each(|(name, bytes)| writeln!(out, "{name:12}{:10} kB", bytes >> 10))
 }

@@ -3,19 +3,9 @@
 //! The new address space is built whole before the old one is given up, so a failure returns
 //! to the caller with nothing changed. The file is only mapped; page faults will read it.
 
-use super::space::{AddressSpace, Region, STACK};
-use super::{Task, user::Pointer};
-use crate::cpu::{Context, FloatState};
-use crate::error::{EACCES, EAGAIN, ELOOP, ENOENT, ENOEXEC, Result, require};
-use crate::fs::{Caller, Held, Node, Path, credentials::Credentials, mapping::Mapping};
-use crate::memory::{Access, PAGE_SIZE, PageTable, Pages, pages_around};
-use crate::{dev, thread, thread::SleepLock};
-use alloc::{format, rc::Rc, vec, vec::Vec};
-use core::ops::Range;
-use fsmod::{Escaped, Follow, Kind};
+use super::*;
 use kernel::executable::{self, HEAD_BYTES, INTERPRETER_BASE, Layout, PROGRAM_HEADER_BYTES};
 use linux_raw_sys::auxvec::*;
-use linux_raw_sys::general::{MS_NOEXEC, MS_NOSUID, S_ISGID, S_ISUID, X_OK};
 use x86_64::{VirtAddr, registers::model_specific::FsBase};
 
 /// A script's interpreter may be a script, this many times over.
@@ -50,7 +40,7 @@ impl Task {
             ids.saved = ids.effective;
         }
 
-        crate::memory::make_room(crate::memory::RESERVE);
+        memory::make_room(RESERVE);
         let memory = AddressSpace::new(PageTable::new()?);
         let end = map_segments(&memory, &program.file, &layout)?;
         memory.heap.set((end, end));
@@ -61,12 +51,12 @@ impl Task {
         let stack = {
             // The strings take much of the heap, so only one thread has them there at a time.
             static STRINGS: SleepLock<()> = SleepLock::new("execve", ());
-            let (_turn, [mut arguments, environment]) =
-                (STRINGS.lock(), strings.map(|all| all.to_vec()));
+            let _turn = STRINGS.lock();
+            let [mut arguments, environment] = strings.map(|all| all.to_vec());
             let first_end = arguments.iter().position(|&byte| byte == 0).unwrap_or(0);
             script_words.into_iter().for_each(|words| drop(arguments.splice(..first_end, words)));
             program.command_line = arguments.iter().copied().take(COMMAND_LINE_BYTES).collect();
-            build_stack(&memory, &layout, &credentials, path, [&arguments, &environment])?
+            new_stack(&memory, &layout, &credentials, [path, &arguments, &environment])?
         };
         let command = path.rsplit(|&byte| byte == b'/').next().unwrap_or(path);
         program.command = command.iter().copied().take(COMMAND_BYTES).collect();
@@ -77,7 +67,7 @@ impl Task {
         }
         process.program.replace(Some(Rc::new(program)));
         process.change_caller(|caller| caller.credentials = credentials);
-        process.actions.borrow_mut().forget_handlers();
+        process.actions.borrow_mut().retain(|_, action| action.handler == IGNORE);
         process.set_memory(Some(memory));
         process.files.close_all(true);
         self.context.replace(Context::new(entry, stack));
@@ -110,16 +100,12 @@ fn read(file: &Node, part: Range<u64>) -> Result<Vec<u8>> {
 
 /// Finds a file that the caller may run, and reads its first bytes.
 fn open_program(caller: &Caller, path: &[u8], is_interpreter: bool) -> Result<(Program, Vec<u8>)> {
-    let missing = |error| match error {
-        ENOENT if is_interpreter => {
-            ENOENT.because(format!("its interpreter {} is missing", Escaped(path)))
-        }
-        other => other,
-    };
-    let target = caller.resolve(Path::new(path), Follow::Yes).map_err(missing)?;
-    let (file, status) = target.found.ok_or(ENOENT).map_err(missing)?;
+    let why = || ENOENT.because(format!("its interpreter {} is missing", Escaped(path)));
+    let explain = |error| if is_interpreter && error == ENOENT { why() } else { error };
+    let target = caller.resolve(Path::new(path), Follow::Yes).map_err(explain)?;
+    let (file, status) = target.found.ok_or(ENOENT).map_err(explain)?;
     require(status.kind == Kind::File && !file.mount.has(MS_NOEXEC), EACCES)?;
-    caller.credentials.check(&status, X_OK)?;
+    caller.check(&status, X_OK)?;
     let (file, directory, file_name) = (file.hold()?, target.directory.hold()?, target.name);
     let head = read(&file, 0..status.size)?;
     Ok((Program { file, directory, file_name, command: vec![], command_line: vec![] }, head))
@@ -159,37 +145,27 @@ fn map_segments(memory: &AddressSpace, file: &Node, layout: &Layout) -> Result<u
             continue;
         }
         let zeros_start = segment.memory.start + (segment.file.end - segment.file.start);
-        let (stored, offset) =
-            (pages_around(&(range.start..zeros_start)), pages_around(&segment.file).start);
+        let stored = pages_around(&(range.start..zeros_start));
+        let offset = pages_around(&segment.file).start;
         let region = Region::zeros(stored.clone(), Access::DATA);
         memory.map(Region { mapping: Some(mapping.clone()), offset, ..region })?;
         if zeros_start < segment.memory.end {
-            memory.copy_out(
-                Pointer::new(zeros_start),
-                &vec![0; (stored.end - zeros_start) as usize],
-            )?;
+            let zeros = vec![0; (stored.end - zeros_start) as usize];
+            memory.copy_out(Pointer::new(zeros_start), &zeros)?;
         }
         memory.protect(stored, access)?;
     }
     Ok(layout.segments.iter().map(|part| pages_around(&part.memory).end).max().unwrap_or(0))
 }
 
-impl Credentials {
-    fn is_set_id(&self) -> bool {
-        self.user.real != self.user.effective || self.group.real != self.group.effective
-    }
-}
+/// The path, the arguments and the environment.
+type Text<'a> = [&'a [u8]; 3];
 
 /// Lays out what a program finds on its stack, and returns the stack pointer. From there up:
 /// the count of arguments, their addresses, 0, the environment's addresses, 0,
 /// pairs of facts for the C library, then the strings themselves.
-fn build_stack(
-    memory: &AddressSpace,
-    layout: &Layout,
-    credentials: &Credentials,
-    path: &[u8],
-    [arguments, environment]: [&[u8]; 2],
-) -> Result<u64> {
+fn new_stack(memory: &AddressSpace, layout: &Layout, who: &Credentials, text: Text) -> Result<u64> {
+    let [path, arguments, environment] = text;
     let access = if layout.executable_stack { Access::all() } else { Access::DATA };
     memory.map(Region::zeros(STACK, access))?;
     let mut top = STACK.end;
@@ -198,7 +174,7 @@ fn build_stack(
         memory.copy_out(Pointer::new(top), bytes).map(|_| top)
     };
     let mut random = [0; 16];
-    dev::fill_random(&mut random);
+    crate::drivers::random::fill(&mut random);
     let (random, path) = (push(&random, 1)?, push(&[path, b"\0"].concat(), 1)?);
     let (environment_at, arguments_at) = (push(environment, 1)?, push(arguments, 1)?);
 
@@ -217,11 +193,11 @@ fn build_stack(
         (AT_ENTRY, layout.entry),
         (AT_BASE, if layout.interpreter.is_some() { INTERPRETER_BASE } else { 0 }),
         (AT_PAGESZ, PAGE_SIZE),
-        (AT_UID, credentials.user.real.into()),
-        (AT_EUID, credentials.user.effective.into()),
-        (AT_GID, credentials.group.real.into()),
-        (AT_EGID, credentials.group.effective.into()),
-        (AT_SECURE, credentials.is_set_id().into()),
+        (AT_UID, who.user.real.into()),
+        (AT_EUID, who.user.effective.into()),
+        (AT_GID, who.group.real.into()),
+        (AT_EGID, who.group.effective.into()),
+        (AT_SECURE, who.is_set_id().into()),
         (AT_RANDOM, random),
         (AT_EXECFN, path),
         (AT_NULL, 0),

@@ -1,17 +1,6 @@
 //! Page faults: demand paging, copy-on-write, and what happens when memory runs out.
 
-use super::signal::Signal;
-use super::space::{AddressSpace, FILE_PAGE, Region, flags_for};
-use super::{INIT, State, Task, all, find_task};
-use crate::error::{EFAULT, ENOMEM, Result, require};
-use crate::fs::mapping::{self, CLUSTER};
-use crate::memory::{self, Access, Flags, Frame, PAGE_SIZE, RESERVE};
-use crate::thread::{self, Channel};
-use crate::{cpu::time::uptime, fs::mount, log, note};
-use alloc::rc::Rc;
-use core::time::Duration;
-use fsmod::Ino;
-use linux_raw_sys::general::*;
+use super::*;
 
 impl AddressSpace {
     /// Makes an access possible, if a region allows it. May sleep, for a file or for memory.
@@ -43,14 +32,12 @@ impl AddressSpace {
             (Some((frame, _)), _) if !region.shared && frame.is_shared() => frame.copy()?,
             (Some((frame, _)), _) if !region.shared => Frame::clone(&frame),
             (Some(_), None) => unreachable!("a shared region has a mapping"),
-            (_, Some(mapping)) => {
-                match mapping.frame(region.offset_of(page), writes && region.shared) {
-                    None => return Ok(false),
-                    Some(_) if !writes => return self.map_cluster(region, page).map(|()| true),
-                    Some(frame) if !region.shared => frame.copy()?,
-                    Some(frame) => frame,
-                }
-            }
+            (_, Some(_)) => match region.loaded_frame(page, writes && region.shared) {
+                None => return Ok(false),
+                Some(_) if !writes => return self.map_cluster(region, page).map(|()| true),
+                Some(frame) if !region.shared => frame.copy()?,
+                Some(frame) => frame,
+            },
         };
         flags.set(Flags::WRITABLE, region.access.contains(Access::WRITE));
         flags.set(FILE_PAGE, region.shared && region.file().is_some());
@@ -61,13 +48,11 @@ impl AddressSpace {
     fn map_cluster(&self, region: &Region, page: u64) -> Result {
         let (first, mut flags) = (page - page % CLUSTER, flags_for(region.access));
         flags.set(FILE_PAGE, region.file().is_some());
-        for page in (first..first + CLUSTER).step_by(PAGE_SIZE as usize) {
-            if region.range.contains(&page)
-                && self.page_table.get(page).is_none()
-                && let Some(frame) =
-                    region.mapping.as_ref().and_then(|one| one.frame(region.offset_of(page), false))
-            {
-                self.page_table.set(page, frame, flags)?;
+        let table = &self.page_table;
+        let pages = (first..first + CLUSTER).step_by(PAGE_SIZE as usize);
+        for page in pages.filter(|page| region.range.contains(page)) {
+            if let (None, Some(frame)) = (table.get(page), region.loaded_frame(page, false)) {
+                table.set(page, frame, flags)?;
             }
         }
         Ok(())
@@ -76,15 +61,13 @@ impl AddressSpace {
 
 impl Task {
     pub fn page_fault(&self, address: u64, wanted: Access) {
-        let memory = self.memory();
-        match memory.fault(address, wanted) {
+        let signal = |number, code| self.exception(number, code, address);
+        match self.memory().fault(address, wanted) {
             Ok(()) | Err(ENOMEM) => {}
-            Err(EFAULT) if memory.region_at(address).is_ok() => {
-                self.exception(SIGSEGV, SEGV_ACCERR, address)
-            }
-            Err(EFAULT) => self.exception(SIGSEGV, SEGV_MAPERR, address),
+            Err(EFAULT) if self.memory().region_at(address).is_ok() => signal(SIGSEGV, SEGV_ACCERR),
+            Err(EFAULT) => signal(SIGSEGV, SEGV_MAPERR),
             // The file ends before this page, or its disk has failed or is full.
-            Err(_) => self.exception(SIGBUS, BUS_ADRERR, address),
+            Err(_) => signal(SIGBUS, BUS_ADRERR),
         }
     }
 
@@ -114,13 +97,11 @@ fn out_of_memory() -> Result {
     if memory::make_room(RESERVE) {
         return Ok(());
     }
-    let sized =
-        || all().filter_map(|process| Some((process.memory()?.page_table.pages(), process)));
-    let is_exiting =
-        |process: &Rc<super::Process>| matches!(process.state.get(), State::Exiting(_));
-    if !sized().any(|(_, process)| is_exiting(&process))
-        && let Some((_, victim)) = sized().max_by_key(|(pages, one)| (one.pid != INIT, *pages))
-    {
+    let users = || all().filter_map(|one| Some((one.memory()?.page_table.pages(), one)));
+    // One that is exiting will soon give its memory back.
+    let is_exiting = users().any(|(_, one)| matches!(one.state.get(), State::Exiting(_)));
+    let largest = users().max_by_key(|(pages, one)| (one.pid != INIT, *pages));
+    if let Some((_, victim)) = largest.filter(|_| !is_exiting) {
         log!("out of memory: killing {} (process {})", victim.name(), victim.pid);
         victim.terminate(SIGKILL as i32);
     }

@@ -1,17 +1,13 @@
 //! Futexes: `sleep` and `wakeup` for programs, with the address of a word as the channel.
 //! A C library builds its mutexes, condition variables and semaphores on these two calls.
 
-use super::{Task, user::Pointer};
-use crate::error::{EAGAIN, EINVAL, Result, require};
-use crate::thread::{self, Channel};
-use core::time::Duration;
+use super::*;
 
 fn channel(task: &Task, word: Pointer<u32>) -> Result<Channel> {
     require(word.0.is_multiple_of(4), EINVAL)?;
     let memory = task.memory();
     let region = memory.region_at(word.0).ok().filter(|region| region.shared);
-    let shared =
-        region.and_then(|region| Some(region.mapping.as_ref()?.channel(region.offset_of(word.0))));
+    let shared = region.and_then(|one| Some(one.mapping.as_ref()?.channel(one.offset_of(word.0))));
     Ok(shared.unwrap_or(Channel(Channel::of(&*memory).0, word.0)))
 }
 
@@ -21,7 +17,7 @@ pub fn wait(task: &Task, word: Pointer<u32>, expected: u32, deadline: Duration) 
     require(task.get(word)? == expected, EAGAIN)?;
     match deadline {
         // Only a call with no time limit can be restarted after a signal.
-        Duration::MAX => thread::sleep_interruptibly(channel, "futex", deadline),
+        NEVER => thread::sleep_interruptibly(channel, "futex", deadline),
         _ => task.sleep(channel, "futex", deadline),
     }
 }

@@ -1,33 +1,19 @@
 //! How threads and processes begin and end.
 
-use super::signal::{self, Signal};
-use super::space::AddressSpace;
-use super::user::Pointer;
-use super::{INIT, MAX_PROCESSES, PROCESSES, Pid, Process, State, Task, all, find, futex, members};
-use crate::cpu::{Context, time::uptime};
-use crate::error::{EAGAIN, ENOMEM, Result, require};
-use crate::fs::{Caller, Descriptors};
-use crate::memory::{self, RESERVE};
-use crate::thread::{self, Channel, Thread};
-use crate::{dev::terminal::TERMINAL, global::Global};
-use alloc::{rc::Rc, vec::Vec};
-use core::cell::Cell;
-use core::sync::atomic::{AtomicI32, Ordering::Relaxed};
-use linux_raw_sys::general::{SIGCHLD, SIGCONT, SIGHUP, SIGKILL};
+use super::*;
 
 /// Processes and kernel stacks that only root's `fork` may take, so that it can stop a fork bomb.
 const ROOT_RESERVE: usize = 8;
-const LAST_PID: Pid = 32767;
+const LAST_PID: u64 = 32767;
 /// The low byte of a stopped child's wait status, and the whole status of one that goes on.
 pub const STOPPED: i32 = 0x7f;
 pub const CONTINUED: i32 = 0xffff;
 
 /// The tables are far smaller than the range of numbers, so the search ends.
 fn unused_id() -> Pid {
-    static LAST: AtomicI32 = AtomicI32::new(0);
+    static COUNT: AtomicU64 = AtomicU64::new(0);
     loop {
-        let id = LAST.load(Relaxed) % LAST_PID + 1;
-        LAST.store(id, Relaxed);
+        let id = (COUNT.fetch_add(1, Relaxed) % LAST_PID) as Pid + 1;
         let named = all().any(|one| [one.pid, one.group.get(), one.session.get()].contains(&id));
         if !named && super::find_task(id).is_err() {
             return id;
@@ -36,49 +22,31 @@ fn unused_id() -> Pid {
 }
 
 impl Task {
-    /// Adds a thread to a process. It does not run until it is started.
-    fn new(process: &Rc<Process>, id: Pid, context: Context, blocked: u64) -> Result<Rc<Self>> {
+    /// Adds a thread with the registers and signal mask of `model`. It runs once it is started.
+    fn new(process: &Rc<Process>, id: Pid, model: &Self) -> Result<Rc<Self>> {
         let thread = Thread::new()?;
         thread.id.set(id);
         thread.page_table.replace(process.memory().map(|memory| memory.page_table.clone()));
-        let (must_exit, exit_word, pending, saved_blocked, signal_stack) = Default::default();
-        let (process, context, blocked) = (process.clone(), context.into(), blocked.into());
-        let task = Rc::new(Self {
-            process,
-            thread,
-            context,
-            must_exit,
-            exit_word,
-            pending,
-            blocked,
-            saved_blocked,
-            signal_stack,
-        });
-        task.process.tasks.borrow_mut().push(task.clone());
-        Ok(task)
+        let (context, blocked) = (model.context.clone(), model.blocked.clone());
+        let task = Self { process: process.clone(), thread, context, blocked, ..Self::default() };
+        Ok(process.tasks.borrow_mut().push_mut(Rc::new(task)).clone())
     }
 
     /// Process 1, with no program yet, no files and root's rights.
     pub fn first() -> Result<Rc<Self>> {
         let (pid, files) = (unused_id(), Descriptors::default().copy_for(INIT));
-        let caller =
-            Rc::new(Caller { umask: 0o022, files: files.clone(), ..Caller::default() }).into();
         let (group, session) = (pid.into(), pid.into());
-        let init = Rc::new(Process { pid, group, session, files, caller, ..Process::default() });
+        let init = Rc::new(Process { pid, group, session, files, ..Process::default() });
+        init.change_caller(|caller| (caller.umask, caller.files) = (0o022, init.files.clone()));
         PROCESSES.lock().push(init.clone());
-        Self::new(&init, pid, Context::new(0, 0), 0)
+        Self::new(&init, pid, &Self::default())
     }
 
     /// Makes another thread of this process, with the same registers.
     pub fn new_thread(&self) -> Result<Rc<Self>> {
         require(memory::free_stacks() > ROOT_RESERVE && memory::make_room(RESERVE), EAGAIN)?;
         require(!self.must_exit.get(), EAGAIN)?;
-        let task = Self::new(
-            &self.process,
-            unused_id(),
-            self.context.borrow().clone(),
-            self.blocked.get(),
-        )?;
+        let task = Self::new(&self.process, unused_id(), self)?;
         // The process may be about to stop.
         task.thread.interrupt();
         Ok(task)
@@ -86,13 +54,12 @@ impl Task {
 
     /// Makes a copy of this process, with a copy of this thread alone.
     pub fn fork(&self, share_memory: bool) -> Result<Rc<Self>> {
-        let (parent, is_root) = (&self.process, self.caller().credentials.is_root());
+        let (parent, is_root) = (&self.process, self.caller().is_root());
         require(memory::make_room(RESERVE) || is_root, ENOMEM)?;
         let memory = if share_memory { self.memory() } else { self.memory().fork()? };
         let room = memory::free_stacks().min(MAX_PROCESSES - PROCESSES.lock().len());
         require(room > if is_root { 0 } else { ROOT_RESERVE } && !self.must_exit.get(), EAGAIN)?;
         let pid = unused_id();
-        let files = parent.files.copy_for(pid);
         let child = Rc::new(Process {
             pid,
             parent: Cell::new(parent.pid),
@@ -100,15 +67,15 @@ impl Task {
             session: parent.session.clone(),
             program: parent.program.clone(),
             memory: Some(memory).into(),
-            caller: Rc::new(Caller { files: files.clone(), ..Caller::clone(&self.caller()) })
-                .into(),
-            files,
+            caller: parent.caller.clone(),
+            files: parent.files.copy_for(pid),
             actions: parent.actions.clone(),
             started: uptime(),
             trace: parent.trace.clone(),
             ..Process::default()
         });
-        let task = Self::new(&child, pid, self.context.borrow().clone(), self.blocked.get())?;
+        child.change_caller(|caller| caller.files = child.files.clone());
+        let task = Self::new(&child, pid, self)?;
         task.signal_stack.replace(self.signal_stack.borrow().clone());
         PROCESSES.lock().push(child);
         Ok(task)
@@ -161,9 +128,7 @@ impl Process {
         page_table.iter().for_each(|table| table.activate());
         thread::current().page_table.replace(page_table);
         drop(self.memory.replace(new));
-        if self.holds_up_parent.take()
-            && let Ok(parent) = find(self.parent.get())
-        {
+        if let (true, Ok(parent)) = (self.holds_up_parent.take(), find(self.parent.get())) {
             thread::wakeup(parent.channel());
         }
     }
@@ -203,10 +168,10 @@ impl Process {
         let Ok(parent) = find(self.parent.get()) else { return };
         let (action, has_ended) = (parent.action(SIGCHLD), self.state.get() == State::Zombie);
         thread::wakeup(parent.channel());
-        if has_ended || action.wants_stops() {
+        if has_ended || !action.has(SA_NOCLDSTOP) {
             parent.send(Signal::child(self, status), None);
         }
-        if has_ended && !action.wants_zombies() {
+        if has_ended && (action.handler == IGNORE || action.has(SA_NOCLDWAIT)) {
             self.reap();
         }
     }
@@ -236,12 +201,8 @@ pub fn end_system(ending: Ending) {
 
 /// Sleeps until the system has been ended, and every process has exited.
 pub fn wait_for_the_end() -> Ending {
-    loop {
-        if let Some(ending) = *ENDING.lock()
-            && all().all(|process| process.state.get() == State::Zombie)
-        {
-            return ending;
-        }
+    while ENDING.lock().is_none() || all().any(|process| process.state.get() != State::Zombie) {
         thread::sleep(Channel::of(&ENDING), "shutdown");
     }
+    ENDING.lock().expect("the loop has seen it")
 }

@@ -12,21 +12,17 @@ pub mod signal;
 pub mod space;
 pub mod user;
 
-pub use exec::Program;
 pub use fault::reclaim;
 pub use lifecycle::{CONTINUED, Ending, STOPPED, end_system, wait_for_the_end};
 
-use crate::cpu::{Context, time::uptime};
-use crate::error::{ESRCH, Error, Result};
-use crate::fs::{Caller, Descriptors, File};
-use crate::thread::{Channel, Thread};
-use crate::{dev::terminal, global::Global};
-use alloc::{rc::Rc, vec::Vec};
-use core::cell::{Cell, RefCell};
-use core::{ops::Range, time::Duration};
-use linux_raw_sys::general::SIGALRM;
-use signal::{Actions, Pending, Signal};
-use space::AddressSpace;
+use crate::cpu::{Context, FloatState, General, time::uptime};
+use crate::dev::terminal::{self, TERMINAL};
+use crate::fs::{credentials::Credentials, mapping::CLUSTER, mapping::Mapping, *};
+use crate::thread::{Channel, NEVER, SleepLock, Thread};
+use crate::{memory, memory::*, plain, prelude::*, thread};
+use fsmod::{Escaped, Follow, Ino, Kind};
+use linux_raw_sys::general::*;
+use {signal::*, space::*, user::*};
 
 pub type Pid = i32;
 pub const INIT: Pid = 1;
@@ -58,21 +54,22 @@ pub struct Process {
     pub report: Cell<Option<i32>>,
     pub tasks: RefCell<Vec<Rc<Task>>>,
 
-    pub program: RefCell<Option<Rc<Program>>>,
+    pub program: RefCell<Option<Rc<exec::Program>>>,
     memory: RefCell<Option<Rc<AddressSpace>>>,
     /// Whether its parent waits in `vfork` for it to exec or exit.
     pub holds_up_parent: Cell<bool>,
     pub files: Rc<Descriptors>,
     caller: RefCell<Rc<Caller>>,
 
-    pub actions: RefCell<Actions>,
+    /// By number. A signal that is not here has its default action.
+    actions: RefCell<BTreeMap<u32, Action>>,
     /// Signals that any of its threads may take.
     pub pending: Pending,
     /// When SIGALRM is next due, and the time between repeats, if not zero.
     pub alarm: Cell<Option<(Duration, Duration)>>,
 
     pub started: Duration,
-    /// The processor time of its threads that have ended, and of the children that it waited for.
+    /// The processor time of its ended threads, and of the children that it has waited for.
     ended_time: Cell<Duration>,
     pub children_time: Cell<Duration>,
     pub last_error: RefCell<Option<Error>>,
@@ -80,6 +77,7 @@ pub struct Process {
     pub trace: RefCell<Option<Rc<File>>>,
 }
 
+#[derive(Default)]
 pub struct Task {
     pub process: Rc<Process>,
     pub thread: Rc<Thread>,
@@ -132,12 +130,9 @@ pub fn after_interrupt() {
 }
 
 impl Process {
-    pub fn name(&self) -> alloc::string::String {
+    pub fn name(&self) -> String {
         let program = self.program.borrow();
-        alloc::format!(
-            "{}",
-            fsmod::Escaped(program.as_ref().map_or(b"defunct", |one| &one.command))
-        )
+        program.as_ref().map_or("defunct".into(), |one| fsmod::Escaped(&one.command).to_string())
     }
 
     /// Its threads sleep on this for a child, for one another's exit, and for SIGCONT.

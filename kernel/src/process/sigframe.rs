@@ -3,13 +3,7 @@
 //! The kernel saves the registers on the program's own stack, and makes it look
 //! as if the handler had just been called from there. The layout is Linux's.
 
-use super::signal::{Action, Signal, SignalInfo, bit};
-use super::{Task, user::Pointer};
-use crate::cpu::{FloatState, General};
-use crate::error::Result;
-use crate::{memory::Plain, plain};
-use core::mem::offset_of;
-use linux_raw_sys::general::{SA_NODEFER, SA_ONSTACK, SA_RESETHAND, SIGSEGV};
+use super::*;
 use x86_64::{align_down, registers::rflags::RFlags};
 
 /// Bytes below the stack pointer that a function may use without saying so.
@@ -43,9 +37,8 @@ plain!(Interrupted, SignalFrame);
 impl Task {
     /// Acts on every signal that is due. A later one's handler interrupts an earlier one's.
     pub fn deliver_signals(&self) {
-        while let Some(signal) =
-            self.next_handled_signal().and_then(|one| self.take_signal(bit(one)))
-        {
+        while let Some(number) = self.next_handled_signal() {
+            let signal = self.take_signal(bit(number)).expect("it is pending");
             if self.enter_handler(signal).is_err() {
                 self.process.terminate(SIGSEGV as i32);
             }
@@ -60,7 +53,7 @@ impl Task {
     fn enter_handler(&self, signal: Signal) -> Result {
         let action = self.process.action(signal.number);
         if action.has(SA_RESETHAND) {
-            self.process.actions.borrow_mut().0[signal.number as usize].handler = 0;
+            self.process.actions.borrow_mut().remove(&signal.number);
         }
         let frame = self.push_frame(signal, &action)?;
         let context = &mut *self.context.borrow_mut();
@@ -81,13 +74,12 @@ impl Task {
         let (registers, mut float_state) = (&context.registers, FloatState::initial());
         float_state.save();
         float_state.xmm = context.xmm;
-        let move_over =
-            action.has(SA_ONSTACK) && !spare.is_empty() && !spare.contains(&registers.rsp);
+        let is_free = !spare.is_empty() && !spare.contains(&registers.rsp);
+        let move_over = action.has(SA_ONSTACK) && is_free;
         let top = if move_over { spare.end } else { registers.rsp.wrapping_sub(RED_ZONE) };
         let float = align_down(top.wrapping_sub(size_of::<FloatState>() as u64), 64);
         // A function expects its return address just below a multiple of 16.
-        let frame =
-            align_down(float.wrapping_sub(size_of::<SignalFrame>() as u64), 16).wrapping_sub(8);
+        let frame = (float.wrapping_sub(size_of::<SignalFrame>() as u64) & !15).wrapping_sub(8);
         let interrupted = Interrupted {
             general: registers.general,
             rsp: registers.rsp,
@@ -97,10 +89,10 @@ impl Task {
             blocked: self.saved_blocked.take().unwrap_or(self.blocked()),
             ..Interrupted::zeroed()
         };
-        let contents =
-            SignalFrame { return_address: action.restorer, interrupted, signal: signal.info() };
+        let (return_address, signal) = (action.restorer, signal.info());
         self.put(Pointer::new(float), float_state)?;
-        self.put(Pointer::new(frame), contents).map(|()| frame)
+        self.put(Pointer::new(frame), SignalFrame { return_address, interrupted, signal })?;
+        Ok(frame)
     }
 
     /// `rt_sigreturn`. The handler has popped its return address, so the saved context is on top.

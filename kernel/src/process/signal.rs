@@ -3,19 +3,13 @@
 //! Sending only makes a signal pending, and interrupts one thread that does not block it.
 //! That thread acts on it when it next looks: before it goes back to its program, or in a sleep.
 
-use super::{CONTINUED, INIT, Pid, Process, STOPPED, State, Task, find, members};
-use crate::error::{EINTR, ERESTART, Result, require};
-use crate::thread::{self, Channel};
-use crate::{memory::Plain, plain};
-use alloc::vec::Vec;
-use core::{cell::RefCell, time::Duration};
-use linux_raw_sys::general::*;
+use super::*;
 
 pub const LAST_SIGNAL: u32 = 64;
 /// How many real-time signals may wait for a process, and for each thread.
 pub const MAX_QUEUED: usize = 128;
 const DEFAULT: u64 = 0;
-const IGNORE: u64 = 1;
+pub const IGNORE: u64 = 1;
 
 /// A signal's place in a set of them.
 pub const fn bit(number: u32) -> u64 {
@@ -42,36 +36,8 @@ impl Action {
         self.flags & u64::from(flag) != 0
     }
 
-    /// These two are for the action of SIGCHLD.
-    pub fn wants_stops(&self) -> bool {
-        !self.has(SA_NOCLDSTOP)
-    }
-
-    pub fn wants_zombies(&self) -> bool {
-        self.handler != IGNORE && !self.has(SA_NOCLDWAIT)
-    }
-
     fn ignores(&self, number: u32) -> bool {
         self.handler == IGNORE || (self.handler == DEFAULT && HARMLESS & bit(number) != 0)
-    }
-}
-
-/// By number. The first is unused.
-#[derive(Clone)]
-pub struct Actions(pub Vec<Action>);
-
-impl Default for Actions {
-    fn default() -> Self {
-        Self(alloc::vec![Action::zeroed(); LAST_SIGNAL as usize + 1])
-    }
-}
-
-impl Actions {
-    /// A new program has none of the old one's handlers.
-    pub fn forget_handlers(&mut self) {
-        for action in &mut self.0 {
-            *action = Action { handler: (action.handler == IGNORE).into(), ..Action::zeroed() };
-        }
     }
 }
 
@@ -100,7 +66,7 @@ impl Signal {
     }
 
     pub fn sent(number: u32, code: i32, sender: &Process) -> Self {
-        let origin = u64::from(sender.caller().credentials.user.real) << 32 | sender.pid as u64;
+        let origin = u64::from(sender.caller().user.real) << 32 | sender.pid as u64;
         Self { number, code, origin, ..Self::zeroed() }
     }
 
@@ -162,11 +128,11 @@ pub fn is_orphaned(group: Pid) -> bool {
 
 impl Process {
     pub fn action(&self, number: u32) -> Action {
-        self.actions.borrow().0[number as usize]
+        self.actions.borrow().get(&number).copied().unwrap_or(Action::zeroed())
     }
 
     pub fn set_action(&self, number: u32, action: Action) {
-        self.actions.borrow_mut().0[number as usize] = action;
+        self.actions.borrow_mut().insert(number, action);
         if action.ignores(number) {
             self.discard(bit(number));
         }
@@ -180,8 +146,8 @@ impl Process {
 
     /// Sends a signal to the process, or to one of its threads. False if the queue is full.
     pub fn send(&self, signal: Signal, thread: Option<&Task>) -> bool {
-        let (number, action, tasks) =
-            (signal.number, self.action(signal.number), self.tasks.borrow());
+        let (number, tasks) = (signal.number, self.tasks.borrow());
+        let action = self.action(number);
         // init gets only the signals that it has asked for.
         if tasks.is_empty() || (self.pid == INIT && action.handler == DEFAULT) {
             return true;

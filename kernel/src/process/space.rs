@@ -2,13 +2,7 @@
 //!
 //! A new region has no pages. `fault` gives it each one at the first use (demand paging).
 
-use crate::error::{EACCES, EFAULT, ENOMEM, Result, require};
-use crate::fs::{NodeId, mapping::Mapping};
-use crate::memory::{self, Access, Flags, PageTable, USER_END};
-use crate::thread::{self, Channel};
-use alloc::{rc::Rc, vec::Vec};
-use core::cell::{Cell, RefCell};
-use core::ops::Range;
+use super::*;
 use kernel::executable::PROGRAM_SPACE;
 
 pub const STACK: Range<u64> = USER_END - (8 << 20)..USER_END;
@@ -39,6 +33,10 @@ impl Region {
         self.offset + (address - self.range.start)
     }
 
+    pub fn loaded_frame(&self, page: u64, to_write: bool) -> Option<memory::Frame> {
+        self.mapping.as_ref()?.frame(self.offset_of(page), to_write)
+    }
+
     pub fn file(&self) -> Option<&crate::fs::Node> {
         self.mapping.as_ref()?.file.as_deref()
     }
@@ -50,10 +48,6 @@ pub fn flags_for(access: Access) -> Flags {
     flags.set(Flags::USER_ACCESSIBLE, !access.is_empty());
     flags.set(Flags::NO_EXECUTE, !access.contains(Access::EXECUTE));
     flags
-}
-
-fn overlap(one: &Range<u64>, other: &Range<u64>) -> bool {
-    one.start < other.end && other.start < one.end
 }
 
 pub struct AddressSpace {
@@ -97,9 +91,8 @@ impl AddressSpace {
     }
 
     /// How many bytes of a range lie in regions.
-    pub fn mapped_bytes(&self, range: &Range<u64>) -> u64 {
-        let inside =
-            |part: &Range<u64>| part.end.min(range.end).saturating_sub(part.start.max(range.start));
+    pub fn mapped_bytes(&self, &Range { start, end }: &Range<u64>) -> u64 {
+        let inside = |one: &Range<u64>| one.end.min(end).saturating_sub(one.start.max(start));
         self.regions.borrow().iter().map(|region| inside(&region.range)).sum()
     }
 
@@ -136,11 +129,10 @@ impl AddressSpace {
 
     pub fn protect(&self, range: Range<u64>, access: Access) -> Result {
         let inside = self.isolate(&range, false)?;
-        let refuses = |region: &Region| {
-            region.mapping.as_ref().is_some_and(|one| !one.allowed.contains(access))
-        };
-        let result = require(self.mapped_bytes(&range) == range.end - range.start, ENOMEM)
-            .and(require(!self.regions.borrow()[inside.clone()].iter().any(refuses), EACCES));
+        let allows = |one: &Region| one.mapping.iter().all(|map| map.allowed.contains(access));
+        let allowed = self.regions.borrow()[inside.clone()].iter().all(allows);
+        let whole = self.mapped_bytes(&range) == range.end - range.start;
+        let result = require(whole, ENOMEM).and(require(allowed, EACCES));
         if result.is_ok() {
             self.regions.borrow_mut()[inside].iter_mut().for_each(|region| region.access = access);
             self.page_table.change_flags(range, |old| old & FILE_PAGE | flags_for(access));
@@ -179,13 +171,9 @@ impl AddressSpace {
         require(regions.len() < most || !(adds_one || regions.iter().any(cuts)), ENOMEM)?;
         let [first, end] = [range.start, range.end].map(|at| {
             if let Some(place) = regions.iter().position(|region| splits(region, at)) {
-                let lower = &mut regions[place];
-                let upper = Region {
-                    range: at..lower.range.end,
-                    offset: lower.offset_of(at),
-                    ..lower.clone()
-                };
-                lower.range.end = at;
+                let mut upper = regions[place].clone();
+                (upper.offset, upper.range.start) = (upper.offset_of(at), at);
+                regions[place].range.end = at;
                 regions.insert(place + 1, upper);
             }
             regions.partition_point(|region| region.range.start < at)
@@ -194,9 +182,7 @@ impl AddressSpace {
     }
 
     fn merge(&self) {
-        let source = |region: &Region, at| {
-            region.mapping.as_ref().map(|one| (Rc::as_ptr(one), region.offset_of(at)))
-        };
+        let source = |it: &Region, at| Some((Rc::as_ptr(it.mapping.as_ref()?), it.offset_of(at)));
         self.regions.borrow_mut().dedup_by(|next, region| {
             let (at, alike) = (next.range.start, region.access == next.access);
             let joins = alike && region.range.end == at && source(region, at) == source(next, at);

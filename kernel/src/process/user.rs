@@ -3,20 +3,15 @@
 //! Every page is checked, and faulted in, before it is touched. So the kernel itself never
 //! faults, and a bad pointer is just EFAULT. Any function here may sleep for a page.
 
-use super::{Task, space::AddressSpace};
-use crate::error::{EFAULT, ENAMETOOLONG, Result};
-use crate::memory::{Access, Flags, Frame, PAGE_SIZE, Plain, USER_END, pages_around};
-use crate::thread::{self, Channel};
-use alloc::vec::Vec;
-use core::{marker::PhantomData, mem::ManuallyDrop, slice};
+use super::*;
 
 /// An address that a program says holds a `T`.
 #[derive(Clone, Copy)]
-pub struct Pointer<T = u8>(pub u64, PhantomData<T>);
+pub struct Pointer<T = u8>(pub u64, core::marker::PhantomData<T>);
 
 impl<T> Pointer<T> {
     pub fn new(address: u64) -> Self {
-        Self(address, PhantomData)
+        Self(address, Default::default())
     }
 
     /// The address of an array's element.
@@ -28,6 +23,12 @@ impl<T> Pointer<T> {
         Pointer::new(self.0)
     }
 }
+
+/// A pointer that the call allows to be null.
+pub type Nullable<T> = Option<Pointer<T>>;
+/// A buffer of the program's, and its length.
+pub type Span = (Pointer, usize);
+type Work<'a> = &'a dyn Fn(&mut [u8]) -> Result<usize>;
 
 impl AddressSpace {
     /// The frame at an address. It is good until the thread next sleeps.
@@ -86,17 +87,11 @@ impl AddressSpace {
 
     /// Lends a buffer of the running thread's to `read` or `write`, which saves a copy. `work` may
     /// sleep for a disk: a thread that would unmap, protect or fork these pages waits for it.
-    pub fn pin<T>(
-        &self,
-        start: Pointer,
-        length: usize,
-        access: Access,
-        work: impl FnOnce(&mut [u8]) -> Result<T>,
-    ) -> Result<T> {
+    pub fn pin(&self, (start, length): Span, access: Access, work: Work) -> Result<usize> {
         let end =
             start.0.checked_add(length as u64).filter(|&end| end <= USER_END).ok_or(EFAULT)?;
         if length == 0 {
-            return work(&mut []);
+            return Ok(0);
         }
         let pages = pages_around(&(start.0..end));
         self.pinned.borrow_mut().push(pages.clone());
@@ -105,7 +100,7 @@ impl AddressSpace {
             each.try_for_each(|page| self.frame_at(page, access).map(drop)).and_then(|()| {
                 // SAFETY: the pages are mapped and stay so, and the context switch restores our page
                 // table. Another thread can change the bytes, which harms only its own program.
-                work(unsafe { slice::from_raw_parts_mut(start.0 as *mut u8, length) })
+                work(unsafe { core::slice::from_raw_parts_mut(start.0 as *mut u8, length) })
             });
         self.pinned.borrow_mut().extract_if(.., |other| *other == pages).next();
         thread::wakeup(Channel::of(&self.pinned));
@@ -119,13 +114,12 @@ impl Task {
         self.memory().copy_in(place.cast(), value.bytes_mut()).map(|()| value)
     }
 
-    /// For a pointer that the call allows to be null.
-    pub fn get_optional<T: Plain>(&self, place: Option<Pointer<T>>) -> Result<Option<T>> {
+    pub fn get_if<T: Plain>(&self, place: Nullable<T>) -> Result<Option<T>> {
         place.map(|place| self.get(place)).transpose()
     }
 
-    /// Stores a value, unless the place is `None`: a null pointer that the call allows.
-    pub fn put<T: Plain>(&self, place: impl Into<Option<Pointer<T>>>, mut value: T) -> Result {
+    /// Stores a value, unless the place is `None`.
+    pub fn put<T: Plain>(&self, place: impl Into<Nullable<T>>, mut value: T) -> Result {
         let Some(place) = place.into() else { return Ok(()) };
         self.memory().copy_out(place.cast(), value.bytes_mut()).map(drop)
     }

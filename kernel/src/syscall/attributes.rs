@@ -1,12 +1,7 @@
 //! Calls that read and change what an inode says of its file.
 
-use crate::drivers::clock;
-use crate::error::*;
-use crate::fs::{Caller, Node, Object, Path, Status, credentials::UNCHANGED};
-use crate::memory::{PAGE_SIZE, Plain};
-use crate::process::{self, Task, user::Pointer};
-use fsmod::{Attributes, DeviceNumber, Follow, Ino, Kind};
-use linux_raw_sys::general::*;
+use super::*;
+use crate::process;
 
 fn means_descriptor(path: &Path, flags: u32) -> bool {
     flags & AT_EMPTY_PATH != 0 && path.text.is_empty()
@@ -72,20 +67,16 @@ pub fn access(task: &Task, path: Path, wanted: u32, flags: u32) -> Result {
     let changes_volume = wanted & W_OK != 0 && matches!(status.kind, Kind::File | Kind::Directory);
     require(!changes_volume || !node.mount.is_read_only(), EROFS)?;
     let runs = wanted & X_OK != 0 && status.kind == Kind::File;
-    require(!runs || !node.mount.has(MS_NOEXEC), EACCES)
-        .and(caller.credentials.check(&status, wanted))
+    require(!runs || !node.mount.has(MS_NOEXEC), EACCES).and(caller.check(&status, wanted))
 }
 
 fn change(task: &Task, node: &Node, change: Attributes) -> Result {
-    Ok(node
-        .mount
-        .volume_to_change(&task.caller().credentials)?
-        .set_attributes(node.ino, &change)?)
+    Ok(node.change(&task.caller())?.set_attributes(node.ino, &change)?)
 }
 
 pub fn change_mode(task: &Task, path: Path, mode: u32, flags: u32) -> Result {
     let (node, status) = find(&task.caller(), path, flags)?;
-    let caller = &task.caller().credentials;
+    let caller = task.caller();
     require(caller.owns(&status), EPERM)?;
     let allowed = if caller.is_root() || caller.is_in_group(status.gid) { !0 } else { !S_ISGID };
     let permissions = Some((mode & allowed & !S_IFMT) as u16);
@@ -94,29 +85,25 @@ pub fn change_mode(task: &Task, path: Path, mode: u32, flags: u32) -> Result {
 
 pub fn change_owner(task: &Task, path: Path, uid: u32, gid: u32, flags: u32) -> Result {
     let (node, status) = find(&task.caller(), path, flags)?;
-    let caller = &task.caller().credentials;
+    let caller = task.caller();
     let [uid, gid] = [uid, gid].map(|id| (id != UNCHANGED).then_some(id));
     let keeps_owner = uid.is_none_or(|uid| uid == status.uid);
     let own_group = gid.is_none_or(|gid| gid == status.gid || caller.is_in_group(gid));
     require(caller.is_root() || (caller.owns(&status) && keeps_owner && own_group), EPERM)?;
-    let permissions =
-        (status.kind == Kind::File).then_some(status.permissions & !(S_ISUID | S_ISGID) as u16);
+    let without_set_id = status.permissions & !(S_ISUID | S_ISGID) as u16;
+    let permissions = (status.kind == Kind::File).then_some(without_set_id);
     change(task, &node, Attributes { permissions, uid, gid, ..Attributes::default() })
 }
 
+type Times = Nullable<[timespec; 2]>;
+
 /// `utimensat`. With no path it means the descriptor, and with no times, now.
-pub fn change_times(
-    task: &Task,
-    fd: i32,
-    path: Option<Path>,
-    times: Option<Pointer<[timespec; 2]>>,
-    flags: u32,
-) -> Result {
+pub fn change_times(task: &Task, fd: i32, path: Option<Path>, times: Times, flags: u32) -> Result {
     let now = timespec { tv_sec: 0, tv_nsec: UTIME_NOW.into() };
-    let times = task.get_optional(times)?.unwrap_or([now; 2]);
+    let times = task.get_if(times)?.unwrap_or([now; 2]);
     let flags = if path.is_none() { flags | AT_EMPTY_PATH } else { flags };
     let (node, status) = find(&task.caller(), path.unwrap_or(Path::new(b"")).at(fd), flags)?;
-    let caller = &task.caller().credentials;
+    let caller = task.caller();
     if !caller.owns(&status) {
         require(times.iter().all(|time| time.tv_nsec == now.tv_nsec), EPERM)?;
         caller.check(&status, W_OK)?;
@@ -134,7 +121,7 @@ pub fn truncate(task: &Task, path: Path, size: i64) -> Result {
     let (node, status) = task.caller().namei(path, Follow::Yes)?;
     require(status.kind != Kind::Directory, EISDIR)?;
     require(status.kind == Kind::File && size >= 0, EINVAL)?;
-    task.caller().credentials.check(&status, W_OK)?;
+    task.caller().check(&status, W_OK)?;
     prepare_write(task, &node, Some(size as u64))?;
     task.caller().drop_set_id(&node, &status)
 }
@@ -147,13 +134,10 @@ pub fn truncate_open(task: &Task, fd: i32, size: i64) -> Result {
 
 /// Checks that no process runs this file, and perhaps gives it a new size.
 pub fn prepare_write(task: &Task, file: &Node, new_size: Option<u64>) -> Result {
-    let is_this = |program: &alloc::rc::Rc<process::Program>| program.file.id() == file.id();
-    require(
-        !process::all().any(|other| other.program.borrow().as_ref().is_some_and(is_this)),
-        ETXTBSY,
-    )?;
+    let mut programs = process::all().filter_map(|other| other.program.borrow().clone());
+    require(programs.all(|program| program.file.id() != file.id()), ETXTBSY)?;
     if let Some(size) = new_size {
-        file.truncate(size, &task.caller().credentials)?;
+        file.truncate(size, &task.caller())?;
         let spaces = process::all().filter_map(|other| other.memory());
         spaces.for_each(|memory| memory.unmap_file_pages(Some(file.id())));
     }

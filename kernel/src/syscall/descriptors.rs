@@ -1,12 +1,6 @@
 //! Calls that make and copy descriptors, and lock their files.
 
-use super::{attributes, io};
-use crate::error::*;
-use crate::fs::locks::{Lock, Owner};
-use crate::fs::{File, MAX_DESCRIPTORS, Object, Path, PipeEnd};
-use crate::plain;
-use crate::process::{Task, user::Pointer};
-use linux_raw_sys::general::*;
+use super::*;
 
 /// The flags that would change what a file does, and that we lack.
 const REFUSED: u32 = FASYNC | O_DIRECT | __O_TMPFILE;
@@ -15,9 +9,9 @@ pub fn open(task: &Task, path: Path, flags: u32, mode: u32) -> Result<i32> {
     allow_flags(flags, !REFUSED)?;
     // First, so that nothing is created for a caller who cannot have it.
     let (files, _) = (&task.process.files, task.process.files.vacancy(0)?);
-    let file = task.caller().open(path, flags, mode, |node| {
-        attributes::prepare_write(task, node, (flags & O_TRUNC != 0).then_some(0))
-    })?;
+    let new_size = (flags & O_TRUNC != 0).then_some(0);
+    let prepare = |node: &crate::fs::Node| attributes::prepare_write(task, node, new_size);
+    let file = task.caller().open(path, flags, mode, &prepare)?;
     files.set(files.vacancy(0)?, file, flags & O_CLOEXEC != 0)
 }
 
@@ -47,19 +41,15 @@ pub fn duplicate_to(task: &Task, fd: i32, new: i32, flags: Option<u32>) -> Resul
 
 /// `fcntl`.
 pub fn control(task: &Task, fd: i32, command: u32, argument: u64) -> Result<i32> {
-    const CHANGEABLE: u32 = O_APPEND | O_NONBLOCK;
+    const MODES: u32 = O_APPEND | O_NONBLOCK;
     let (files, file, bits) = (&task.process.files, task.file(fd)?, argument as u32);
     match command {
         F_DUPFD | F_DUPFD_CLOEXEC => return duplicate(task, fd, bits as usize, command != F_DUPFD),
         F_GETFD => return files.slot(fd, |(_, close_on_exec)| (*close_on_exec).into()),
         F_GETFL => return Ok(file.flags.get() as i32),
         F_SETFD => files.slot(fd, |(_, close_on_exec)| *close_on_exec = bits & FD_CLOEXEC != 0)?,
-        F_SETFL if bits & REFUSED == 0 => {
-            file.flags.update(|old| old & !CHANGEABLE | bits & CHANGEABLE)
-        }
-        F_GETLK | F_SETLK | F_SETLKW => {
-            lock_range(task, fd, &file, command, Pointer::new(argument))?
-        }
+        F_SETFL if bits & REFUSED == 0 => file.flags.update(|old| old & !MODES | bits & MODES),
+        F_GETLK | F_SETLK | F_SETLKW => lock_range(task, fd, command, Pointer::new(argument))?,
         _ => return Err(EINVAL),
     }
     Ok(0)
@@ -79,38 +69,32 @@ struct RangeLock {
 
 plain!(RangeLock);
 
-fn lock_range(
-    task: &Task,
-    fd: i32,
-    file: &File,
-    command: u32,
-    place: Pointer<RangeLock>,
-) -> Result {
-    let asked = task.get(place)?;
-    let start = io::offset_from(file, asked.whence.into(), asked.start)?;
-    let end = if asked.length == 0 { i64::MAX } else { start.saturating_add(asked.length) };
-    require(end >= 0 && u32::from(asked.kind) <= F_UNLCK, EINVAL)?;
-    let (owner, range) =
-        (Owner::Process(task.process.pid), start.min(end) as u64..start.max(end) as u64);
-    let lock =
-        Lock { file: file.node()?.id(), owner, range, exclusive: u32::from(asked.kind) == F_WRLCK };
+fn lock_range(task: &Task, fd: i32, command: u32, place: Pointer<RangeLock>) -> Result {
+    let (file, asked) = (task.file(fd)?, task.get(place)?);
+    let from = io::offset_from(&file, asked.whence.into(), asked.start)?;
+    let to = if asked.length == 0 { i64::MAX } else { from.saturating_add(asked.length) };
+    let (kind, owner) = (u32::from(asked.kind), Owner::Process(task.process.pid));
+    require(to >= 0 && kind <= F_UNLCK, EINVAL)?;
+    let range = from.min(to) as u64..from.max(to) as u64;
+    let lock = Lock { file: file.node()?.id(), owner, range, exclusive: kind == F_WRLCK };
     if command == F_GETLK {
-        let Some(Lock { owner: Owner::Process(pid), range, exclusive, .. }) = lock.conflict()
-        else {
-            return task.put(place, RangeLock { kind: F_UNLCK as u16, ..asked });
-        };
-        let (kind, start) = (if exclusive { F_WRLCK } else { F_RDLCK } as u16, range.start as i64);
-        let length = if range.end == i64::MAX as u64 { 0 } else { range.end as i64 - start };
-        return task
-            .put(place, RangeLock { kind, whence: 0, gap: 0, start, length, pid: pid.into() });
-    } else if u32::from(asked.kind) == F_UNLCK {
+        let unlocked = RangeLock { kind: F_UNLCK as u16, ..asked };
+        return task.put(place, lock.conflict().map_or(unlocked, describe));
+    } else if kind == F_UNLCK {
         return lock.release();
     }
     require(if lock.exclusive { file.is_writable() } else { file.is_readable() }, EBADF)?;
     lock.clone().acquire(command == F_SETLKW)?;
     // If another thread has closed the descriptor meanwhile, nothing would ever end the lock.
-    let is_open = task.file(fd).is_ok_and(|now| core::ptr::eq(&*now, file));
+    let is_open = task.file(fd).is_ok_and(|now| alloc::rc::Rc::ptr_eq(&now, &file));
     require(is_open, EBADF).inspect_err(|_| _ = lock.release())
+}
+
+fn describe(Lock { owner, range, exclusive, .. }: Lock) -> RangeLock {
+    let (kind, start) = (if exclusive { F_WRLCK } else { F_RDLCK } as u16, range.start as i64);
+    let length = if range.end == i64::MAX as u64 { 0 } else { range.end as i64 - start };
+    let pid = if let Owner::Process(pid) = owner { pid.into() } else { -1 };
+    RangeLock { kind, whence: 0, gap: 0, start, length, pid }
 }
 
 /// `flock`.

@@ -1,17 +1,81 @@
 //! Reading, writing and seeking.
 
-use super::terminal;
-use crate::error::*;
-use crate::fs::{File, Object};
-use crate::memory::Access;
-use crate::process::{Task, signal::Signal, user::Pointer};
-use crate::thread;
-use alloc::{rc::Rc, vec, vec::Vec};
-use core::mem::offset_of;
-use linux_raw_sys::general::*;
+use super::*;
 
-/// A buffer of the program's, and its length.
-type Span = (Pointer, usize);
+/// The offset that `pread` or `pwrite` gives. Other calls use the file's own.
+type Position = Option<u64>;
+
+fn file_for(task: &Task, fd: i32, position: Position) -> Result<Rc<File>> {
+    let file = task.file(fd)?;
+    require(position.is_none() || file.is_seekable(), ESPIPE)?;
+    require(position.unwrap_or(0) as i64 >= 0, EINVAL).map(|()| file)
+}
+
+/// Lets other threads run, and signals stop or end this one. False if it must exit.
+fn between_steps(task: &Task) -> bool {
+    thread::yield_if_due();
+    task.next_handled_signal().is_some() || !task.must_exit.get()
+}
+
+pub fn read(task: &Task, fd: i32, (buffer, length): Span, position: Position) -> Result<usize> {
+    let (file, mut done) = (file_for(task, fd, position)?, 0);
+    require(file.is_readable(), EBADF)?;
+    if let Object::Device(Device::Console) = file.object {
+        terminal::check_reader(task)?;
+    }
+    while done < length {
+        let position = position.map(|start| start + done as u64);
+        let count = file.wait_to_read(position).and_then(|most| {
+            let span = (buffer.at(done), most.min(length - done));
+            task.memory().pin(span, Access::WRITE, &|bytes| file.read(position, bytes))
+        });
+        match count {
+            Ok(File::STEP) if between_steps(task) => done += File::STEP,
+            Ok(count) => return Ok(done + count),
+            // Another reader took the bytes while we slept for a page of the buffer.
+            Err(EAGAIN) if !file.has(O_NONBLOCK) => {}
+            Err(error) => return require(done > 0, error).map(|()| done),
+        }
+    }
+    Ok(done)
+}
+
+pub fn write(task: &Task, fd: i32, (buffer, length): Span, position: Position) -> Result<usize> {
+    let file = file_for(task, fd, position)?;
+    write_all(task, &file, length, &|done, most| {
+        let position = position.map(|start| start + done as u64);
+        let write = |bytes: &mut [u8]| file.write(position, bytes, &task.caller());
+        task.memory().pin((buffer.at(done), most), Access::READ, &write)
+    })
+}
+
+/// Writes a part, given the bytes done so far and the most to add. Returns how many it wrote.
+type Step<'a> = &'a dyn Fn(usize, usize) -> Result<usize>;
+
+/// Goes on, through any number of sleeps, until all is written or something fails.
+#[inline(always)]
+fn write_all(task: &Task, file: &File, length: usize, step: Step) -> Result<usize> {
+    require(file.is_writable(), EBADF)?;
+    let mut done = 0;
+    while done < length && (done == 0 || between_steps(task)) {
+        let left = length - done;
+        match file.wait_to_write(left).and_then(|most| step(done, most.min(left))) {
+            Ok(count @ 1..) => done += count,
+            Err(EAGAIN) if !file.has(O_NONBLOCK) => {}
+            Err(ERESTART) if !task.must_return() => {}
+            failed => {
+                if failed == Err(EPIPE) {
+                    task.process.send(Signal::new(SIGPIPE), Some(task));
+                }
+                if done == 0 { return failed } else { break }
+            }
+        }
+    }
+    if file.has(O_SYNC) && file.is_seekable() {
+        file.sync()?;
+    }
+    Ok(done)
+}
 
 /// Fetches the list that `readv` and `writev` take.
 pub fn spans(task: &Task, list: Pointer<[u64; 2]>, count: usize) -> Result<Vec<Span>> {
@@ -20,106 +84,38 @@ pub fn spans(task: &Task, list: Pointer<[u64; 2]>, count: usize) -> Result<Vec<S
     pairs.map(|pair| pair.map(|[start, length]| (Pointer::new(start), length as usize))).collect()
 }
 
-/// The file, checked for a transfer. `position` is the offset that `pread` or `pwrite` gives.
-fn file_for(task: &Task, fd: i32, position: Option<u64>) -> Result<Rc<File>> {
-    let file = task.file(fd)?;
-    if let Some(offset) = position {
-        require(file.is_seekable(), ESPIPE)?;
-        require(offset as i64 >= 0, EINVAL)?;
-    }
-    Ok(file)
-}
-
-/// Moves the spans' bytes by calling `step`, with the bytes done so far, until it moves none.
-/// An error is reported only if it comes first.
-#[inline(always)]
-fn transfer(
-    task: &Task,
-    spans: &[Span],
-    mut step: impl FnMut(Span, u64) -> Result<usize>,
-) -> Result<usize> {
+/// Transfers one span after another, up to the first that falls short.
+fn each_span(spans: &[Span], transfer: &dyn Fn(Span, usize) -> Result<usize>) -> Result<usize> {
     let mut done = 0;
-    for &(mut buffer, mut length) in spans {
-        while length > 0 {
-            if done > 0 {
-                thread::yield_if_due();
-                task.next_handled_signal();
-            }
-            let count = match step((buffer, length), done as u64) {
-                _ if task.must_exit.get() => return Ok(done),
-                Err(ERESTART) if done > 0 && !task.must_return() => continue,
-                Err(error) if done == 0 => return Err(error),
-                Ok(0) | Err(_) => return Ok(done),
-                Ok(count) => count,
-            };
-            (buffer, length, done) = (buffer.at(count), length - count, done + count);
+    for &span in spans {
+        match transfer(span, done) {
+            Ok(count) if count == span.1 => done += count,
+            Err(error) if done == 0 => return Err(error),
+            short => return Ok(done + short.unwrap_or(0)),
         }
     }
     Ok(done)
 }
 
-pub fn read(task: &Task, fd: i32, spans: &[Span], position: Option<u64>) -> Result<usize> {
-    let file = file_for(task, fd, position)?;
-    require(file.is_readable(), EBADF)?;
-    if file.is_terminal() {
-        terminal::check_reader(task)?;
-    }
-    let mut was_short = false;
-    transfer(task, spans, |(buffer, length), done| {
-        // A pipe or the terminal gives what it has, and does not wait for more.
-        if was_short || (done > 0 && file.readiness() & POLLIN == 0) {
-            return Ok(0);
-        }
-        let position = position.map(|start| start + done);
-        let most @ 1.. = file.wait_to_read(position)?.min(length) else { return Ok(0) };
-        match task.memory().pin(buffer, most, Access::WRITE, |bytes| file.read(position, bytes)) {
-            // Another reader took the bytes while we slept for a page of the buffer.
-            Err(EAGAIN) if !file.has(O_NONBLOCK) => Err(ERESTART),
-            count => count.inspect(|&count| was_short = count < length && count < File::STEP),
-        }
-    })
+pub fn read_spans(task: &Task, fd: i32, spans: &[Span]) -> Result<usize> {
+    let file = task.file(fd)?;
+    let is_ready = |done| require(done == 0 || file.readiness() & POLLIN != 0, EAGAIN);
+    each_span(spans, &|span, done| is_ready(done).and_then(|()| read(task, fd, span, None)))
 }
 
-/// Goes on, through any number of sleeps, until all is written or something fails.
-pub fn write(task: &Task, fd: i32, spans: &[Span], position: Option<u64>) -> Result<usize> {
-    let (file, memory, caller) = (file_for(task, fd, position)?, task.memory(), task.caller());
-    require(file.is_writable(), EBADF)?;
-    let gathered = gather(task, spans)?;
-    let whole = gathered.as_ref().map(|bytes| [(Pointer::new(0), bytes.len())]);
-    let count =
-        transfer(task, whole.as_ref().map_or(spans, |one| one), |(buffer, length), done| {
-            let write = |data: &[u8]| {
-                file.write(position.map(|start| start + done), data, &caller.credentials)
-            };
-            let count = file.wait_to_write(length).and_then(|most| match &gathered {
-                Some(bytes) => write(&bytes[done as usize..]),
-                None => memory.pin(buffer, most.min(length), Access::READ, |bytes| write(bytes)),
-            });
-            match count {
-                Err(EAGAIN) if !file.has(O_NONBLOCK) => return Err(ERESTART),
-                Err(EPIPE) => _ = task.process.send(Signal::new(SIGPIPE), Some(task)),
-                _ => {}
-            }
-            count
-        })?;
-    if file.has(O_SYNC) && file.is_seekable() {
-        file.sync()?;
-    }
-    Ok(count)
-}
-
-/// Joins the pieces of a short `writev`, so that it is as atomic as a `write`.
-fn gather(task: &Task, spans: &[Span]) -> Result<Option<Vec<u8>>> {
+/// A short `writev` is joined first, so that it is as atomic as a `write`.
+pub fn write_spans(task: &Task, fd: i32, spans: &[Span]) -> Result<usize> {
     let total = spans.iter().fold(0, |sum: usize, span| sum.saturating_add(span.1));
-    if spans.len() < 2 || total > PIPE_BUF as usize {
-        return Ok(None);
+    if total > PIPE_BUF as usize {
+        return each_span(spans, &|span, _| write(task, fd, span, None));
     }
-    let (mut bytes, mut done) = (vec![0; total], 0);
+    let (file, mut bytes) = (task.file(fd)?, Vec::new());
     for &(buffer, length) in spans {
-        task.memory().copy_in(buffer, &mut bytes[done..done + length])?;
-        done += length;
+        let start = bytes.len();
+        bytes.resize(start + length, 0);
+        task.memory().copy_in(buffer, &mut bytes[start..])?;
     }
-    Ok(Some(bytes))
+    write_all(task, &file, total, &|done, _| file.write(None, &bytes[done..], &task.caller()))
 }
 
 pub fn seek(task: &Task, fd: i32, distance: i64, whence: u32) -> Result<i64> {
@@ -172,9 +168,8 @@ fn next_record(task: &Task, file: &File, cursor: &mut u64) -> Result<Option<Vec<
     }
     let length = (offset_of!(linux_dirent64, d_name) + name.len() + 1).next_multiple_of(8);
     let numbers = [u64::from(ino.0), *cursor].map(u64::to_le_bytes);
-    let kind = [DT_UNKNOWN as u8];
-    let mut record =
-        [numbers.as_flattened(), &(length as u16).to_le_bytes(), &kind, &name].concat();
+    let (size, kind) = ((length as u16).to_le_bytes(), [DT_UNKNOWN as u8]);
+    let mut record = [numbers.as_flattened(), &size, &kind, &name].concat();
     record.resize(length, 0);
     Ok(Some(record))
 }

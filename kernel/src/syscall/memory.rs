@@ -1,16 +1,8 @@
 //! Calls that change an address space.
 
-use crate::dev::Device;
-use crate::error::*;
-use crate::fs::Object;
-use crate::fs::mapping::{self, Mapping};
-use crate::memory::{self, Access, PAGE_SIZE, RESERVE, USER_END, pages_around};
-use crate::process::Task;
-use crate::process::space::{AddressSpace, MAPPINGS_END, Region};
-use alloc::rc::Rc;
-use core::ops::Range;
+use super::*;
+use crate::memory;
 use kernel::executable::PROGRAM_SPACE;
-use linux_raw_sys::general::*;
 
 /// Flags that change nothing that a program can see.
 const HINTS: u32 = MAP_DENYWRITE | MAP_EXECUTABLE | MAP_STACK | MAP_POPULATE | MAP_NONBLOCK;
@@ -32,56 +24,42 @@ fn check_available(bytes: u64) -> Result {
 pub fn set_break(task: &Task, end: u64) -> u64 {
     let (memory, (start, old_end)) = (task.memory(), task.memory().heap.get());
     let [old, new] = [old_end, end.min(USER_END)].map(|end| end.next_multiple_of(PAGE_SIZE));
-    let resize = || match new <= old {
-        true => memory.replace(new..old, None),
-        false => require(memory.is_vacant(&(old..new)), ENOMEM)
-            .and(check_available(new - old))
-            .and_then(|()| memory.map(Region::zeros(old..new, Access::DATA))),
-    };
-    if (start..USER_END).contains(&end) && resize().is_ok() {
+    let may_grow = || memory.is_vacant(&(old..new)) && check_available(new - old).is_ok();
+    let added = (old < new).then(|| Region::zeros(old..new, Access::DATA));
+    let allowed = (start..USER_END).contains(&end) && (new <= old || may_grow());
+    if allowed && memory.replace(old.min(new)..old.max(new), added).is_ok() {
         memory.heap.set((start, end));
     }
     memory.heap.get().1
 }
 
 /// `mmap`.
-pub fn map(
-    task: &Task,
-    address: u64,
-    length: u64,
-    access: u32,
-    flags: u32,
-    fd: i32,
-    offset: u64,
-) -> Result<u64> {
+pub fn map(task: &Task, to: (u64, u64), access: u32, flags: u32, from: (i32, u64)) -> Result<u64> {
+    let ((address, length), (fd, offset)) = (to, from);
     const PLACEMENT: u32 = MAP_FIXED | MAP_FIXED_NOREPLACE | MAP_32BIT;
     allow_flags(flags, MAP_SHARED_VALIDATE | MAP_ANONYMOUS | MAP_NORESERVE | PLACEMENT | HINTS)?;
     require(length > 0 && flags & MAP_TYPE != 0 && offset.is_multiple_of(PAGE_SIZE), EINVAL)?;
     let (access, size) = (Access::from_bits(access).ok_or(EINVAL)?, pages(0, length)?.end);
     require(offset.saturating_add(size) <= i64::MAX as u64, EOVERFLOW)?;
     let shared = flags & MAP_SHARED != 0;
-    let mapping = mapping_of(task, (flags & MAP_ANONYMOUS == 0).then_some(fd), shared, access)?;
+    let mapping = source_of(task, (flags & MAP_ANONYMOUS == 0).then_some(fd), shared, access)?;
     let is_file = mapping.as_ref().is_some_and(|mapping| mapping.file.is_some());
     if access.contains(Access::WRITE) && !(shared && is_file) && flags & MAP_NORESERVE == 0 {
         check_available(size)?;
     }
     let memory = task.memory();
     let range = place(&memory, address, size, flags)?;
-    memory
-        .map(Region { range: range.clone(), access, shared, mapping, offset })
-        .map(|()| range.start)
+    let start = range.start;
+    memory.map(Region { range, access, shared, mapping, offset }).map(|()| start)
 }
 
-fn mapping_of(
-    task: &Task,
-    fd: Option<i32>,
-    shared: bool,
-    access: Access,
-) -> Result<Option<Rc<Mapping>>> {
+/// Private zeros need no mapping.
+type Source = Option<Rc<Mapping>>;
+
+fn source_of(task: &Task, fd: Option<i32>, shared: bool, access: Access) -> Result<Source> {
     let (file, caller) = (fd.map(|fd| task.file(fd)).transpose()?, task.caller());
-    let Some(file) = file.filter(|file| !matches!(file.object, Object::Device(Device::Zero)))
-    else {
-        return shared.then(|| Mapping::new(None, Access::all(), &caller.credentials)).transpose();
+    let Some(file) = file.filter(|one| !matches!(one.object, Object::Device(Device::Zero))) else {
+        return shared.then(|| Mapping::new(None, Access::all(), &caller)).transpose();
     };
     let mut allowed = Access::READ;
     allowed.set(Access::WRITE, !shared || (file.is_writable() && !file.has(O_APPEND)));
@@ -89,7 +67,7 @@ fn mapping_of(
     require(matches!(file.object, Object::Stored), ENODEV)?;
     allowed.set(Access::EXECUTE, !file.node()?.mount.has(MS_NOEXEC));
     require(allowed.contains(access), EPERM)?;
-    Mapping::new(Some(file.node()?), allowed, &caller.credentials).map(Some)
+    Mapping::new(Some(file.node()?), allowed, &caller).map(Some)
 }
 
 fn place(memory: &AddressSpace, address: u64, size: u64, flags: u32) -> Result<Range<u64>> {
@@ -98,14 +76,9 @@ fn place(memory: &AddressSpace, address: u64, size: u64, flags: u32) -> Result<R
         return asked.and_then(|range| require(memory.is_vacant(&range), EEXIST).map(|()| range));
     }
     let end = if flags & MAP_32BIT != 0 { 1 << 31 } else { MAPPINGS_END };
-    let suits = |range: &Range<u64>| {
-        PROGRAM_SPACE.start <= range.start && range.end <= end && memory.is_vacant(range)
-    };
-    if flags & MAP_FIXED != 0 || asked.as_ref().is_ok_and(suits) {
-        asked
-    } else {
-        memory.find_room(size, end)
-    }
+    let is_inside = |range: &Range<u64>| PROGRAM_SPACE.start <= range.start && range.end <= end;
+    let suits = asked.as_ref().is_ok_and(|range| is_inside(range) && memory.is_vacant(range));
+    if flags & MAP_FIXED != 0 || suits { asked } else { memory.find_room(size, end) }
 }
 
 pub fn protect(task: &Task, address: u64, length: u64, access: u32) -> Result {

@@ -20,13 +20,14 @@ mod time;
 
 pub use run::run;
 
-use crate::error::{self, EINTR, ERESTART, Result};
-use crate::fs::{File, MAX_PATH, Path};
-use crate::process::{Task, user::Pointer};
-use crate::thread::trace;
-use alloc::{format, string::String, vec::Vec};
-use fsmod::Escaped;
-use linux_raw_sys::general::{AT_FDCWD, SA_RESTART};
+use crate::fs::{credentials::*, locks::Lock, locks::Owner, mapping::Mapping, *};
+use crate::process::{signal::*, space::*, user::*, *};
+use crate::{cpu::time::uptime, dev::Device, drivers::clock};
+use crate::{error, memory::*, plain, prelude::*, thread, thread::*};
+use fsmod::{Attributes, DeviceNumber, Escaped, Follow, Ino, Kind};
+use linux_raw_sys::general::*;
+use time::Limit;
+use x86_64::{VirtAddr, registers::model_specific::FsBase};
 
 const SYSCALL_INSTRUCTION_BYTES: u64 = 2;
 
@@ -46,10 +47,8 @@ fn dispatch(task: &Task) {
             task.context.borrow_mut().registers.rip -= SYSCALL_INSTRUCTION_BYTES;
             number
         }
-        Err(ERESTART) => u64::from(EINTR.0).wrapping_neg(),
-        Err(error) => {
-            u64::from(task.process.last_error.borrow_mut().insert(error).0).wrapping_neg()
-        }
+        Err(ERESTART) => -i64::from(EINTR.0) as u64,
+        Err(error) => -i64::from(task.process.last_error.borrow_mut().insert(error).0) as u64,
     };
     task.context.borrow_mut().registers.general.rax = value;
 }
@@ -59,13 +58,10 @@ fn should_restart(task: &Task) -> bool {
 }
 
 #[cold]
-fn call_traced(task: &Task, destination: &File, number: u64, arguments: [u64; 6]) -> Result<u64> {
+fn call_traced(task: &Task, to: &File, number: u64, arguments: [u64; 6]) -> Result<u64> {
     let show = |mut text: &[u8]| {
-        let write = |piece| destination.write(None, piece, &task.caller().credentials);
-        while !text.is_empty()
-            && destination.is_writable()
-            && let Ok(count @ 1..) = destination.wait_to_write(text.len()).and_then(|_| write(text))
-        {
+        while !text.is_empty() && to.is_writable() && to.wait_to_write(text.len()).is_ok() {
+            let Ok(count @ 1..) = to.write(None, text, &task.caller()) else { break };
             text = &text[count..];
         }
     };
@@ -75,9 +71,8 @@ fn call_traced(task: &Task, destination: &File, number: u64, arguments: [u64; 6]
     while let count @ 1.. = lines.pop(&mut piece) {
         show(&piece[..count]);
     }
-    let outcome = result
-        .as_ref()
-        .map_or_else(|error| error::name(error.0).into(), |&value| number_text(value));
+    let failure = |error: &error::Error| error::name(error.0).into();
+    let outcome = result.as_ref().copied().map_or_else(failure, number_text);
     show(format!("  = {outcome}\n").as_bytes());
     result
 }

@@ -1,12 +1,6 @@
 //! Calls that add, remove and read names in directories.
 
-use super::attributes::{find, split_device};
-use crate::error::*;
-use crate::fs::{Node, Path, Status, Target};
-use crate::process::{Task, user::Pointer};
-use alloc::rc::Rc;
-use fsmod::{Follow, Kind};
-use linux_raw_sys::general::*;
+use super::{attributes::find, attributes::split_device, *};
 
 pub fn make_directory(task: &Task, path: Path, mode: u32) -> Result {
     make(task, path, Kind::Directory, mode & !(S_ISUID | S_ISGID), 0)
@@ -15,7 +9,7 @@ pub fn make_directory(task: &Task, path: Path, mode: u32) -> Result {
 pub fn make_node(task: &Task, path: Path, mode: u32, device: u32) -> Result {
     let kind = if mode & S_IFMT == 0 { Kind::File } else { Kind::from_mode(mode).ok_or(EINVAL)? };
     require(!matches!(kind, Kind::Directory | Kind::Symlink), EINVAL)?;
-    require(!kind.is_device() || task.caller().credentials.is_root(), EPERM)?;
+    require(!kind.is_device() || task.caller().is_root(), EPERM)?;
     make(task, path, kind, mode, if kind.is_device() { device } else { 0 })
 }
 
@@ -30,15 +24,15 @@ pub fn symlink(task: &Task, contents: Path, path: Path) -> Result {
     require(!contents.text.is_empty(), ENOENT)?;
     let target = task.caller().resolve(path, Follow::No)?;
     let owner = task.caller().new_node(&target, Kind::Symlink, 0)?;
-    let mut volume = target.directory.mount.volume_to_change(&task.caller().credentials)?;
+    let mut volume = target.directory.change(&task.caller())?;
     volume.symlink(target.directory.ino, &target.name, &contents.text, owner.uid, owner.gid)?;
     Ok(())
 }
 
 pub fn link(task: &Task, path: Path, new_path: Path, flags: u32) -> Result {
     allow_flags(flags, AT_SYMLINK_FOLLOW)?;
-    let (node, status) =
-        task.caller().namei(path, if flags == 0 { Follow::No } else { Follow::Yes })?;
+    let follow = if flags == 0 { Follow::No } else { Follow::Yes };
+    let (node, status) = task.caller().namei(path, follow)?;
     // The second path may lead through another volume, and sleep there.
     let node = node.hold()?;
     let target = task.caller().resolve(new_path, Follow::No)?;
@@ -46,11 +40,7 @@ pub fn link(task: &Task, path: Path, new_path: Path, flags: u32) -> Result {
     require(node.mount.id == target.directory.mount.id, EXDEV)?;
     require(status.kind != Kind::Directory, EPERM)?;
     require(node.status()?.links > 0, ENOENT)?;
-    Ok(node.mount.volume_to_change(&task.caller().credentials)?.link(
-        node.ino,
-        target.directory.ino,
-        &target.name,
-    )?)
+    Ok(node.change(&task.caller())?.link(node.ino, target.directory.ino, &target.name)?)
 }
 
 /// Checks that the caller may take this name away, and gives its node.
@@ -58,15 +48,14 @@ fn removable<'a>(task: &Task, target: &'a Target) -> Result<&'a (Node, Status)> 
     let found @ (node, status) = target.found.as_ref().ok_or(ENOENT)?;
     require(node.mount.id == target.directory.mount.id, EBUSY)?;
     task.caller().check_names(target)?;
-    task.caller().credentials.check_sticky(&target.directory_status, status)?;
+    task.caller().check_sticky(&target.directory_status, status)?;
     Ok(found)
 }
 
 pub fn unlink(task: &Task, path: Path, flags: u32) -> Result {
     allow_flags(flags, AT_REMOVEDIR)?;
     let target = task.caller().resolve(path, Follow::No)?;
-    let mut volume =
-        removable(task, &target)?.0.mount.volume_to_change(&task.caller().credentials)?;
+    let mut volume = removable(task, &target)?.0.change(&task.caller())?;
     Ok(match flags {
         AT_REMOVEDIR => volume.rmdir(target.directory.ino, &target.name),
         _ => volume.unlink(target.directory.ino, &target.name),
@@ -93,9 +82,9 @@ pub fn rename(task: &Task, path: Path, new_path: Path, flags: u32) -> Result {
         require(!to.slash, ENOTDIR)?;
     } else if from.directory.ino != to.directory.ino {
         // Its ".." will be rewritten.
-        task.caller().credentials.check(status, W_OK)?;
+        task.caller().check(status, W_OK)?;
     }
-    let mut volume = from.directory.mount.volume_to_change(&task.caller().credentials)?;
+    let mut volume = from.directory.change(&task.caller())?;
     Ok(volume.rename(from.directory.ino, &from.name, to.directory.ino, &to.name)?)
 }
 
@@ -110,7 +99,7 @@ pub fn read_link(task: &Task, path: Path, buffer: Pointer, size: i32) -> Result<
 pub fn change_directory(task: &Task, path: Path, flags: u32) -> Result {
     let (node, status) = find(&task.caller(), path, flags)?;
     require(status.kind == Kind::Directory, ENOTDIR)?;
-    task.caller().credentials.check(&status, X_OK)?;
+    task.caller().check(&status, X_OK)?;
     let directory = Some(Rc::new(node.hold()?));
     task.process.change_caller(|caller| caller.directory = directory);
     Ok(())

@@ -1,17 +1,7 @@
 //! Calls that run programs, wait for children, and identify processes.
 
-use super::time::{Usage, usage_of};
-use crate::error::*;
-use crate::fs::credentials::{Credentials, Ids, UNCHANGED};
-use crate::fs::{MAX_DESCRIPTORS, Path};
-use crate::memory::{Pages, Plain};
-use crate::process::signal::{MAX_QUEUED, Signal, SignalInfo};
-use crate::process::{self, CONTINUED, MAX_PROCESSES, Pid, Process, State, Task};
-use crate::process::{space::STACK, user::Pointer};
-use crate::thread;
-use alloc::rc::Rc;
-use core::{mem, time::Duration};
-use linux_raw_sys::general::*;
+use super::*;
+use crate::process;
 
 /// For the arguments, and again for the environment, counting their pointers.
 const MAX_ARGUMENT_BYTES: usize = 256 << 10;
@@ -19,7 +9,7 @@ const MAX_GROUPS: usize = 32;
 /// Our one addition to Linux's calls: `prctl(PR_SET_TRACE, on)`. The number spells "TR".
 const PR_SET_TRACE: u32 = 0x5452;
 
-type Strings = Option<Pointer<u64>>;
+type Strings = Nullable<u64>;
 
 pub fn execute(task: &Task, path: Path, arguments: Strings, environment: Strings) -> Result {
     let (mut arguments, environment) = (gather(task, arguments)?, gather(task, environment)?);
@@ -33,7 +23,7 @@ pub fn execute(task: &Task, path: Path, arguments: Strings, environment: Strings
 /// Fetches a list of strings that ends in a null pointer. Each keeps its zero.
 fn gather(task: &Task, list: Strings) -> Result<Pages> {
     let (mut all, mut count) = (Pages::from_reserve(), 0);
-    while let Some(address @ 1..) = task.get_optional(list.map(|list| list.at(count)))? {
+    while let Some(address @ 1..) = task.get_if(list.map(|list| list.at(count)))? {
         count += 1;
         let room = MAX_ARGUMENT_BYTES.saturating_sub(all.len() + count * size_of::<u64>());
         let string = task.memory().string(Pointer::new(address), room);
@@ -43,26 +33,24 @@ fn gather(task: &Task, list: Strings) -> Result<Pages> {
     Ok(all)
 }
 
-/// Whether `pid`, as `wait4` and `kill` read it, takes in this process.
-pub fn selects(caller: &Task, pid: Pid, process: &Process) -> bool {
-    match pid {
+/// The processes that `pid` means to `wait4` and `kill`.
+pub fn selected(caller: &Task, pid: Pid) -> impl Iterator<Item = Rc<Process>> {
+    process::all().filter(move |process| match pid {
         -1 => true,
         0 => process.group == caller.process.group,
         1.. => process.pid == pid,
         _ => process.group.get() == pid.wrapping_neg(),
-    }
+    })
 }
 
-/// Sleeps until a chosen child has something to report, and gives the child and its status.
-fn wait_for_child(
-    task: &Task,
-    chosen: impl Fn(&Process) -> bool,
-    flags: u32,
-    usage: Option<Pointer<Usage>>,
-) -> Result<Option<(Rc<Process>, i32)>> {
+type Times = Nullable<time::Usage>;
+/// A child and its wait status, unless `WNOHANG` found none.
+type News = Option<(Rc<Process>, i32)>;
+
+/// Sleeps until a child that `pid` selects has something to report.
+fn wait_for_child(task: &Task, pid: Pid, flags: u32, usage: Times) -> Result<News> {
     let parent = &task.process;
-    let children =
-        || process::all().filter(|child| child.parent.get() == parent.pid && chosen(child));
+    let children = || selected(task, pid).filter(|child| child.parent.get() == parent.pid);
     let news = |child: Rc<Process>| {
         let status = child.report.get()?;
         let alive = if status == CONTINUED { WCONTINUED } else { WSTOPPED };
@@ -74,7 +62,7 @@ fn wait_for_child(
         match children().find_map(news) {
             Some(found) => break found,
             None if flags & WNOHANG != 0 => return Ok(None),
-            None => thread::sleep_interruptibly(parent.channel(), "child", Duration::MAX)?,
+            None => thread::sleep_interruptibly(parent.channel(), "child", NEVER)?,
         }
     };
     let time = child.cpu_time() + child.children_time.get();
@@ -82,46 +70,32 @@ fn wait_for_child(
         parent.children_time.update(|total| total + time);
         child.reap();
     }
-    task.put(usage, usage_of(time)).map(|()| Some((child, status)))
+    task.put(usage, time::usage_of(time)).map(|()| Some((child, status)))
 }
 
 /// `wait4`.
-pub fn wait(
-    task: &Task,
-    pid: Pid,
-    place: Option<Pointer<i32>>,
-    flags: u32,
-    usage: Option<Pointer<Usage>>,
-) -> Result<Pid> {
+pub fn wait(task: &Task, pid: Pid, to: Nullable<i32>, flags: u32, usage: Times) -> Result<Pid> {
     allow_flags(flags, WNOHANG | WSTOPPED | WCONTINUED | __WALL)?;
-    let found = wait_for_child(task, |child| selects(task, pid, child), flags | WEXITED, usage)?;
-    found.map_or(Ok(0), |(child, status)| task.put(place, status).map(|()| child.pid))
+    let found = wait_for_child(task, pid, flags | WEXITED, usage)?;
+    found.map_or(Ok(0), |(child, status)| task.put(to, status).map(|()| child.pid))
 }
 
-/// `waitid`.
-pub fn wait_for_info(
-    task: &Task,
-    kind: u32,
-    id: Pid,
-    place: Option<Pointer<SignalInfo>>,
-    flags: u32,
-    usage: Option<Pointer<Usage>>,
-) -> Result {
+type Info = Nullable<SignalInfo>;
+
+pub fn waitid(task: &Task, which: (u32, Pid), to: Info, flags: u32, usage: Times) -> Result {
     const EVENTS: u32 = WEXITED | WSTOPPED | WCONTINUED;
     allow_flags(flags, EVENTS | WNOHANG | WNOWAIT | __WALL)?;
-    require(
-        flags & EVENTS != 0 && matches!((kind, id), (P_ALL, _) | (P_PID, 1..) | (P_PGID, 0..)),
-        EINVAL,
-    )?;
-    let chosen = |child: &Process| match kind {
-        P_PGID if id > 0 => child.group.get() == id,
-        _ => kind == P_ALL || selects(task, id, child),
+    require(flags & EVENTS != 0, EINVAL)?;
+    let pid = match which {
+        (P_ALL, _) => -1,
+        (P_PID, pid @ 1..) => pid,
+        (P_PGID, group) if group == task.process.group.get() => 0,
+        (P_PGID, group @ (0 | 2..)) => -group,
+        _ => return Err(EINVAL),
     };
-    let found = wait_for_child(task, chosen, flags, usage)?;
-    task.put(
-        place,
-        found.map_or(Signal::zeroed(), |(child, status)| Signal::child(&child, status)).info(),
-    )
+    let news = wait_for_child(task, pid, flags, usage)?;
+    let signal = news.map_or(Signal::zeroed(), |(child, status)| Signal::child(&child, status));
+    task.put(to, signal.info())
 }
 
 /// The process with this id, where 0 is the caller.
@@ -157,14 +131,14 @@ pub const USER: Which = |credentials| &mut credentials.user;
 pub const GROUP: Which = |credentials| &mut credentials.group;
 
 pub fn set_ids(task: &Task, which: Which, ids: [u32; 3]) -> Result {
-    let root = task.caller().credentials.is_root();
+    let root = task.caller().is_root();
     task.process.change_caller(|caller| which(&mut caller.credentials).set(ids, root))
 }
 
 /// For root this is for good. Others change only the effective id.
 pub fn set_id(task: &Task, which: Which, id: u32) -> Result {
     require(id != UNCHANGED, EINVAL)?;
-    let others = if task.caller().credentials.is_root() { id } else { UNCHANGED };
+    let others = if task.caller().is_root() { id } else { UNCHANGED };
     set_ids(task, which, [others, id, others])
 }
 
@@ -180,24 +154,24 @@ pub fn set_two_ids(task: &Task, which: Which, real: u32, effective: u32) -> Resu
 }
 
 pub fn groups(task: &Task, room: u32, list: Pointer<u32>) -> Result<usize> {
-    let groups = &task.caller().credentials.more_groups;
+    let groups = &task.caller().more_groups;
     require(room == 0 || room as usize >= groups.len(), EINVAL)?;
     (0..room as usize).zip(groups).try_for_each(|(index, &gid)| task.put(list.at(index), gid))?;
     Ok(groups.len())
 }
 
 pub fn set_groups(task: &Task, count: usize, list: Pointer<u32>) -> Result {
-    task.caller().credentials.require_root()?;
+    task.caller().require_root()?;
     require(count <= MAX_GROUPS, EINVAL)?;
     let groups = (0..count).map(|at| task.get(list.at(at))).collect::<Result<_>>()?;
     task.process.change_caller(|caller| caller.credentials.more_groups = groups);
     Ok(())
 }
 
-type Limit = Option<Pointer<[u64; 2]>>;
+type Limits = Nullable<[u64; 2]>;
 
 /// The limits can be read, but not changed.
-pub fn limit(task: &Task, pid: Pid, resource: u32, new: Limit, old: Limit) -> Result {
+pub fn limit(task: &Task, pid: Pid, resource: u32, new: Limits, old: Limits) -> Result {
     find(task, pid)?;
     let limit = match resource {
         RLIMIT_STACK => STACK.end - STACK.start,
@@ -208,7 +182,7 @@ pub fn limit(task: &Task, pid: Pid, resource: u32, new: Limit, old: Limit) -> Re
         ..RLIM_NLIMITS => u64::MAX,
         _ => return Err(EINVAL),
     };
-    require(task.get_optional(new)?.is_none_or(|[new, _]| new == limit), EPERM)?;
+    require(task.get_if(new)?.is_none_or(|[new, _]| new == limit), EPERM)?;
     task.put(old, [limit; 2])
 }
 

@@ -1,10 +1,7 @@
 //! The life of a thread: run the program, handle its trap, deliver signals.
 
+use super::*;
 use crate::cpu::{FloatState, Trap};
-use crate::process::{Pid, Task, user::Pointer};
-use crate::thread;
-use alloc::rc::Rc;
-use x86_64::{VirtAddr, registers::model_specific::FsBase};
 
 /// An exception's `si_code`, such as `FPE_INTDIV`. We do not tell the other causes apart.
 const FIRST_CAUSE: u32 = 1;
@@ -32,7 +29,7 @@ pub fn run(task: &Task) {
 }
 
 /// Starts a thread that `clone` has made. It inherits the caller's floating-point registers.
-pub fn start(task: Rc<Task>, thread_pointer: VirtAddr, id_word: Option<Pointer<Pid>>) {
+pub fn start(task: Rc<Task>, thread_pointer: VirtAddr, id_word: Nullable<Pid>) {
     let mut float = FloatState::initial();
     float.save();
     task.thread.clone().start(move || {

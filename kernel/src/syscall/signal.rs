@@ -1,29 +1,24 @@
 //! Calls that send signals, wait for them, and say what to do with them.
 
-use super::{process::selects, time};
-use crate::error::*;
-use crate::process::signal::{Action, LAST_SIGNAL, Signal, SignalInfo, UNSTOPPABLE, bit};
-use crate::process::{self, INIT, Pid, Process, Task, user::Pointer};
-use crate::thread::Channel;
-use core::time::Duration;
-use linux_raw_sys::general::*;
+use super::{process::selected, *};
+use crate::process;
 
-type Set = Option<Pointer<u64>>;
+type Set = Nullable<u64>;
 
 /// Every call is told how large the caller believes a set of signals to be.
+pub fn check_size(size: usize) -> Result {
+    require(size == size_of::<u64>(), EINVAL)
+}
+
 pub fn fetch_set(task: &Task, set: Set, size: usize) -> Result<Option<u64>> {
-    require(set.is_none() || size == size_of::<u64>(), EINVAL)?;
-    task.get_optional(set)
+    set.map(|set| check_size(size).and_then(|()| task.get(set))).transpose()
 }
 
 /// Signal 0 only asks whether it could be sent.
 fn send(task: &Task, signal: Signal, receiver: &Process, thread: Option<&Task>) -> Result {
     require(signal.number <= LAST_SIGNAL, EINVAL)?;
     let continues_own_job = signal.number == SIGCONT && receiver.session == task.process.session;
-    require(
-        continues_own_job || task.caller().credentials.may_signal(&receiver.caller().credentials),
-        EPERM,
-    )?;
+    require(continues_own_job || task.caller().may_signal(&receiver.caller()), EPERM)?;
     let fits = signal.number == 0 || receiver.send(signal, thread);
     require(fits || signal.code == SI_USER as i32, EAGAIN)
 }
@@ -31,26 +26,22 @@ fn send(task: &Task, signal: Signal, receiver: &Process, thread: Option<&Task>) 
 pub fn kill(task: &Task, pid: Pid, number: u32) -> Result {
     let signal = Signal::sent(number, SI_USER as i32, &task.process);
     let is_spared = |other: &Process| pid == -1 && [INIT, task.process.pid].contains(&other.pid);
-    let receivers = process::all().filter(|other| selects(task, pid, other) && !is_spared(other));
+    let receivers = selected(task, pid).filter(|other| !is_spared(other));
     receivers.map(|other| send(task, signal, &other, None)).reduce(Result::or).unwrap_or(Err(ESRCH))
 }
 
+/// A process, a thread, or both.
+type Receiver = (Option<Pid>, Option<Pid>);
+
 /// `tkill`, `tgkill`, and with `info` the two calls behind `sigqueue`.
-pub fn send_to(
-    task: &Task,
-    pid: Option<Pid>,
-    thread: Option<Pid>,
-    number: u32,
-    info: Option<Pointer<Signal>>,
-) -> Result {
+pub fn send_to(task: &Task, to: Receiver, number: u32, info: Nullable<Signal>) -> Result {
+    let (pid, thread) = to;
     require(thread.is_none_or(|id| id > 0 && pid.is_none_or(|pid| pid > 0)), EINVAL)?;
-    let mut signal =
-        task.get_optional(info)?.unwrap_or(Signal::sent(number, SI_TKILL, &task.process));
+    let mut signal = task.get_if(info)?.unwrap_or(Signal::sent(number, SI_TKILL, &task.process));
     signal.number = number;
     let thread = thread.map(process::find_task).transpose()?;
-    let receiver = thread
-        .as_ref()
-        .map_or_else(|| process::find(pid.unwrap_or(0)), |one| Ok(one.process.clone()))?;
+    let owner = thread.as_ref().map(|one| one.process.pid);
+    let receiver = process::find(owner.or(pid).unwrap_or(0))?;
     require(pid.is_none_or(|pid| pid == receiver.pid), ESRCH)?;
     // A program may not pose as the kernel or as `kill`, except to itself.
     let is_forged = info.is_some() && (signal.code >= 0 || signal.code == SI_TKILL);
@@ -58,15 +49,9 @@ pub fn send_to(
     send(task, signal, &receiver, thread.as_deref())
 }
 
-pub fn action(
-    task: &Task,
-    number: u32,
-    new: Option<Pointer<Action>>,
-    old: Option<Pointer<Action>>,
-    size: usize,
-) -> Result {
-    require(size == size_of::<u64>() && (1..=LAST_SIGNAL).contains(&number), EINVAL)?;
-    let (new, before) = (task.get_optional(new)?, task.process.action(number));
+pub fn action(task: &Task, number: u32, new: Nullable<Action>, old: Nullable<Action>) -> Result {
+    require((1..=LAST_SIGNAL).contains(&number), EINVAL)?;
+    let (new, before) = (task.get_if(new)?, task.process.action(number));
     if let Some(new) = new {
         require(bit(number) & UNSTOPPABLE == 0, EINVAL)?;
         task.process.set_action(number, Action { mask: new.mask & !UNSTOPPABLE, ..new });
@@ -75,9 +60,9 @@ pub fn action(
 }
 
 pub fn mask(task: &Task, how: u32, new: Set, old: Set, size: usize) -> Result {
-    require(size == size_of::<u64>(), EINVAL)?;
+    check_size(size)?;
     let before = task.blocked();
-    match (how, task.get_optional(new)?) {
+    match (how, task.get_if(new)?) {
         (_, None) => {}
         (SIG_BLOCK, Some(set)) => task.set_blocked(before | set),
         (SIG_UNBLOCK, Some(set)) => task.set_blocked(before & !set),
@@ -95,24 +80,17 @@ pub fn pending(task: &Task, place: Pointer<u64>) -> Result {
 pub fn pause(task: &Task, set: Set, size: usize) -> Result {
     task.with_blocked(fetch_set(task, set, size)?, || {
         loop {
-            task.sleep(Channel::of(task), "signal", Duration::MAX)?;
+            task.sleep(Channel::of(task), "signal", NEVER)?;
         }
     })
 }
 
 /// `sigwait` and its kin: takes a signal of the set, in place of its action.
-pub fn wait(
-    task: &Task,
-    set: Pointer<u64>,
-    info: Option<Pointer<SignalInfo>>,
-    limit: Option<Pointer<timespec>>,
-    size: usize,
-) -> Result<u32> {
-    let set = fetch_set(task, Some(set), size)?.unwrap_or(0) & !UNSTOPPABLE;
-    let deadline = time::deadline(task, limit)?;
+pub fn wait(task: &Task, set: Pointer<u64>, to: Nullable<SignalInfo>, limit: Limit) -> Result<u32> {
+    let (set, deadline) = (task.get(set)? & !UNSTOPPABLE, time::deadline(task, limit)?);
     loop {
         if let Some(signal) = task.take_signal(set) {
-            return task.put(info, signal.info()).map(|()| signal.number);
+            return task.put(to, signal.info()).map(|()| signal.number);
         }
         match task.sleep(Channel::of(&task.process.pending), "signal", deadline) {
             Err(ETIMEDOUT) => return Err(EAGAIN),
@@ -127,13 +105,13 @@ pub fn leave_handler(task: &Task) -> Result<u64> {
 }
 
 /// `stack_t`: start, flags and size.
-type Stack = Option<Pointer<[u64; 3]>>;
+type Stack = Nullable<[u64; 3]>;
 
 /// `sigaltstack`.
 pub fn set_stack(task: &Task, new: Stack, old: Stack) -> Result {
     let before = task.signal_stack.borrow().clone();
     let in_use = before.contains(&task.context.borrow().registers.rsp);
-    if let Some([start, flags, size]) = task.get_optional(new)? {
+    if let Some([start, flags, size]) = task.get_if(new)? {
         require(!in_use, EPERM)?;
         task.signal_stack.replace(match flags as u32 {
             SS_DISABLE => 0..0,

@@ -1,39 +1,18 @@
 //! Calls about the whole machine: mounts, memory, the log, and switching off.
 
-use super::attributes::find;
-use crate::dev::Device;
-use crate::error::*;
-use crate::fs::{Backend, DiskVolume, MountOptions, Path, mapping, mount};
-use crate::memory::{self, Access, Plain};
-use crate::process::{self, Ending, Task, user::Pointer};
-use crate::{cpu::time::uptime, log, plain};
-use alloc::{format, string::String};
-use fsmod::{Follow, Kind};
-use linux_raw_sys::general::*;
+use super::{attributes::find, *};
+use crate::{memory, process};
 
-/// Access times are never updated, so the flags about them are accepted.
-const MOUNT_FLAGS: u32 = MS_RDONLY
-    | MS_NOSUID
-    | MS_NODEV
-    | MS_NOEXEC
-    | MS_REMOUNT
-    | MS_SILENT
-    | MS_NOATIME
-    | MS_NODIRATIME
-    | MS_RELATIME;
+const MOUNT_FLAGS: u32 = MS_RDONLY | MS_NOSUID | MS_NODEV | MS_NOEXEC | MS_REMOUNT;
+/// These change nothing, since access times are never updated.
+const HARMLESS_FLAGS: u32 = MS_SILENT | MS_NOATIME | MS_NODIRATIME | MS_RELATIME;
 
-/// The type and the options are no paths, but they are fetched the same way.
-pub fn mount(
-    task: &Task,
-    source: Option<Path>,
-    path: Path,
-    format: Option<Path>,
-    flags: u32,
-    words: Option<Path>,
-) -> Result {
-    task.caller().credentials.require_root()?;
+/// The source, the type and the options are all fetched as paths are.
+pub fn mount(task: &Task, path: Path, flags: u32, strings: [Option<Path>; 3]) -> Result {
+    let [source, format, words] = strings;
+    task.caller().require_root()?;
     let flags = if flags & MS_MGC_MSK == MS_MGC_VAL { flags & !MS_MGC_MSK } else { flags };
-    allow_flags(flags, MOUNT_FLAGS)?;
+    allow_flags(flags, MOUNT_FLAGS | HARMLESS_FLAGS)?;
     let (directory, status) = task.caller().namei(path, Follow::Yes)?;
     require(status.kind == Kind::Directory, ENOTDIR)?;
     let (is_root, directory) = (directory.ino == directory.mount.root, directory.hold()?);
@@ -49,13 +28,12 @@ pub fn mount(
     };
     let path = task.caller().path_of(&directory)?;
     let volume = DiskVolume::open(&part, &path, parse_options(format, flags, words)?)?;
-    mount::add(Backend::Disk(volume), format!("/dev/{}", part.name), Some(directory), path, flags)
-        .map(drop)
+    let source = format!("/dev/{}", part.name);
+    mount::add(Backend::Disk(volume), &source, Some((directory, path)), flags).map(drop)
 }
 
 fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Result<MountOptions> {
-    let text =
-        |path: Option<Path>| path.map(|path| String::from_utf8_lossy(&path.text).into_owned());
+    let text = |path: Option<Path>| Some(String::from_utf8_lossy(&path?.text).into_owned());
     let mut options = MountOptions { flags, ..MountOptions::default() };
     if let Some(name) = text(format).filter(|name| !name.is_empty() && name != "auto") {
         options.format = Some(name.parse().map_err(|error| ENODEV.because(error))?);
@@ -69,7 +47,7 @@ fn parse_options(format: Option<Path>, flags: u32, words: Option<Path>) -> Resul
 
 /// The path is where the volume is mounted, or its device.
 pub fn unmount(task: &Task, path: Path, flags: u32) -> Result {
-    task.caller().credentials.require_root()?;
+    task.caller().require_root()?;
     allow_flags(flags, 0)?;
     let by_device = mount::all().into_iter().find(|mount| mount.source.as_bytes() == path.text);
     let root = match by_device.filter(|_| path.text.starts_with(b"/")) {
@@ -90,8 +68,8 @@ pub fn volume_status(task: &Task, path: Path, place: Pointer<statfs>, flags: u32
         let (info, usage) = (volume.info(), volume.usage()?);
         let bytes = [usage.total_bytes, usage.free_bytes, usage.available_bytes];
         record.f_bsize = info.fragment_size.into();
-        [record.f_blocks, record.f_bfree, record.f_bavail] =
-            bytes.map(|n| n as i64 / record.f_bsize);
+        let blocks = bytes.map(|bytes| bytes as i64 / record.f_bsize);
+        [record.f_blocks, record.f_bfree, record.f_bavail] = blocks;
         (record.f_files, record.f_ffree) = (usage.inodes.into(), usage.free_inodes.into());
         record.f_namelen = info.limits.name_length as i64;
     }
@@ -102,44 +80,17 @@ pub fn volume_status(task: &Task, path: Path, place: Pointer<statfs>, flags: u32
 /// `uname`: six names of 65 bytes each.
 pub fn names(task: &Task, place: Pointer<[[u8; 65]; 6]>) -> Result {
     // C libraries take the release for Linux's, and refuse to start on an old one.
-    let names = [
-        "Blockzero",
-        "blockzero",
-        "4.4.0-blockzero",
-        env!("CARGO_PKG_VERSION"),
-        "x86_64",
-        "(none)",
-    ];
+    let (release, version) = ("4.4.0-blockzero", env!("CARGO_PKG_VERSION"));
+    let names = ["Blockzero", "blockzero", release, version, "x86_64", "(none)"];
     let padded = |name: &str| core::array::from_fn(|at| *name.as_bytes().get(at).unwrap_or(&0));
     task.put(place, names.map(padded))
 }
 
-/// `struct sysinfo`, with its gaps made part of the fields before them.
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub struct Info {
-    uptime: u64,
-    loads: [u64; 3],
-    total: u64,
-    free: u64,
-    shared_buffers_and_swap: [u64; 4],
-    processes: u64,
-    high_memory: [u64; 2],
-    unit: u64,
-}
-
-plain!(Info);
-
-pub fn info(task: &Task, place: Pointer<Info>) -> Result {
-    let info = Info {
-        uptime: uptime().as_secs(),
-        total: memory::total_bytes(),
-        free: memory::free_bytes() + mapping::cached_bytes(),
-        processes: process::all().count() as u64,
-        unit: 1,
-        ..Info::zeroed()
-    };
-    task.put(place, info)
+/// `sysinfo`. The zeros are the loads, shared memory, buffers, swap and high memory.
+pub fn info(task: &Task, place: Pointer<[u64; 14]>) -> Result {
+    let (total, free) = (memory::total_bytes(), memory::free_bytes() + mapping::cached_bytes());
+    let (uptime, processes) = (uptime().as_secs(), process::all().count() as u64);
+    task.put(place, [uptime, 0, 0, 0, total, free, 0, 0, 0, 0, processes, 0, 0, 1])
 }
 
 /// `syslog`, as `dmesg` uses it.
@@ -156,12 +107,12 @@ pub fn read_log(task: &Task, action: u32, buffer: Pointer, size: u32) -> Result<
 pub fn random(task: &Task, buffer: Pointer, count: usize, flags: u32) -> Result<usize> {
     allow_flags(flags, GRND_NONBLOCK | GRND_RANDOM | GRND_INSECURE)?;
     let random = |bytes: &mut [u8]| Device::Random.read(0, bytes);
-    task.memory().pin(buffer, count.min(crate::fs::File::STEP), Access::WRITE, random)
+    task.memory().pin((buffer, count.min(crate::fs::File::STEP)), Access::WRITE, &random)
 }
 
 /// Unlike Linux's, it ends every process and closes every volume first.
 pub fn reboot(task: &Task, magic: [u32; 2], command: u32) -> Result {
-    task.caller().credentials.require_root()?;
+    task.caller().require_root()?;
     require(magic == [LINUX_REBOOT_MAGIC1, LINUX_REBOOT_MAGIC2], EINVAL)?;
     process::end_system(match command {
         LINUX_REBOOT_CMD_HALT | LINUX_REBOOT_CMD_POWER_OFF => Ending::PowerOff,

@@ -3,13 +3,7 @@
 //! register is read: a `Path` is fetched from the program's memory, and an
 //! `Option` may be null. Many old calls are special cases of a newer one.
 
-use super::{Argument, Outcome, attributes, descriptors, io, memory, names, poll};
-use super::{process, signal, system, terminal, threads, time};
-use crate::error::{ENOSYS, Result};
-use crate::fs::{Path, mount};
-use crate::{process::Task, thread};
-use core::time::Duration;
-use linux_raw_sys::general::*;
+use super::*;
 
 macro_rules! system_calls {
     ($task:ident; $($number:literal $name:ident($($argument:ident),*) => $work:expr;)*) => {
@@ -17,7 +11,7 @@ macro_rules! system_calls {
         pub fn call($task: &Task, number: u64, registers: [u64; 6]) -> Result<u64> {
             // A function each, so that a quick call does not set up a slow one's stack frame.
             $(#[inline(never)]
-            #[allow(unused_variables, reason = "a few calls do not need the task")]
+            #[allow(unused_variables, clippy::unit_arg, reason = "all rows have one shape")]
             fn $name($task: &Task, registers: &[u64; 6]) -> Result<u64> {
                 let [$($argument,)* ..] = *registers;
                 $(let $argument = Argument::decode($task, $argument)?;)*
@@ -43,13 +37,9 @@ const CREAT: u32 = O_CREAT | O_WRONLY | O_TRUNC;
 const NO_FOLLOW: u32 = AT_SYMLINK_NOFOLLOW;
 const ITSELF: u32 = AT_EMPTY_PATH;
 
-fn at(directory: i32, path: Path) -> Path {
-    path.at(directory)
-}
-
 /// With [`ITSELF`], the file that a descriptor stands for.
 fn file(fd: i32) -> Path {
-    at(fd, Path::new(b""))
+    Path::at(Path::new(b""), fd)
 }
 
 /// A negative limit is none.
@@ -59,27 +49,27 @@ fn limit(milliseconds: i32) -> Option<Duration> {
 
 system_calls! {
     t;
-    0 read(fd, buffer, count) => io::read(t, fd, &[(buffer, count)], None);
-    1 write(fd, buffer, count) => io::write(t, fd, &[(buffer, count)], None);
+    0 read(fd, buffer, count) => io::read(t, fd, (buffer, count), None);
+    1 write(fd, buffer, count) => io::write(t, fd, (buffer, count), None);
     2 open(path, flags, mode) => descriptors::open(t, path, flags, mode);
     3 close(fd) => t.process.files.close(fd);
     4 stat(path, status) => attributes::stat(t, path, status, 0);
     5 fstat(fd, status) => attributes::stat(t, file(fd), status, ITSELF);
     6 lstat(path, status) => attributes::stat(t, path, status, NO_FOLLOW);
-    7 poll(fds, count, milliseconds) => poll::poll(t, fds, count, time::after(limit(milliseconds)), None);
+    7 poll(fds, count, milliseconds) => poll::poll(t, fds, count, (time::after(limit(milliseconds)), None));
     8 lseek(fd, offset, whence) => io::seek(t, fd, offset, whence);
-    9 mmap(address, length, access, flags, fd, offset) => memory::map(t, address, length, access, flags, fd, offset);
+    9 mmap(address, length, access, flags, fd, offset) => memory::map(t, (address, length), access, flags, (fd, offset));
     10 mprotect(address, length, access) => memory::protect(t, address, length, access);
     11 munmap(address, length) => memory::unmap(t, address, length);
     12 brk(end) => Ok(memory::set_break(t, end));
-    13 rt_sigaction(number, new, old, size) => signal::action(t, number, new, old, size);
+    13 rt_sigaction(number, new, old, size) => signal::check_size(size).and_then(|()| signal::action(t, number, new, old));
     14 rt_sigprocmask(how, new, old, size) => signal::mask(t, how, new, old, size);
     15 rt_sigreturn() => signal::leave_handler(t);
     16 ioctl(fd, request, argument) => terminal::control(t, fd, request, argument);
-    17 pread64(fd, buffer, count, offset) => io::read(t, fd, &[(buffer, count)], Some(offset));
-    18 pwrite64(fd, buffer, count, offset) => io::write(t, fd, &[(buffer, count)], Some(offset));
-    19 readv(fd, list, count) => io::spans(t, list, count).and_then(|all| io::read(t, fd, &all, None));
-    20 writev(fd, list, count) => io::spans(t, list, count).and_then(|all| io::write(t, fd, &all, None));
+    17 pread64(fd, buffer, count, offset) => io::read(t, fd, (buffer, count), Some(offset));
+    18 pwrite64(fd, buffer, count, offset) => io::write(t, fd, (buffer, count), Some(offset));
+    19 readv(fd, list, count) => io::read_spans(t, fd, &io::spans(t, list, count)?);
+    20 writev(fd, list, count) => io::write_spans(t, fd, &io::spans(t, list, count)?);
     21 access(path, mode) => attributes::access(t, path, mode, 0);
     22 pipe(fds) => descriptors::pipe(t, fds, 0);
     23 select(count, read, write, urgent, limit) => poll::select(t, count, [read, write, urgent], limit);
@@ -89,14 +79,14 @@ system_calls! {
     32 dup(fd) => descriptors::duplicate(t, fd, 0, false);
     33 dup2(fd, new) => descriptors::duplicate_to(t, fd, new, None);
     34 pause() => signal::pause(t, None, 0);
-    35 nanosleep(length, left) => time::sleep(t, CLOCK_MONOTONIC, 0, length, left);
+    35 nanosleep(length, left) => time::sleep(t, CLOCK_MONOTONIC, 0, Some(length), left);
     36 getitimer(which, old) => time::timer(t, which, None, Some(old));
     37 alarm(seconds) => Ok(time::alarm(t, seconds));
     38 setitimer(which, new, old) => time::timer(t, which, Some(new), old);
     39 getpid() => Ok(t.process.pid);
-    56 clone(flags, stack, parent_word, child_word, tls) => threads::clone(t, flags, stack, parent_word, child_word, tls);
-    57 fork() => threads::clone(t, threads::FORK, 0, 0, 0, 0);
-    58 vfork() => threads::clone(t, threads::VFORK, 0, 0, 0, 0);
+    56 clone(flags, stack, parent_word, child_word, tls) => threads::clone(t, flags, stack, [parent_word, child_word], tls);
+    57 fork() => threads::clone(t, threads::FORK, 0, [0; 2], 0);
+    58 vfork() => threads::clone(t, threads::VFORK, 0, [0; 2], 0);
     59 execve(path, arguments, environment) => process::execute(t, path, arguments, environment);
     60 exit(status) => Ok(threads::exit(t, status));
     61 wait4(pid, status, flags, usage) => process::wait(t, pid, status, flags, usage);
@@ -130,13 +120,13 @@ system_calls! {
     98 getrusage(who, usage) => time::usage(t, who, usage);
     99 sysinfo(info) => system::info(t, info);
     100 times(ticks) => time::times(t, ticks);
-    102 getuid() => Ok(t.caller().credentials.user.real);
+    102 getuid() => Ok(t.caller().user.real);
     103 syslog(action, buffer, size) => system::read_log(t, action, buffer, size);
-    104 getgid() => Ok(t.caller().credentials.group.real);
+    104 getgid() => Ok(t.caller().group.real);
     105 setuid(uid) => process::set_id(t, process::USER, uid);
     106 setgid(gid) => process::set_id(t, process::GROUP, gid);
-    107 geteuid() => Ok(t.caller().credentials.user.effective);
-    108 getegid() => Ok(t.caller().credentials.group.effective);
+    107 geteuid() => Ok(t.caller().user.effective);
+    108 getegid() => Ok(t.caller().group.effective);
     109 setpgid(pid, group) => process::set_group(t, pid, group);
     110 getppid() => Ok(t.process.parent.get());
     111 getpgrp() => Ok(t.process.group.get());
@@ -150,8 +140,8 @@ system_calls! {
     121 getpgid(pid) => process::find(t, pid).map(|process| process.group.get());
     124 getsid(pid) => process::find(t, pid).map(|process| process.session.get());
     127 rt_sigpending(set) => signal::pending(t, set);
-    128 rt_sigtimedwait(set, info, limit, size) => signal::wait(t, set, info, limit, size);
-    129 rt_sigqueueinfo(pid, number, info) => signal::send_to(t, Some(pid), None, number, Some(info));
+    128 rt_sigtimedwait(set, info, limit, size) => signal::check_size(size).and_then(|()| signal::wait(t, set, info, limit));
+    129 rt_sigqueueinfo(pid, number, info) => signal::send_to(t, (Some(pid), None), number, Some(info));
     130 rt_sigsuspend(set, size) => signal::pause(t, Some(set), size);
     131 sigaltstack(new, old) => signal::set_stack(t, new, old);
     133 mknod(path, mode, device) => names::make_node(t, path, mode, device);
@@ -166,43 +156,43 @@ system_calls! {
     157 prctl(option, on) => process::control(t, option, on);
     158 arch_prctl(option, address) => threads::thread_pointer(t, option, address);
     162 sync() => mount::sync();
-    165 mount(source_path, path, format, flags, options) => system::mount(t, source_path, path, format, flags, options);
+    165 mount(source_path, path, format, flags, options) => system::mount(t, path, flags, [source_path, format, options]);
     166 umount2(path, flags) => system::unmount(t, path, flags);
     169 reboot(magic, second_magic, command) => system::reboot(t, [magic, second_magic], command);
     186 gettid() => Ok(t.thread.id.get());
-    200 tkill(thread, number) => signal::send_to(t, None, Some(thread), number, None);
+    200 tkill(thread, number) => signal::send_to(t, (None, Some(thread)), number, None);
     201 time(now) => time::seconds(t, now);
-    202 futex(word, operation, value, limit, other, bits) => threads::futex(t, word, operation, value, limit, other, bits);
+    202 futex(word, operation, value, limit, other_word, bits) => threads::futex(t, word, operation, value, (limit, other_word, bits));
     204 sched_getaffinity(id, size, set) => threads::processors(t, id, size, set);
     217 getdents64(fd, buffer, size) => io::read_directory(t, fd, buffer, size);
     218 set_tid_address(word) => Ok(threads::set_exit_word(t, word));
     228 clock_gettime(clock, now) => time::read_clock(t, clock, now);
     229 clock_getres(clock, resolution) => time::resolution(t, clock, resolution);
-    230 clock_nanosleep(clock, flags, length, left) => time::sleep(t, clock, flags, length, left);
+    230 clock_nanosleep(clock, flags, length, left) => time::sleep(t, clock, flags, Some(length), left);
     231 exit_group(status) => Ok(t.process.terminate(threads::exit_status(status)));
-    234 tgkill(pid, thread, number) => signal::send_to(t, Some(pid), Some(thread), number, None);
-    247 waitid(kind, id, info, flags, usage) => process::wait_for_info(t, kind, id, info, flags, usage);
-    257 openat(fd, path, flags, mode) => descriptors::open(t, at(fd, path), flags, mode);
-    258 mkdirat(fd, path, mode) => names::make_directory(t, at(fd, path), mode);
-    259 mknodat(fd, path, mode, device) => names::make_node(t, at(fd, path), mode, device);
-    260 fchownat(fd, path, uid, gid, flags) => attributes::change_owner(t, at(fd, path), uid, gid, flags);
-    262 newfstatat(fd, path, status, flags) => attributes::stat(t, at(fd, path), status, flags);
-    263 unlinkat(fd, path, flags) => names::unlink(t, at(fd, path), flags);
-    264 renameat(fd, path, new_fd, new_path) => names::rename(t, at(fd, path), at(new_fd, new_path), 0);
-    265 linkat(fd, path, new_fd, new_path, flags) => names::link(t, at(fd, path), at(new_fd, new_path), flags);
-    266 symlinkat(target_path, fd, path) => names::symlink(t, target_path, at(fd, path));
-    267 readlinkat(fd, path, buffer, size) => names::read_link(t, at(fd, path), buffer, size);
-    268 fchmodat(fd, path, mode) => attributes::change_mode(t, at(fd, path), mode, 0);
-    269 faccessat(fd, path, mode) => attributes::access(t, at(fd, path), mode, 0);
-    270 pselect6(count, read, write, urgent, limit, mask) => poll::select_masked(t, count, [read, write, urgent], limit, mask);
-    271 ppoll(fds, count, limit, set, size) => poll::poll(t, fds, count, time::deadline(t, limit)?, signal::fetch_set(t, set, size)?);
+    234 tgkill(pid, thread, number) => signal::send_to(t, (Some(pid), Some(thread)), number, None);
+    247 waitid(kind, id, info, flags, usage) => process::waitid(t, (kind, id), info, flags, usage);
+    257 openat(fd, path, flags, mode) => descriptors::open(t, Path::at(path, fd), flags, mode);
+    258 mkdirat(fd, path, mode) => names::make_directory(t, Path::at(path, fd), mode);
+    259 mknodat(fd, path, mode, device) => names::make_node(t, Path::at(path, fd), mode, device);
+    260 fchownat(fd, path, uid, gid, flags) => attributes::change_owner(t, Path::at(path, fd), uid, gid, flags);
+    262 newfstatat(fd, path, status, flags) => attributes::stat(t, Path::at(path, fd), status, flags);
+    263 unlinkat(fd, path, flags) => names::unlink(t, Path::at(path, fd), flags);
+    264 renameat(fd, path, new_fd, new_path) => names::rename(t, Path::at(path, fd), Path::at(new_path, new_fd), 0);
+    265 linkat(fd, path, new_fd, new_path, flags) => names::link(t, Path::at(path, fd), Path::at(new_path, new_fd), flags);
+    266 symlinkat(target_path, fd, path) => names::symlink(t, target_path, Path::at(path, fd));
+    267 readlinkat(fd, path, buffer, size) => names::read_link(t, Path::at(path, fd), buffer, size);
+    268 fchmodat(fd, path, mode) => attributes::change_mode(t, Path::at(path, fd), mode, 0);
+    269 faccessat(fd, path, mode) => attributes::access(t, Path::at(path, fd), mode, 0);
+    270 pselect6(count, read, write, urgent, limit, mask) => poll::pselect(t, count, [read, write, urgent], limit, mask);
+    271 ppoll(fds, count, limit, set, size) => poll::poll(t, fds, count, (time::deadline(t, limit)?, signal::fetch_set(t, set, size)?));
     280 utimensat(fd, path, times, flags) => attributes::change_times(t, fd, path, times, flags);
     292 dup3(fd, new, flags) => descriptors::duplicate_to(t, fd, new, Some(flags));
     293 pipe2(fds, flags) => descriptors::pipe(t, fds, flags);
-    297 rt_tgsigqueueinfo(pid, thread, number, info) => signal::send_to(t, Some(pid), Some(thread), number, Some(info));
+    297 rt_tgsigqueueinfo(pid, thread, number, info) => signal::send_to(t, (Some(pid), Some(thread)), number, Some(info));
     302 prlimit64(pid, resource, new, old) => process::limit(t, pid, resource, new, old);
     306 syncfs(fd) => t.file(fd)?.sync();
-    316 renameat2(fd, path, new_fd, new_path, flags) => names::rename(t, at(fd, path), at(new_fd, new_path), flags);
+    316 renameat2(fd, path, new_fd, new_path, flags) => names::rename(t, Path::at(path, fd), Path::at(new_path, new_fd), flags);
     318 getrandom(buffer, count, flags) => system::random(t, buffer, count, flags);
-    439 faccessat2(fd, path, mode, flags) => attributes::access(t, at(fd, path), mode, flags);
+    439 faccessat2(fd, path, mode, flags) => attributes::access(t, Path::at(path, fd), mode, flags);
 }

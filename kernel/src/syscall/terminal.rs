@@ -1,11 +1,8 @@
 //! `ioctl`: the terminal's settings and its foreground job, and a few requests for other files.
 
-use crate::dev::Device;
+use super::*;
 use crate::dev::terminal::{self, TERMINAL, Terminal};
-use crate::error::*;
-use crate::process::{self, Pid, Task, signal, user::Pointer};
-use crate::{drivers::console, fs::Object, memory::Plain};
-use linux_raw_sys::general::{O_NONBLOCK, SIGTTIN, TCOFLUSH, termios, winsize};
+use crate::{drivers::console, process, process::signal};
 use linux_raw_sys::ioctl::*;
 
 pub fn control(task: &Task, fd: i32, request: u32, argument: Pointer) -> Result {
@@ -18,9 +15,7 @@ pub fn control(task: &Task, fd: i32, request: u32, argument: Pointer) -> Result 
             Ok(())
         }
         (Object::Pipe(end), FIONREAD) => task.put(argument.cast(), end.waiting() as i32),
-        (Object::Device(Device::Disk(part)), BLKGETSIZE64) => {
-            task.put(argument.cast(), part.bytes())
-        }
+        (Object::Device(Device::Disk(_)), BLKGETSIZE64) => task.put(argument.cast(), file.size()?),
         (Object::Device(Device::Console), _) => control_terminal(task, request, argument),
         _ => Err(ENOTTY),
     }
@@ -54,7 +49,7 @@ fn control_terminal(task: &Task, request: u32, argument: Pointer) -> Result {
         }
         TIOCSCTTY => {
             require(caller.pid == caller.session.get(), EPERM)?;
-            require(caller.pid == session || task.caller().credentials.is_root(), EPERM)?;
+            require(caller.pid == session || task.caller().is_root(), EPERM)?;
             TERMINAL.lock().session = caller.pid;
             TERMINAL.lock().foreground = caller.group.get();
         }

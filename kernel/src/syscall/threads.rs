@@ -1,12 +1,7 @@
 //! Calls that make and end threads, and let them wait for one another.
 
-use super::{run, time};
-use crate::error::*;
-use crate::memory::USER_END;
-use crate::process::{self, Pid, Task, futex, user::Pointer};
-use crate::thread;
-use linux_raw_sys::general::*;
-use x86_64::{VirtAddr, registers::model_specific::FsBase};
+use super::*;
+use crate::process;
 
 /// Threads share all of these. A new process may share its memory, and nothing else.
 const THREAD: u32 = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD;
@@ -15,15 +10,8 @@ pub const FORK: u32 = SIGCHLD;
 pub const VFORK: u32 = SIGCHLD | CLONE_VM | CLONE_VFORK;
 
 /// Makes a thread or a process. The new thread returns from this same call, with 0.
-pub fn clone(
-    task: &Task,
-    flags: u32,
-    stack: u64,
-    parent_word: u64,
-    child_word: u64,
-    tls: u64,
-) -> Result<Pid> {
-    let has = |flag| flags & flag != 0;
+pub fn clone(task: &Task, flags: u32, stack: u64, words: [u64; 2], tls: u64) -> Result<Pid> {
+    let (has, [parent_word, child_word]) = (|flag| flags & flag != 0, words);
     let thread_pointer = if has(CLONE_SETTLS) { user_address(tls)? } else { FsBase::read() };
     let child = match flags & !(OPTIONS | CLONE_SYSVSEM | CLONE_DETACHED) {
         sharing if sharing & !CSIGNAL == THREAD => task.new_thread()?,
@@ -31,10 +19,9 @@ pub fn clone(
         _ => return Err(EINVAL),
     };
     let (id, process) = (child.thread.id.get(), child.process.clone());
-    {
-        let registers = &mut child.context.borrow_mut().registers;
-        (registers.general.rax, registers.rsp) =
-            (0, if stack == 0 { registers.rsp } else { stack });
+    child.context.borrow_mut().registers.general.rax = 0;
+    if stack != 0 {
+        child.context.borrow_mut().registers.rsp = stack;
     }
     child.exit_word.set(if has(CLONE_CHILD_CLEARTID) { child_word } else { 0 });
     process.holds_up_parent.update(|holds| holds || has(CLONE_VFORK));
@@ -80,18 +67,13 @@ pub fn thread_pointer(task: &Task, option: u32, address: u64) -> Result {
     }
 }
 
-pub fn futex(
-    task: &Task,
-    word: Pointer<u32>,
-    operation: u32,
-    value: u32,
-    limit: Option<Pointer<timespec>>,
-    _other_word: u64,
-    bits: u32,
-) -> Result<usize> {
-    let clock =
-        if operation & FUTEX_CLOCK_REALTIME != 0 { CLOCK_REALTIME } else { CLOCK_MONOTONIC };
-    let deadline = match operation & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME) {
+/// The time limit, a second word that no operation of ours uses, and a set of bits.
+type Rest = (Nullable<timespec>, u64, u32);
+
+pub fn futex(task: &Task, word: Pointer<u32>, kind: u32, value: u32, rest: Rest) -> Result<usize> {
+    let (limit, _, bits) = rest;
+    let clock = if kind & FUTEX_CLOCK_REALTIME != 0 { CLOCK_REALTIME } else { CLOCK_MONOTONIC };
+    let deadline = match kind & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME) {
         FUTEX_WAIT_BITSET | FUTEX_WAKE_BITSET if bits != FUTEX_BITSET_MATCH_ANY => {
             return Err(EINVAL);
         }

@@ -4,9 +4,8 @@
 //! unlocks and locks again, with no sleep between, knows that nothing has changed.
 //! The waiters run as soon as it sleeps, yields, or returns to its program.
 
-use super::{Channel, sleep, wakeup};
-use core::cell::{Cell, UnsafeCell};
-use core::ops::{Deref, DerefMut};
+use super::*;
+use core::{cell::UnsafeCell, ops::DerefMut};
 
 pub struct SleepLock<T> {
     /// What a waiter is said to wait for.

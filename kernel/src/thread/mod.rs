@@ -13,13 +13,12 @@ pub mod trace;
 
 pub use lock::{SleepGuard, SleepLock};
 pub use scheduler::{current, init, interrupt, is_alone, should_yield, yield_if_due, yield_now};
-pub use sleep::{Channel, sleep, sleep_interruptibly, sleep_until, wakeup, wakeup_some};
+pub use sleep::{Channel, NEVER, sleep, sleep_interruptibly, sleep_until, wakeup, wakeup_some};
 
-use crate::error::{Error, Result};
+use crate::cpu::{self, FloatState, time::uptime};
 use crate::memory::{KernelStack, PageTable, Pages};
-use alloc::{boxed::Box, rc::Rc};
-use core::cell::{Cell, RefCell};
-use core::time::Duration;
+use crate::prelude::*;
+use scheduler::{make_ready, schedule};
 
 #[derive(Default)]
 pub struct Thread {

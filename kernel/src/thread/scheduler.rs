@@ -3,12 +3,8 @@
 //! As in V7, a thread that has slept for a disk or a sleep lock goes before
 //! the others, since more threads may be waiting for what it holds.
 
-use super::{Thread, sleep, switch::context_switch, trace};
-use crate::cpu::{self, time::uptime};
-use crate::{global::Global, trace};
-use alloc::{collections::VecDeque, rc::Rc};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use core::{mem, time::Duration};
+use super::*;
+use crate::trace;
 
 /// What belongs to a CPU.
 struct Cpu {
@@ -16,16 +12,11 @@ struct Cpu {
     /// The thread that ran before. If it has ended, this keeps its stack until we are off it.
     previous: Option<Rc<Thread>>,
     /// When the current thread's processor time was last brought up to date.
-    charged_until: Duration,
-    handle_interrupt: fn(u8),
+    since: Duration,
 }
 
-static CPU: Global<Cpu> = Global::new(Cpu {
-    current: None,
-    previous: None,
-    charged_until: Duration::ZERO,
-    handle_interrupt: |_| {},
-});
+static CPU: Global<Cpu> = Global::new(Cpu { current: None, previous: None, since: Duration::ZERO });
+static HANDLER: spin::Once<fn(u8)> = spin::Once::new();
 /// The time slice is over, or an urgent thread is ready.
 static SHOULD_YIELD: AtomicBool = AtomicBool::new(false);
 /// The threads that are ready to run: the urgent ones, and the rest.
@@ -33,8 +24,8 @@ static RUN_QUEUES: Global<[VecDeque<Rc<Thread>>; 2]> = Global::new([const { VecD
 
 /// Makes the running code the first thread. The handler runs on any thread, and must not sleep.
 pub fn init(handle_interrupt: fn(u8)) {
-    let mut cpu = CPU.lock();
-    (cpu.current, cpu.handle_interrupt) = (Some(Rc::default()), handle_interrupt);
+    CPU.lock().current = Some(Rc::default());
+    HANDLER.call_once(|| handle_interrupt);
 }
 
 pub fn current() -> Rc<Thread> {
@@ -52,8 +43,7 @@ pub fn is_alone() -> bool {
 }
 
 pub fn interrupt(line: u8) {
-    let handle = CPU.lock().handle_interrupt;
-    handle(line);
+    HANDLER.wait()(line);
     sleep::wake_overdue();
     SHOULD_YIELD.store(true, Relaxed);
 }
@@ -86,13 +76,13 @@ pub fn schedule() {
             break next;
         }
         cpu::take_interrupts(true).for_each(interrupt);
-        CPU.lock().charged_until = uptime();
+        CPU.lock().since = uptime();
     };
     SHOULD_YIELD.store(false, Relaxed);
     if Rc::ptr_eq(&old, &next) {
         return;
     }
-    trace!("context switch to {}", *next);
+    trace!("context switch to thread {}", next.id.get());
     trace::follow(&next);
     if let Some(page_table) = &*next.page_table.borrow() {
         page_table.activate();
@@ -101,13 +91,13 @@ pub fn schedule() {
     CPU.lock().previous = Some(old);
     CPU.lock().current = Some(next);
     // SAFETY: `CPU` keeps both threads alive.
-    unsafe { context_switch(from, to) };
+    unsafe { switch::context_switch(from, to) };
     finish_switch();
 }
 
 fn finish_switch() {
     let previous = CPU.lock().previous.take().expect("a thread has switched to this one");
-    trace!("context switch back from {}", *previous);
+    trace!("context switch back from thread {}", previous.id.get());
 }
 
 /// Where every thread but the first begins.
@@ -123,7 +113,7 @@ impl Thread {
     /// How long it has run. Asking brings the running thread's figure up to date.
     pub fn cpu_time(&self) -> Duration {
         let (now, running) = (uptime(), current());
-        let used = now.saturating_sub(mem::replace(&mut CPU.lock().charged_until, now));
+        let used = now.saturating_sub(mem::replace(&mut CPU.lock().since, now));
         running.cpu_time.update(|time| time + used);
         self.cpu_time.get()
     }

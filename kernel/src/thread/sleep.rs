@@ -4,12 +4,11 @@
 //! It must test its condition again when it wakes: `while !ready() { sleep(..) }`.
 //! No wakeup can be lost between the test and the sleep, since nothing else runs there.
 
-use super::scheduler::{make_ready, schedule};
-use super::{Thread, current};
-use crate::error::{ERESTART, ETIMEDOUT, Error, Result, require};
-use crate::{cpu::time::uptime, global::Global, trace};
-use alloc::{rc::Rc, vec::Vec};
-use core::time::Duration;
+use super::*;
+use crate::trace;
+
+/// The deadline of a sleep with no time limit.
+pub const NEVER: Duration = Duration::MAX;
 
 /// The address of something in the kernel, and a number to tell its parts apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,11 +40,11 @@ pub struct Sleep {
 static SLEEPERS: Global<[Vec<Rc<Thread>>; QUEUES]> = Global::new([const { Vec::new() }; QUEUES]);
 const QUEUES: usize = 61;
 /// No sleeper's deadline is earlier than this.
-static NEXT_DEADLINE: Global<Duration> = Global::new(Duration::MAX);
+static NEXT_DEADLINE: Global<Duration> = Global::new(NEVER);
 
 /// Sleeps until a wakeup, whatever signals come. For waits that end soon, such as for a disk.
 pub fn sleep(channel: Channel, reason: &'static str) {
-    sleep_until(channel, reason, Duration::MAX);
+    sleep_until(channel, reason, NEVER);
 }
 
 /// The same, but also wakes once the uptime has reached `deadline`.
@@ -83,7 +82,7 @@ pub fn wakeup(channel: Channel) {
 
 /// Wakes at most `most` of them, and says how many.
 pub fn wakeup_some(channel: Channel, most: usize) -> usize {
-    wake(channel.queue(), most, None, |_, sleep| sleep.channel == channel)
+    wake(channel.queue(), most, None, |thread| thread.current_sleep().channel == channel)
 }
 
 pub fn wake_overdue() {
@@ -91,27 +90,19 @@ pub fn wake_overdue() {
     if now < *NEXT_DEADLINE.lock() {
         return;
     }
-    *NEXT_DEADLINE.lock() = Duration::MAX;
+    *NEXT_DEADLINE.lock() = NEVER;
     for queue in 0..QUEUES {
-        wake(queue, usize::MAX, Some(ETIMEDOUT), |_, sleep| sleep.deadline <= now);
+        wake(queue, usize::MAX, Some(ETIMEDOUT), |thread| thread.current_sleep().deadline <= now);
     }
-    let sleepers = SLEEPERS.lock();
-    let sleeps = sleepers.iter().flatten().filter_map(|thread| thread.sleep.get());
-    sleeps.for_each(|sleep| note_deadline(sleep.deadline));
+    SLEEPERS.lock().iter().flatten().for_each(|one| note_deadline(one.current_sleep().deadline));
 }
 
-fn wake(
-    queue: usize,
-    most: usize,
-    error: Option<Error>,
-    chosen: impl Fn(&Thread, Sleep) -> bool,
-) -> usize {
+fn wake(queue: usize, most: usize, why: Option<Error>, chosen: impl Fn(&Thread) -> bool) -> usize {
     let (queue, mut count) = (&mut SLEEPERS.lock()[queue], 0);
-    let is_chosen = |one: &mut Rc<Thread>| one.sleep.get().is_some_and(|sleep| chosen(one, sleep));
-    for thread in queue.extract_if(.., is_chosen).take(most) {
+    for thread in queue.extract_if(.., |thread| chosen(thread)).take(most) {
         let sleep = thread.sleep.take().expect("it was asleep");
-        trace!("wakeup of {}, which slept on {}", *thread, sleep.reason);
-        thread.sleep_error.set(error.clone());
+        trace!("wakeup of thread {}, which slept on {}", thread.id.get(), sleep.reason);
+        thread.sleep_error.set(why.clone());
         make_ready(thread, !sleep.interruptible);
         count += 1;
     }
@@ -119,11 +110,15 @@ fn wake(
 }
 
 impl Thread {
+    fn current_sleep(&self) -> Sleep {
+        self.sleep.get().expect("it is among the sleepers")
+    }
+
     /// Tells the thread to look at its signals, and wakes it if its sleep allows that.
     pub fn interrupt(&self) {
         self.interrupted.set(true);
         if let Some(sleep) = self.sleep.get().filter(|sleep| sleep.interruptible) {
-            wake(sleep.channel.queue(), 1, Some(ERESTART), |thread, _| core::ptr::eq(thread, self));
+            wake(sleep.channel.queue(), 1, Some(ERESTART), |thread| core::ptr::eq(thread, self));
         }
     }
 

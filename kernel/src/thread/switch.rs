@@ -1,7 +1,6 @@
 //! The context switch: leaving one kernel stack, and going on from where another was left.
 
-use super::Thread;
-use crate::{cpu::FloatState, memory::KernelStack};
+use super::*;
 use x86_64::registers::model_specific::FsBase;
 
 /// The registers that a function must give back unchanged. Its caller has saved the others.

@@ -3,10 +3,7 @@
 //! The layers cannot write to a file in the middle of a call, so their lines gather
 //! in the thread until it ends. When nobody is traced the cost is one test of a flag.
 
-use super::{Thread, current};
-use crate::memory::Pages;
-use core::fmt::{self, Write};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use super::*;
 
 /// The most that one call shows.
 const MAX_BYTES: usize = 60 << 10;
@@ -47,13 +44,4 @@ pub fn gather<T>(work: impl FnOnce() -> T) -> (T, Pages) {
     let result = work();
     ON.store(false, Relaxed);
     (result, current().trace.take().unwrap_or_default())
-}
-
-impl fmt::Display for Thread {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.id.get() {
-            0 => f.write_str("a kernel thread"),
-            id => write!(f, "thread {id}"),
-        }
-    }
 }

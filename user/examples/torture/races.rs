@@ -24,8 +24,8 @@ static CALLS_MADE: AtomicUsize = AtomicUsize::new(0);
 /// Starts a thread, which exits when `work` returns.
 fn start(work: extern "C" fn(u64), argument: u64) -> user::sys::Result {
     let flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD;
-    let (stack, result): (_, isize);
-    stack = memory::map(STACK_BYTES)? as usize + STACK_BYTES;
+    let stack = memory::map(STACK_BYTES)? as usize + STACK_BYTES;
+    let result: isize;
     // SAFETY: the new thread has a stack of its own, and never leaves this block.
     unsafe {
         core::arch::asm!(
@@ -107,7 +107,6 @@ pub fn run(seed: u64) {
                 .unwrap();
             let me = process::pid();
             while CALLS_MADE.load(Relaxed) < 200 {
-                (1..=6).for_each(|thread| _ = call!(__NR_tgkill, me, me + thread, SIGUSR1));
                 let _ = call!(__NR_kill, me, SIGUSR1).and(call!(__NR_sched_yield));
             }
             match round % 3 {
@@ -144,6 +143,8 @@ fn sleeping_reads() {
             open_pipe();
             start(read, buffer as u64).unwrap();
             while !fs::read(b"/proc/self/threads").unwrap().ends_with(b"pipe read\n") {}
+            let table = process::run(&[b"/bin/sh", b"-c", b"ps | grep -q 'pipe-read *(thread)'"]);
+            expect!(table.map(|child| child.ending), Ok(PASSED), "ps shows the thread");
             if unmap { call!(__NR_munmap, buffer, PAGE) } else { call!(__NR_close, READER) }
                 .unwrap();
             expect!(call!(__NR_write, WRITER, c"abc".as_ptr(), 3), Ok(3));

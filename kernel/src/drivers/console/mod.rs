@@ -15,8 +15,9 @@ use keyboard::Keyboard;
 use screen::{Display, Screen};
 use serial::Serial;
 use spin::{Mutex, MutexGuard};
-use x86_64::VirtAddr;
+use x86_64::PhysAddr;
 
+const VGA_TEXT: PhysAddr = PhysAddr::new(0xb8000);
 const SERIAL_TERMINAL_SIZE: (u16, u16) = (24, 80);
 const TYPE_AHEAD: usize = 256;
 
@@ -47,8 +48,9 @@ fn console() -> MutexGuard<'static, Console> {
     CONSOLE.lock()
 }
 
-/// Starts the output. `vga_text` is where physical address 0xb8000 is mapped. Needs no heap.
-pub fn init(framebuffer: Option<FrameBuffer>, vga_text: VirtAddr) {
+/// Starts the output. Needs no heap.
+pub fn init(framebuffer: Option<FrameBuffer>) {
+    let vga_text = crate::memory::virtual_address(VGA_TEXT);
     crate::log::CONSOLE.call_once(|| write);
     console().serial = Serial::probe();
     let display = match framebuffer {

@@ -90,6 +90,17 @@ fn a_panic_names_its_functions_and_fails() {
 }
 
 #[test]
+fn a_machine_check_is_reported() {
+    let guest = Guest::new();
+    let mut session =
+        guest.start(&[&["--run", "echo ready; sleep 100", "--"][..], &Monitor::OPTION].concat());
+    session.expect("ready\n");
+    // An uncorrected error in bank 0 of processor 0.
+    Monitor::connect(&guest).command("mce 0 0 0xb200000000000000 5 0 0");
+    assert_machine_failed(&session.outcome(), "kernel panic: machine check");
+}
+
+#[test]
 fn an_image_of_no_known_format_spoils_nothing_else() {
     let guest = Guest::new();
     guest.write("noise", noise(1 << 20));

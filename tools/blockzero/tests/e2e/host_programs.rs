@@ -49,6 +49,20 @@ fn mapped_files_and_the_stack() {
 
 #[test]
 #[ignore = "needs gcc"]
+fn a_mapping_may_be_larger_than_memory_and_msync_outlasts_a_power_cut() {
+    let guest = Guest::new();
+    compile(&guest, "gcc", "large.c", &["-w", "-o", "large"]);
+    guest.blockzero(&["image", "-o", "root", "--fs", "minix3", "--size", "80M"]).text();
+    let options = ["--root", "root", "--program", "large", "--run", "large", "--", "-m", "32"];
+    let mut session = guest.start(&options);
+    assert_eq!(session.expect(" wrong\n"), "0");
+    session.kill();
+    let file = crate::samples::file_on(&guest.path("root"), "/large");
+    assert_eq!((file[8], &file[47 << 20..][..8]), (b'B', &(47u64 << 17).to_le_bytes()[..]));
+}
+
+#[test]
+#[ignore = "needs gcc"]
 fn pipes_locks_timers_and_jobs() {
     c_cases("waiting", &[], 6);
 }

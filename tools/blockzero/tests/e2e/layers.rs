@@ -1,10 +1,10 @@
-//! The kernel's source keeps its layers.
+//! The kernel's source keeps its layers, and its size.
 
 use std::{fs, path::Path};
 
 /// From the bottom up. The modules of one layer may use one another.
 const LAYERS: &[&[&str]] = &[
-    &["error", "global", "log", "lib", "executable", "line"],
+    &["error", "global", "log", "prelude", "lib", "executable", "line"],
     &["memory", "cpu"],
     &["thread"],
     &["drivers"],
@@ -16,6 +16,7 @@ const LAYERS: &[&[&str]] = &[
 ];
 /// Macros are named from the crate's top, wherever they are defined.
 const MACROS: &[(&str, &str)] = &[("note", "log"), ("plain", "memory"), ("trace", "thread")];
+const MOST_LINES_WITHOUT_DRIVERS: usize = 8000;
 
 /// The path below kernel/src and the text of each file.
 fn sources(folder: &Path) -> Vec<(String, String)> {
@@ -72,4 +73,13 @@ fn no_layer_uses_one_above_it() {
     for (file, text) in sources(Path::new("")) {
         assert_eq!(upward_uses(&file, &text), [""; 0], "in kernel/src/{file}");
     }
+}
+
+/// Not for ./test.sh, where it would fail a student who has done the labs.
+#[test]
+#[ignore = "a limit for the project itself"]
+fn the_kernel_stays_small() {
+    let core = sources(Path::new("")).into_iter().filter(|(file, _)| !file.starts_with("drivers/"));
+    let lines: usize = core.map(|(_, text)| text.lines().count()).sum();
+    assert!(lines <= MOST_LINES_WITHOUT_DRIVERS, "{lines} lines");
 }

@@ -58,8 +58,7 @@ static void semaphores(void) {
     sem_t *plain = mmap(0, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     sem_init(plain, 1, 0);
     /* The child maps it anew, at another address. */
-    pid_t child = CHILD(mmap(named, PAGE, 0, MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0); sem_close(named);
-                        mmap(named, PAGE, 0, MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    pid_t child = CHILD(sem_close(named); mmap(named, PAGE, 0, MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
                         sem_wait(sem_open(name, 0)); sem_wait(plain));
     await_sleep(child);
     SHOW(sem_post(named));
