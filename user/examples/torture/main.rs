@@ -13,6 +13,7 @@ mod elf;
 mod exhaustion;
 mod faults;
 mod files;
+mod flags;
 mod permissions;
 mod pointers;
 mod processes;
@@ -28,7 +29,7 @@ program!(
 Run tests in DIRECTORY, which is made and then removed.
   ordinary parts: files processes, and as root permissions
   hostile parts:  pointers random faults elf forks memory descriptors disk privileges
-                  races stacks"
+                  races stacks flags"
 );
 
 /// A part's name, and its code, which is given the seed.
@@ -47,6 +48,7 @@ const HOSTILE: &[Part] = &[
     ("descriptors", exhaustion::descriptors),
     ("disk", exhaustion::disk),
     ("privileges", permissions::privileges),
+    ("flags", flags::run),
     ("races", races::run),
     ("stacks", races::stacks),
 ];

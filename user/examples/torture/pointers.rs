@@ -35,6 +35,8 @@ const CALLS: &[(u32, &[Argument])] = &[
     (__NR_poll, &[Out, N(1), N(0)]), (__NR_pipe, &[Out]), (__NR_pipe2, &[Out, N(0)]),
     (__NR_ioctl, &[N(TERMINAL), N(linux_raw_sys::ioctl::TCGETS), Out]),
     (__NR_ioctl, &[N(TERMINAL), N(linux_raw_sys::ioctl::TCSETS), In]),
+    (__NR_ioctl, &[N(TERMINAL), N(linux_raw_sys::ioctl::TCGETS2), Out]),
+    (__NR_ioctl, &[N(TERMINAL), N(linux_raw_sys::ioctl::TCSETS2), In]),
     (__NR_getdents64, &[N(DIRECTORY), Out, N(512)]), (__NR_getcwd, &[Out, N(512)]), (__NR_chdir, &[Name]),
     (__NR_truncate, &[Name, N(0)]), (__NR_mkdir, &[Name, N(0)]), (__NR_mkdirat, &[HERE, Name, N(0)]),
     (__NR_rmdir, &[Name]), (__NR_unlink, &[Name]), (__NR_unlinkat, &[HERE, Name, N(0)]),

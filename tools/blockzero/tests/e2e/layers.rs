@@ -60,9 +60,8 @@ fn first_names(path: &str) -> Vec<&str> {
 fn upward_uses<'a>(file: &str, text: &'a str) -> Vec<&'a str> {
     let depth = file.trim_end_matches("/mod.rs").split('/').count();
     let tops = ["crate::".into(), "super::".repeat(depth)];
-    let code = text.split("#[cfg(test)]").next().unwrap();
     let paths =
-        tops.iter().flat_map(|top: &String| code.split(top.as_str()).skip(1).collect::<Vec<_>>());
+        tops.iter().flat_map(|top: &String| text.split(top.as_str()).skip(1).collect::<Vec<_>>());
     paths.flat_map(first_names).filter(|name| layer_of(name) > layer_of(first_word(file))).collect()
 }
 
@@ -71,7 +70,8 @@ fn no_layer_uses_one_above_it() {
     assert_eq!(upward_uses("fs/a.rs", "use crate::{dev::{a, b}, process::Task};"), ["process"]);
     assert_eq!(upward_uses("cpu/a.rs", "crate::trace!(); super::super::fs::f()"), ["trace", "fs"]);
     for (file, text) in sources(Path::new("")) {
-        assert_eq!(upward_uses(&file, &text), [""; 0], "in kernel/src/{file}");
+        let code: String = text.lines().filter(|line| !line.trim().starts_with("//")).collect();
+        assert_eq!(upward_uses(&file, &code), [""; 0], "in kernel/src/{file}");
     }
 }
 

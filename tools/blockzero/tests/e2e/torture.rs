@@ -5,7 +5,7 @@ use crate::programs::{built, guest_target};
 use std::{fs, path::PathBuf, process::Command, sync::LazyLock};
 
 const ORDINARY: &str = "files processes permissions";
-const HOSTILE: &str = "pointers random faults elf forks memory descriptors disk privileges";
+const HOSTILE: &str = "flags pointers random faults elf forks memory descriptors disk privileges";
 
 static TORTURE: LazyLock<PathBuf> = LazyLock::new(|| {
     let mut cargo = Command::new(testkit::checkout().join("bare/cargo.sh"));
