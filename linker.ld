@@ -14,6 +14,9 @@ SECTIONS {
     . = 0xffffffff80000000;
     .text : {
         __text_start = .;
+        /* These first, so that no loop of theirs crosses a page boundary. QEMU
+           would have to search for the code at each such jump. */
+        *(.text.memcpy .text.memset .text.memmove .text.memcmp)
         *(.text .text.*)
         __text_end = .;
     } :text

@@ -2,7 +2,7 @@
 //!
 //! The command line, typed at the loader's prompt, may hold `root=DISK`, `ro` and `init=PATH`.
 
-use crate::dev::{Device, disk, disk::Drive, disk::Part, terminal::TERMINAL};
+use crate::dev::{Device, disk, disk::Drive, disk::Part};
 use crate::drivers::{Disk, RamDisk, host};
 use crate::{fs::*, memory::Pages, prelude::*, proc::ProcFs, process::Task};
 use bare::{Handoff, Span};
@@ -127,9 +127,6 @@ pub fn exec_init(init: &Task) -> Result {
     }
     for (number, (device, flags)) in (0..).zip(files) {
         init.process.files.set(number, File::new(Object::Device(device), None, flags)?, false)?;
-    }
-    if let Some(byte @ 1..) = Handoff::get().map(|note| note.typed_ahead) {
-        TERMINAL.lock().discipline.receive(byte);
     }
     let explain = |error| ENOENT.because(format!("cannot run {path}: {error}"));
     let mut strings = [Pages::default(), Pages::default()];

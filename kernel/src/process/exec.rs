@@ -140,20 +140,20 @@ fn map_segments(memory: &AddressSpace, file: &Node, layout: &Layout) -> Result<u
         let (range, mut access) = (pages_around(&segment.memory), Access::READ);
         access.set(Access::WRITE, segment.writable);
         access.set(Access::EXECUTE, segment.executable);
-        memory.map(Region::zeros(range.clone(), access))?;
-        if segment.file.is_empty() {
-            continue;
-        }
+        // The file gives the first part of the segment, and the rest is zeros.
         let zeros_start = segment.memory.start + (segment.file.end - segment.file.start);
-        let stored = pages_around(&(range.start..zeros_start));
-        let offset = pages_around(&segment.file).start;
-        let region = Region::zeros(stored.clone(), Access::DATA);
-        memory.map(Region { mapping: Some(mapping.clone()), offset, ..region })?;
-        if zeros_start < segment.memory.end {
-            let zeros = vec![0; (stored.end - zeros_start) as usize];
-            memory.copy_out(Pointer::new(zeros_start), &zeros)?;
+        let split = zeros_start.next_multiple_of(PAGE_SIZE);
+        let split = if segment.file.is_empty() { range.start } else { split };
+        let (mapping, offset) = (Some(mapping.clone()), segment.file.start & !(PAGE_SIZE - 1));
+        let stored = Region { mapping, offset, ..Region::zeros(range.start..split, access) };
+        for region in [stored, Region::zeros(split..range.end, access)] {
+            if !region.range.is_empty() {
+                memory.map(region)?;
+            }
         }
-        memory.protect(stored, access)?;
+        if segment.writable && zeros_start < split.min(segment.memory.end) {
+            memory.copy_out(Pointer::new(zeros_start), &vec![0; (split - zeros_start) as usize])?;
+        }
     }
     Ok(layout.segments.iter().map(|part| pages_around(&part.memory).end).max().unwrap_or(0))
 }

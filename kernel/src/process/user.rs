@@ -77,7 +77,8 @@ impl AddressSpace {
             let frame = self.frame_at(at, Access::READ)?;
             let piece = &frame.bytes()[(at % PAGE_SIZE) as usize..];
             let end = piece.iter().position(|&byte| byte == 0);
-            text.extend_from_slice(&piece[..end.unwrap_or(piece.len())]);
+            let piece = &piece[..end.unwrap_or(piece.len())];
+            text = if text.is_empty() { piece.into() } else { [&text, piece].concat() };
             if end.is_some() && text.len() < limit {
                 return Ok(text);
             }

@@ -61,7 +61,12 @@ pub fn init(framebuffer: Option<FrameBuffer>) {
 }
 
 pub(super) fn start_input() {
-    console().keyboard = Keyboard::probe();
+    let console = &mut *console();
+    console.keyboard = Keyboard::probe();
+    // The loader has read the first byte already.
+    if let Some(byte @ 1..) = bare::Handoff::get().map(|note| note.typed_ahead) {
+        (console.typed[0], console.waiting) = (byte, 1);
+    }
 }
 
 /// Shows bytes. A new line takes both a carriage return and a line feed.
