@@ -69,6 +69,8 @@ impl RamDisk {
     fn rebuild_free_list(&mut self) -> fsmod::Result<()> {
         let mut options = Options::default();
         options.cache_bytes = REPAIR_CACHE_BYTES;
+        // Read it as the loader did. A missing free list would count against the right format.
+        options.format = Some(Volume::open_by_root(&mut *self, &options)?.info().format);
         let mut volume = Volume::open_writable(self, &options)?;
         volume.repair()?;
         volume.unmount()
