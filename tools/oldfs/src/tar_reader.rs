@@ -265,7 +265,9 @@ impl<R: Read> Archive<R> {
 
 impl<R: Read> Read for Archive<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = (&mut self.source).take(self.data).read(buffer)?;
+        // What follows such a member may be the next header.
+        let data = if self.may_lack_data.is_some() { 0 } else { self.data };
+        let count = (&mut self.source).take(data).read(buffer)?;
         self.data -= count as u64;
         Ok(count)
     }
@@ -352,4 +354,23 @@ fn text(field: &[u8]) -> &[u8] {
 fn split(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
     let at = bytes.iter().position(|&byte| byte == separator)?;
     Some((&bytes[..at], &bytes[at + 1..]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reading_a_directory_takes_nothing_from_the_next_member() {
+        let mut header = tar::Header::new_gnu();
+        header.set_entry_type(tar::EntryType::Directory);
+        header.set_size(512);
+        header.set_cksum();
+        let bytes = header.as_bytes().repeat(2);
+        let mut archive = Archive::new(&bytes[..]);
+        for _ in 0..2 {
+            assert!(archive.next_member().unwrap().is_some());
+            assert_eq!(archive.read(&mut [0; 9]).unwrap(), 0);
+        }
+    }
 }
