@@ -153,7 +153,7 @@ impl AddressSpace {
             let chosen = region.file().is_some_and(|file| only.is_none_or(|id| id == file.id()));
             let (mut start, mut pinned) = (region.range.start, self.pinned.borrow().clone());
             pinned.retain(|buffer| overlap(buffer, &region.range));
-            pinned.sort_by_key(|buffer| buffer.start);
+            pinned.sort_unstable_by_key(|buffer| buffer.start);
             for kept in pinned.iter().chain([&(region.range.end..0)]).filter(|_| chosen) {
                 self.page_table.remove(start..kept.start.max(start), FILE_PAGE);
                 start = start.max(kept.end);

@@ -70,6 +70,7 @@ impl AddressSpace {
     }
 
     /// A string that ends in a zero within `limit` bytes, without the zero.
+    #[inline(always)]
     pub fn string(&self, start: Pointer, limit: usize) -> Result<Vec<u8>> {
         let mut text = Vec::new();
         while text.len() < limit {
@@ -120,6 +121,7 @@ impl Task {
     }
 
     /// Stores a value, unless the place is `None`.
+    #[inline(always)]
     pub fn put<T: Plain>(&self, place: impl Into<Nullable<T>>, mut value: T) -> Result {
         let Some(place) = place.into() else { return Ok(()) };
         self.memory().copy_out(place.cast(), value.bytes_mut()).map(drop)

@@ -144,6 +144,7 @@ impl<T> Argument for Pointer<T> {
 }
 
 impl Argument for Path {
+    #[inline]
     fn decode(task: &Task, register: u64) -> Result<Self> {
         let text = task.memory().string(Pointer::new(register), MAX_PATH)?;
         Ok(Self { start: AT_FDCWD, text })

@@ -88,8 +88,12 @@ fn the_terminal_edits_lines_and_an_idle_processor_halts() {
     let mut session = guest.start(&[&["--"][..], &Monitor::OPTION].concat());
     session.expect("# ");
     let mut monitor = Monitor::connect(&guest);
-    let halted = (0..20).filter(|_| monitor.command("info registers").contains("HLT=1"));
-    assert!(halted.count() >= 10);
+    // On a busy host the guest may need a while to get from the prompt to its halt.
+    patiently(|| {
+        let halted =
+            (0..20).filter(|_| monitor.command("info registers").contains("HLT=1")).count();
+        if halted >= 10 { Ok(()) } else { Err(format!("halted in {halted} of 20 samples")) }
+    });
 
     session.send("echo GO | tr A-Z a-z; tr a-z A-Z; echo $?\n");
     session.expect("go\r\n");
