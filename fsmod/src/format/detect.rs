@@ -60,8 +60,9 @@ impl Candidate {
         Self { evidence: gather(sectors, &reading.layout), reading, cut_short }
     }
 
-    fn doubts(&self) -> u32 {
-        self.reading.doubts + u32::from(self.cut_short) + self.evidence.against()
+    /// What speaks against it: first in the superblock, and then further in.
+    fn doubts(&self) -> (u32, u32) {
+        (self.reading.doubts + u32::from(self.cut_short), self.evidence.against())
     }
 
     fn format(&self) -> Format {
@@ -180,7 +181,7 @@ fn choose(
 ) -> Result<Option<Candidate>> {
     candidates.retain(|one| {
         let needed = if one.evidence.root > Root::WithoutDots { WITNESSES_WITHOUT_ROOT } else { 1 };
-        let likely = one.doubts() == 0 && one.reading.witnesses >= needed;
+        let likely = one.doubts() == (0, 0) && one.reading.witnesses >= needed;
         one.has_root() || one.reading.has_magic || likely
     });
     let best = candidates.iter().map(|one| one.evidence.root).min();

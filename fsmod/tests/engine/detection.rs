@@ -140,6 +140,9 @@ fn coherent_is_told_from_v7_whatever_its_names_and_their_junk() {
     let mut v7 = used(Format::V7);
     fastrand::Rng::with_seed(3).fill(&mut v7.0[512 + 428..1024]);
     assert_eq!(probe(&mut v7, None).unwrap().format, Format::V7);
+    // Only Coherent's free list ends in an empty piece, but V7's may be damaged.
+    v7.0[BYTES / 64..][100 * 512..].fill(0);
+    assert_eq!(probe(&mut v7, None).unwrap().format, Format::V7);
 }
 
 #[test]
