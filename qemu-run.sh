@@ -30,7 +30,7 @@ for argument; do
 done
 
 if [ ! -e "$target/$runner/blockzero" ]; then
-    echo "The first build takes a while: up to a minute on two cores. Later ones take seconds." >&2
+    echo "The first build takes a while: a minute or two on two cores. Later ones take seconds." >&2
 fi
 # Build from the checkout, so that the cargo settings of the caller's folder do not apply.
 # shellcheck disable=SC2086 # The options are several words, or none.
