@@ -1,9 +1,10 @@
 //! Pass 4: inodes that no directory names, and link counts.
 
+use super::directory::Named;
 use super::names::Names;
 use super::unless_full;
 use crate::bits::BitSet;
-use crate::dir::Link;
+use crate::dir::{Link, is_dot};
 use crate::inode::Inode;
 use crate::{Ino, Kind, NewNode, Result};
 use alloc::{format, string::String, vec::Vec};
@@ -18,6 +19,11 @@ impl Names<'_, '_> {
         let mut orphans: Vec<_> =
             self.census.inodes().filter(|&(ino, _)| !self.tree.is_reached(ino)).collect();
         orphans.sort_by_key(|&(_, kind)| kind != Kind::Directory);
+        for &(ino, kind) in &orphans {
+            if self.log.mending && kind == Kind::Directory {
+                self.remove_names_of_free_inodes(ino)?;
+            }
+        }
         let mut climbed = BitSet::new(self.volume.store.layout.inos.end);
         for (ino, kind) in orphans {
             let reserved = self.is_reserved(ino)? || self.volume.is_fixed_device(ino);
@@ -28,6 +34,20 @@ impl Names<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Making lost+found takes a free inode, which such a name would then lead to.
+    fn remove_names_of_free_inodes(&mut self, directory: Ino) -> Result<()> {
+        let (inode, census, mut stale) = (self.inode(directory)?, &self.census, Vec::new());
+        let searched = self.volume.store.search(&inode, |entry, offset| {
+            if census.kind(entry.ino).is_none() && !is_dot(entry.name) {
+                let (ino, code, name) = (entry.ino, entry.code, entry.name.into());
+                stale.push(Named { directory, offset, ino, code, name });
+            }
+            None::<()>
+        });
+        self.volume.unless_damaged(searched)?;
+        stale.iter().try_for_each(|entry| self.reject(entry, "names no inode in use"))
     }
 
     fn is_orphan(&self, ino: Ino) -> bool {
@@ -145,6 +165,8 @@ impl Names<'_, '_> {
         if let Some(found) = self.volume.find(root, LOST_AND_FOUND)? {
             return Ok((self.census.kind(found.ino) == Some(Kind::Directory)).then_some(found.ino));
         }
+        // A name that was just removed may be that of the free inode which is taken next.
+        self.volume.store.cache.write_back()?;
         let made = unless_full(self.volume.make(
             root,
             LOST_AND_FOUND,

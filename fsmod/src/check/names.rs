@@ -109,7 +109,7 @@ impl Names<'_, '_> {
         self.reject(entry, problem)
     }
 
-    fn reject(&mut self, entry: &Named, problem: &str) -> Result<()> {
+    pub fn reject(&mut self, entry: &Named, problem: &str) -> Result<()> {
         let (name, ino) = (Escaped(&entry.name), entry.ino);
         self.log.harmed.insert(ino);
         if harmless_fault!(self.log, entry.directory, "entry \"{name}\" (inode {ino}) {problem}") {

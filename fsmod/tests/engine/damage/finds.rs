@@ -120,3 +120,23 @@ fn an_inode_that_is_listed_as_free_twice_is_found() {
     assert!(found.contains("lists inode 19 as free twice"), "{found}");
     assert_eq!(repair_and_recheck(&mut disk, &options), Some(Verdict::Repaired));
 }
+
+/// Found by a power cut in a repair: the name led to the new lost+found, which had taken the inode.
+#[test]
+fn an_orphans_name_for_a_free_inode_goes_before_lost_and_found_is_made() {
+    let mut disk = new_disk(&plain(Format::V7), 100 << 10);
+    let mut volume = open(&mut disk);
+    let node = NewNode::new(Kind::Directory, 0o755);
+    let directory = volume.create(volume.root(), b"orphan", &node).unwrap();
+    ["stale", "kept"].into_iter().for_each(|name| _ = put(&mut volume, directory, name, b"text"));
+    volume.unmount().unwrap();
+    let mut patient = Patient::of(Overlay::new(disk.0));
+    patient.wipe_inode("/orphan/stale");
+    patient.repoint("/", "orphan", 0);
+    let report = Volume::open_writable(patient.disk, &options()).unwrap().repair().unwrap();
+    assert!(
+        told(&report).contains("\"stale\" (inode 4) names no inode in use"),
+        "{}",
+        told(&report)
+    );
+}
