@@ -43,16 +43,22 @@ impl ReadAhead {
 }
 
 impl Cache<'_> {
-    /// How many bytes a miss of the block at `start` should read, if `wanted` will be used.
-    /// It is 0 if a transfer in the background has just read the block.
-    pub(super) fn window(&mut self, start: u64, wanted: usize) -> usize {
-        let size = self.block_size();
+    /// On a miss at `position`, reads the `ahead` bytes after it too, or more if this continues
+    /// a stream. It leaves a single block, and any error, to the caller's own read.
+    pub(super) fn read_ahead(&mut self, position: u64, ahead: usize) {
+        let (size, block) = (self.block_size(), self.sizes.block_at(position));
+        let start = u64::from(block) * size as u64;
+        // The transfer in the background may have just read the block.
         if self.absent(start, size) == 0 {
-            return 0;
+            return;
         }
-        let (block, most) = (self.sizes.block_at(start), self.longest_read(start) / size);
-        let blocks = self.ahead.window(block, wanted.div_ceil(size).min(most) as u32, most as u32);
-        self.absent(start, blocks as usize * size)
+        let (wanted, most) = ((position - start) as usize + ahead + 1, self.longest_read(start));
+        let blocks = |bytes: usize| bytes.min(most).div_ceil(size) as u32;
+        let window = self.ahead.window(block, blocks(wanted), blocks(most));
+        let run = start..start + self.absent(start, window as usize * size) as u64;
+        if run.end > start + size as u64 {
+            let _ = self.read_runs(&[run]);
+        }
     }
 
     /// If `position` is in the last window of a stream that has reached
@@ -86,9 +92,14 @@ impl Cache<'_> {
     }
 
     /// A hint that the block at `start`, and every `stride`th after it, will be
-    /// wanted. One long request costs less than many short ones.
+    /// wanted. A disk with a queue gets a request for each. Another gets one long request.
     pub fn read_every(&mut self, start: u64, stride: usize) {
         let size = self.block_size();
+        if self.absent(start, size) == 0 {
+            return;
+        } else if self.disk.device.can_start() {
+            return self.read_each(&mut (start..self.volume_bytes).step_by(stride * size), size);
+        }
         let count = self.absent(start, self.longest_read(start)) / size;
         if count <= stride {
             return;
@@ -108,6 +119,7 @@ impl Cache<'_> {
     /// A hint that `length` bytes at each of these positions will be wanted, in this order.
     /// If the first is absent, the device gets many of them at once.
     pub fn read_each(&mut self, positions: &mut dyn Iterator<Item = u64>, length: usize) {
+        self.wait_for_disk();
         let (mut runs, mut keys) = (Vec::new(), Vec::new());
         let most = self.longest_request() / self.sizes.buffer();
         for start in positions.take(most) {
@@ -133,8 +145,8 @@ impl Cache<'_> {
     }
 
     /// How many bytes from the block at `start`, up to `most`, are not in the cache.
-    pub(super) fn absent(&mut self, start: u64, most: usize) -> usize {
-        self.wait_for_disk();
+    /// Those of a busy buffer count as absent.
+    pub(super) fn absent(&self, start: u64, most: usize) -> usize {
         let mut length = 0;
         for (key, part) in self.sizes.parts(start..start.saturating_add(most as u64)) {
             let valid = self.buffers.peek(key).map_or(0, |slot| self.buffers[slot].valid);

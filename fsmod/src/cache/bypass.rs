@@ -15,11 +15,13 @@ pub enum Route {
 
 impl Cache<'_> {
     /// Reads the whole blocks at `position` that are not in the cache. Returns their bytes, or 0.
+    #[inline(never)]
     pub(super) fn read_around(&mut self, position: u64, out: &mut [u8]) -> Result<usize> {
         let block = self.block_size();
         if !position.is_multiple_of(block as u64) {
             return Ok(0);
         }
+        self.wait_for_disk();
         let length = self.absent(position, out.len() - out.len() % block);
         if length > 0 {
             self.disk.read(position, &mut out[..length])?;

@@ -11,17 +11,11 @@ use alloc::{boxed::Box, vec::Vec};
 use core::{fmt::Display, mem::take, ops::Range};
 
 impl Cache<'_> {
-    /// Reads a run of absent blocks from the disk straight into their buffers.
-    #[inline]
-    pub(super) fn read_run(&mut self, run: Range<u64>) -> Result<()> {
-        self.read_runs(&[run])
-    }
-
-    /// The same for several runs. No two may share a buffer,
-    /// and all together must not be longer than [`Self::longest_request`].
+    /// Reads runs of absent blocks from the disk straight into their buffers. No two may share
+    /// a buffer, and all together must not be longer than [`Self::longest_request`].
     pub(super) fn read_runs(&mut self, runs: &[Range<u64>]) -> Result<()> {
         let (keys, mut transfer) = self.give_to_disk(runs, false);
-        let outcome = if keys.is_empty() { Ok(()) } else { self.disk.read_many(&mut transfer) };
+        let outcome = self.disk.read_many(&mut transfer);
         self.take_from_disk(keys, transfer, outcome.is_ok());
         outcome
     }
@@ -156,15 +150,12 @@ impl<'d> Disk<'d> {
     /// Reads the pieces of a transfer now.
     pub fn read_many(&mut self, transfer: &mut Transfer) -> Result<()> {
         let requests = self.begin_transfer(transfer);
-        let pieces = transfer.pieces.iter_mut();
-        let pieces = pieces.map(|(first, memory, part)| (*first, &mut memory[part.clone()]));
-        let outcome = self.device.read_many(&mut pieces.collect::<Vec<_>>());
+        let outcome = self.device.read_many(&mut transfer.buffers().collect::<Vec<_>>());
         self.end(requests, outcome)
     }
 
     pub fn begin_transfer(&mut self, transfer: &Transfer) -> Requests {
-        let mut pieces = transfer.pieces.iter().map(|(first, _, part)| (*first, part.len()));
-        self.begin(transfer.writes, &mut pieces)
+        self.begin(transfer.writes, &mut transfer.extents())
     }
 
     /// Notes the pieces, each a first sector and a length in bytes. Neighbours count as one request.

@@ -137,18 +137,20 @@ impl<'d> Cache<'d> {
         self.buffers.find(key).filter(|&slot| self.buffers[slot].valid & block != 0)
     }
 
-    /// Reads the block at `position` into a buffer, and perhaps the blocks after it into others.
+    /// Gets a buffer for the block at `position`, and reads the block into it.
     #[inline(never)]
     fn miss(&mut self, position: u64, ahead: usize) -> Result<SlotId> {
-        let block = self.block_size() as u64;
-        let start = position - position % block;
-        let end = start + self.window(start, (position - start) as usize + ahead + 1) as u64;
-        match self.read_run(start..end) {
-            // The bad sector may be in a later block. Try this block alone.
-            Err(_) if end > start + block => self.read_run(start..start + block)?,
-            outcome => outcome?,
+        self.wait_for_disk();
+        self.read_ahead(position, ahead);
+        let start = position - position % self.block_size() as u64;
+        let (key, offset) = self.sizes.split(start);
+        let (slot, bytes) = (self.getblk(key), self.sizes.rest_of_block(offset));
+        let (buffer, block) = (&mut self.buffers[slot], self.sizes.blocks(&bytes));
+        // Read-ahead may have read it.
+        if buffer.valid & block == 0 {
+            self.disk.read(start, &mut buffer.data[bytes])?;
+            buffer.valid |= block;
         }
-        let slot = self.getblk(self.sizes.split(position).0);
         self.read_further(position, slot);
         Ok(slot)
     }
@@ -174,10 +176,10 @@ impl<'d> Cache<'d> {
     /// Fills `out` from `position` on, a buffer at a time. After an error, part of it may be filled.
     pub fn read(&mut self, mut position: u64, mut out: &mut [u8], route: Route) -> Result<()> {
         while !out.is_empty() {
-            let mut length = match route {
-                Route::Around => self.read_around(position, out)?,
-                Route::Through => 0,
-            };
+            let mut length = 0;
+            if let Route::Around = route {
+                length = self.read_around(position, out)?;
+            }
             if length == 0 {
                 let (slot, offset) = self.bread_buffer(position, out.len() - 1)?;
                 let Buffer { data, valid, .. } = &self.buffers[slot];

@@ -203,11 +203,20 @@ pub struct Transfer {
 pub type Pending = Box<dyn FnOnce() -> (Transfer, Result<(), DeviceError>) + Send>;
 
 impl Transfer {
+    /// Each piece's first sector, and its length in bytes.
+    pub fn extents(&self) -> impl Iterator<Item = (Sector, usize)> + Clone {
+        self.pieces.iter().map(|(first, _, part)| (*first, part.len()))
+    }
+
+    /// Each piece's first sector, and its bytes.
+    pub fn buffers(&mut self) -> impl Iterator<Item = (Sector, &mut [u8])> {
+        self.pieces.iter_mut().map(|(first, memory, part)| (*first, &mut memory[part.clone()]))
+    }
+
     /// Does it now.
     pub fn run(&mut self, device: &mut (impl BlockDevice + ?Sized)) -> Result<(), DeviceError> {
-        let pieces = self.pieces.iter_mut();
-        let pieces = pieces.map(|(first, memory, part)| (*first, &mut memory[part.clone()]));
-        match self.writes {
+        let (writes, pieces) = (self.writes, self.buffers());
+        match writes {
             true => device.write_many(&pieces.map(|(at, data)| (at, &*data)).collect::<Vec<_>>()),
             false => device.read_many(&mut pieces.collect::<Vec<_>>()),
         }

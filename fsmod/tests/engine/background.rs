@@ -147,3 +147,17 @@ fn every_variant_matches_the_model_with_transfers_under_way() {
     }
     assert!(started.iter().all(|&count| count > 20), "only {started:?} were started");
 }
+
+#[test]
+fn reading_the_free_list_seldom_waits_for_a_write_behind() {
+    let (device, piece) = (Late::new(new_disk(&plain(Format::V7), 24 << 20)), [1; PIECE]);
+    let mut volume = device.open(CACHE_BYTES);
+    let root = volume.root();
+    let file = put(&mut volume, root, "long", b"");
+    let leaves_disk_busy = |index: &u64| {
+        volume.write_all(file, index * PIECE as u64, &piece).unwrap();
+        device.state().is_busy
+    };
+    let busy = (0..128).filter(leaves_disk_busy).count();
+    assert!(busy >= 90, "the disk was at work after {busy} of 128 calls");
+}
