@@ -24,6 +24,8 @@ pub struct Options {
     /// The most inodes in the inode table; at least eight. The default is 1024.
     /// The name cache holds as many names.
     pub inode_slots: usize,
+    /// Lets those two tables grow beyond that: it says whether the heap can spare so many more bytes.
+    pub heap_has_room: Option<fn(usize) -> bool>,
     /// File transfers at least this long go straight between the caller and
     /// the device, and leave the cache to smaller things. The default is 64 KiB.
     pub bypass_bytes: usize,
@@ -41,6 +43,7 @@ impl Default for Options {
             cache_bytes: 4 << 20,
             lender: None,
             inode_slots: 1024,
+            heap_has_room: None,
             bypass_bytes: 64 << 10,
             mode_1000_links: false,
             force_repair: false,

@@ -7,6 +7,9 @@
 use alloc::{vec, vec::Vec};
 use core::ops::{Index, IndexMut};
 
+/// Says whether the heap can spare this many more bytes.
+pub type HasRoom = fn(usize) -> bool;
+
 /// Names a slot, until the next [`Table::claim`] or [`Table::narrow`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SlotId(u32);
@@ -47,6 +50,19 @@ impl<V> Table<V> {
     /// Adds room for one key.
     pub fn widen(&mut self) {
         self.capacity += 1;
+    }
+
+    /// Makes a full table half as large again, if `has_room` allows the bytes for that.
+    pub fn grow(&mut self, has_room: Option<HasRoom>) {
+        let more = self.capacity / 2;
+        // The old slots are freed only after they have been copied.
+        let bytes = (self.capacity + more) * size_of::<Slot<V>>();
+        if self.vacancies() == 0
+            && has_room.is_some_and(|has_room| has_room(bytes))
+            && self.slots.try_reserve_exact(more).is_ok()
+        {
+            self.capacity += more;
+        }
     }
 
     /// Takes away the room for one key. Fails if the table is full and nothing in it may go.

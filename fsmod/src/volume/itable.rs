@@ -7,7 +7,7 @@
 use super::limits::{self, Intent};
 use crate::dir::NameIndex;
 use crate::inode::{Inode, PERMISSION_BITS, disk_time};
-use crate::table::{SlotId, Table};
+use crate::table::{HasRoom, SlotId, Table};
 use crate::{
     Attributes, DeviceNumber, Event, Ino, InodeState, Kind, NewNode, Result, Stat, Volume,
 };
@@ -36,16 +36,18 @@ pub struct InodeTable {
     slots: Table<Slot>,
     /// How many slots are held. One always stays free for an inode that is not held.
     held: usize,
+    has_room: Option<HasRoom>,
 }
 
 impl InodeTable {
-    pub fn new(slots: usize) -> Self {
-        Self { slots: Table::new(slots.max(FEWEST_SLOTS)), held: 0 }
+    pub fn new(slots: usize, has_room: Option<HasRoom>) -> Self {
+        Self { slots: Table::new(slots.max(FEWEST_SLOTS)), held: 0, has_room }
     }
 
     fn store(&mut self, inode: &Inode) -> SlotId {
         let key = inode.stat.ino.0;
         let id = self.slots.find(key).unwrap_or_else(|| {
+            self.slots.grow(self.has_room);
             let id = self.slots.claim(key, |slot| slot.holds == 0, Slot::default);
             let id = id.expect("one slot is never held");
             self.slots[id] = Slot::default();
@@ -185,6 +187,7 @@ impl Volume<'_> {
         let id = self.iget_slot(ino)?;
         let table = &mut self.table;
         if table.slots[id].holds == 0 {
+            table.slots.grow(table.has_room);
             let most = table.slots.capacity() - 1;
             ensure!(
                 table.held < most,

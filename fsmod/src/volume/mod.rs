@@ -104,8 +104,8 @@ impl<'d> Volume<'d> {
             store: Store { layout, cache, joined: Vec::new() },
             writer: Writer::default(),
             trust,
-            table: InodeTable::new(options.inode_slots),
-            name_cache: NameCache::new(options.inode_slots),
+            table: InodeTable::new(options.inode_slots, options.heap_has_room),
+            name_cache: NameCache::new(options.inode_slots, options.heap_has_room),
             clock: options.clock.clone(),
             bypass_bytes: options.bypass_bytes,
         }

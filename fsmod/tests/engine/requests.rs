@@ -194,3 +194,30 @@ fn the_cache_and_the_inode_table_keep_their_bounds() {
     volume.unmount().unwrap();
     assert_clean(&mut disk);
 }
+
+#[test]
+fn the_inode_table_and_the_name_cache_grow_only_while_the_heap_has_room() {
+    let mut disk = new_disk(&variant(Format::V7, |o| o.inodes = Some(600)), 2 << 20);
+    let names = || (0..500).map(|index| format!("file{index}"));
+    let mut volume = open(&mut disk);
+    let root = volume.root();
+    names().for_each(|name| _ = put(&mut volume, root, &name, b""));
+    volume.unmount().unwrap();
+
+    let mut look_twice = |has_room| {
+        let mut options = options();
+        (options.inode_slots, options.heap_has_room) = (16, Some(has_room));
+        let mut volume = Volume::open(&mut disk, &options).unwrap();
+        let [first, second] = [(); 2].map(|()| {
+            for name in names() {
+                let file = volume.lookup(root, name.as_bytes()).unwrap();
+                volume.stat(file).unwrap();
+            }
+            volume.counters().buffer_hits
+        });
+        (volume.inodes().count(), second - first)
+    };
+    assert_eq!(look_twice(|_| true), (501, 0));
+    assert!(matches!(look_twice(|_| false), (16, 1000..)));
+    assert!(matches!(look_twice(|bytes| bytes < 20_000), (17..200, 1..)));
+}

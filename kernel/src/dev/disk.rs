@@ -3,8 +3,8 @@
 //! A special file is not cached, so it may not write where a mounted volume has made its [`Claim`].
 
 use super::*;
-use fsmod::locate::{self, Place, Scan, View};
-use fsmod::{BlockDevice, Format, SECTOR_SIZE, Sector};
+use fsmod::locate::{self, Place, Scan};
+use fsmod::{BlockDevice, Format, SECTOR_SIZE, Sector, Slice};
 
 /// Minor numbers for each disk. The first is the whole.
 const MINORS: u32 = 32;
@@ -74,8 +74,13 @@ impl Part {
         self.minor.is_multiple_of(MINORS)
     }
 
-    pub fn open(&self) -> View<&'static Disk> {
-        self.place.open(&self.drive.disk)
+    /// It is a plain slice of the disk, unless its sectors are out of order.
+    pub fn open(&self) -> Box<dyn BlockDevice + Send> {
+        let Place { start, limit, .. } = self.place;
+        match self.place == Place::new(start, limit) {
+            true => Box::new(Slice::new(&self.drive.disk, start, limit)),
+            false => Box::new(self.place.open(&self.drive.disk)),
+        }
     }
 
     pub fn bytes(&self) -> u64 {

@@ -5,7 +5,6 @@
 //! buffer need not be pinned during the long wait.
 
 use super::{locks::Owner, *};
-use fsmod::BlockDevice;
 
 const MAX_OPEN_FILES: u64 = 2048;
 static OPEN_FILES: AtomicU64 = AtomicU64::new(0);

@@ -1,4 +1,4 @@
-//! Sharing the frames between the buffer caches and programs.
+//! Sharing memory between the volumes' caches and programs.
 //!
 //! A cache borrows frames while plenty are free, and gives them back before they run out.
 //! That may sleep, so it is done between system calls, and some frames are kept free for the next.
@@ -9,6 +9,19 @@ use memory::{RESERVE, free_bytes, lent_bytes};
 /// Enough for one step of a transfer, or for the page tables of the largest `fork`.
 fn margin() -> u64 {
     3 * RESERVE + memory::total_bytes() / 256
+}
+
+/// How much of the heap a new buffer cache gets: half of what the others have left of one quarter.
+pub fn own_cache(volume_bytes: u64) -> usize {
+    let taken = mount::disks().iter().map(|other| other.cache_bytes).sum();
+    let left = (memory::heap_usage().0 / 4).saturating_sub(taken);
+    (left / 2).min(volume_bytes as usize).clamp(64 << 10, 2 << 20)
+}
+
+/// An inode table grows while half of the heap stays free.
+pub fn heap_has_room(bytes: usize) -> bool {
+    let (size, used) = memory::heap_usage();
+    used + bytes < size / 2
 }
 
 /// The buffer caches' [`fsmod::Lender`].

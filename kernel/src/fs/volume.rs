@@ -9,9 +9,6 @@ use fsmod::State;
 
 /// How long a change may stay in memory alone.
 const WRITE_BACK_INTERVAL: Duration = Duration::from_secs(3);
-/// The memory that a buffer cache has of the heap. It borrows the rest: see [`pool`].
-const OWN_CACHE: RangeInclusive<usize> = 64 << 10..=2 << 20;
-const HEAP_BYTES_PER_INODE: usize = 512;
 /// A larger volume's tree is only sampled before it is written, since a full check takes long.
 const LARGEST_CHECKED: u64 = 64 << 20;
 /// How many of a repair's findings are shown. `dmesg` has the rest.
@@ -31,8 +28,7 @@ pub struct DiskVolume {
     /// The number of its mount.
     pub id: u32,
     pub path: String,
-    /// Its part of the heap, for its own buffers and its inode table.
-    heap_bytes: usize,
+    /// The part of the heap that its buffer cache may use.
     pub cache_bytes: usize,
     pub(super) volume: SleepLock<Volume<'static>>,
     /// Inodes that were released while the volume was locked.
@@ -55,18 +51,15 @@ impl DiskVolume {
         let mut options = fsmod::Options::default();
         (options.format, options.mode_1000_links) = (mount.format, mount.mode_1000_links);
         options.clock = alloc::sync::Arc::new(|| clock::now().as_secs() as i64);
-        // Half of the heap is for volumes, and each takes half of what is left of that.
-        let taken = mount::disks().iter().map(|other| other.heap_bytes).sum();
-        let left = (memory::heap_usage().0 / 2).saturating_sub(taken);
-        let heap_bytes = if path == b"/dev/shm" { 0 } else { (left / 2).min(2 * bytes as usize) };
-        options.cache_bytes = (heap_bytes / 2).clamp(*OWN_CACHE.start(), *OWN_CACHE.end());
-        options.inode_slots = options.inode_slots.max(heap_bytes / HEAP_BYTES_PER_INODE);
+        options.cache_bytes = pool::own_cache(if path == b"/dev/shm" { 0 } else { bytes });
         options.lender = Some(pool::lend);
+        options.heap_has_room = Some(pool::heap_has_room);
         // Read-ahead and write-back make longer requests than any one call could.
         options.bypass_bytes = usize::MAX;
+        let device = place.open();
         let mut volume = match part.drive.disk.read_only {
-            true => Volume::open(place.open(), &options)?,
-            false => Volume::open_writable(place.open(), &options)?,
+            true => Volume::open(device, &options)?,
+            false => Volume::open_writable(device, &options)?,
         };
         volume.set_mount_point(path);
         clock::fall_back_to(volume.info().last_written.filter(|_| is_root));
@@ -79,7 +72,6 @@ impl DiskVolume {
         let disk = Rc::new(Self {
             id: mount::new_id(),
             path: format!("{}", fsmod::Escaped(path)),
-            heap_bytes,
             cache_bytes: options.cache_bytes,
             volume: SleepLock::new("volume", volume),
             released: RefCell::default(),
