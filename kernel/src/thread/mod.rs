@@ -11,14 +11,11 @@ mod sleep;
 mod switch;
 pub mod trace;
 
-pub use lock::{SleepGuard, SleepLock};
-pub use scheduler::{current, init, interrupt, is_alone, should_yield, yield_if_due, yield_now};
-pub use sleep::{Channel, NEVER, sleep, sleep_interruptibly, sleep_until, wakeup, wakeup_some};
+pub use {lock::*, scheduler::*, sleep::*};
 
 use crate::cpu::{self, FloatState, time::uptime};
 use crate::memory::{KernelStack, PageTable, Pages};
 use crate::prelude::*;
-use scheduler::{make_ready, schedule};
 
 #[derive(Default)]
 pub struct Thread {

@@ -32,7 +32,7 @@ pub fn current() -> Rc<Thread> {
     CPU.lock().current.clone().expect("threads have been started")
 }
 
-pub fn make_ready(thread: Rc<Thread>, urgent: bool) {
+pub(super) fn make_ready(thread: Rc<Thread>, urgent: bool) {
     RUN_QUEUES.lock()[usize::from(!urgent)].push_back(thread);
     SHOULD_YIELD.fetch_or(urgent, Relaxed);
 }
@@ -58,9 +58,14 @@ pub fn yield_now() {
     schedule();
 }
 
+/// Serves the interrupts that have come. That may make other threads ready.
+pub fn take_interrupts() {
+    cpu::take_interrupts(false).for_each(interrupt);
+}
+
 /// Long work in the kernel calls this between its steps, since the kernel is not preempted.
 pub fn yield_if_due() {
-    cpu::take_interrupts(false).for_each(interrupt);
+    take_interrupts();
     if should_yield() {
         yield_now();
     }
@@ -68,7 +73,7 @@ pub fn yield_if_due() {
 
 /// Gives the processor to the next ready thread.
 /// The caller has put itself in the run queue, has gone to sleep, or has ended.
-pub fn schedule() {
+pub(super) fn schedule() {
     let old = current();
     old.cpu_time();
     let next = pick_next();
@@ -110,7 +115,7 @@ fn finish_switch() {
 }
 
 /// Where every thread but the first begins.
-pub extern "sysv64" fn begin() -> ! {
+pub(super) extern "sysv64" fn begin() -> ! {
     finish_switch();
     let work = current().work.take().expect("the thread was started");
     work();

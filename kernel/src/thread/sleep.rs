@@ -28,7 +28,7 @@ impl Channel {
 }
 
 #[derive(Clone, Copy)]
-pub struct Sleep {
+pub(super) struct Sleep {
     channel: Channel,
     /// What `ps` and `trace` show.
     reason: &'static str,
@@ -85,7 +85,7 @@ pub fn wakeup_some(channel: Channel, most: usize) -> usize {
     wake(channel.queue(), most, None, |thread| thread.current_sleep().channel == channel)
 }
 
-pub fn wake_overdue() {
+pub(super) fn wake_overdue() {
     let now = uptime();
     if now < *NEXT_DEADLINE.lock() {
         return;

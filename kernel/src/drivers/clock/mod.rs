@@ -38,22 +38,7 @@ pub fn fall_back_to(last_written: Option<i64>) {
 
 /// Polls until `done`. False if `limit` passes first.
 pub fn spin_until(limit: Duration, mut done: impl FnMut() -> bool) -> bool {
-    poll(limit, &mut done, &|| {})
-}
-
-/// The loop of every wait: `pause` runs between two looks. `done` has the last word, in case
-/// the processor was taken away for longer than the limit.
-#[inline(never)]
-pub(super) fn poll(limit: Duration, done: &mut dyn FnMut() -> bool, pause: &dyn Fn()) -> bool {
-    let mut deadline = None;
-    while !done() {
-        let now = uptime();
-        if now > *deadline.get_or_insert(now + limit) {
-            return done();
-        }
-        pause();
-    }
-    true
+    irq::poll(limit, &mut done, &|| {})
 }
 
 /// Lets at least this much time pass.

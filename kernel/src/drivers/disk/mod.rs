@@ -1,33 +1,36 @@
-//! What every disk needs, whatever its driver. Each step is a [`BlockDevice`] around the next:
+//! What every disk needs, whatever its driver. A request goes down through these steps:
 //!
-//! | Step      | Does                                                                    |
-//! |-----------|-------------------------------------------------------------------------|
-//! | [`Disk`]  | lets one thread in at a time, and counts                                |
-//! | [`retry`] | checks the bounds, tries again, reports errors                          |
-//! | [`bounce`]| only if the disk needs it: copies what it cannot move directly          |
-//! | [`split`] | for a plain driver: cuts a transfer into requests, one after another    |
-//! | [`queue`] | or, for a driver with a queue: keeps several requests in flight         |
+//! | Step       | Does                                                                 |
+//! |------------|----------------------------------------------------------------------|
+//! | [`Disk`]   | lets one thread in at a time, checks the bounds, and counts          |
+//! | [`bounce`] | only if the disk needs it: copies what it cannot move directly       |
+//! | [`split`]  | for a plain driver: cuts a transfer into requests, one after another |
+//! | [`queue`]  | or, for a driver with a queue: keeps several requests in flight      |
+//!
+//! If it fails, [`retry`] tries again and reports the error.
 //!
 //! A plain driver implements [`BlockDevice`] for one attempt at one request that is in
 //! range, not empty, and small enough. After a failure it must leave the device
 //! ready for another request, and no longer touching the buffer.
 
 mod bounce;
+mod describe;
 pub mod queue;
 mod retry;
 mod split;
 
-use super::dma::{self, Reach, failure};
+pub use describe::{Description, check_sector_size, if_usable, name, next_sd_name, text};
+
+use super::dma::{Reach, failure};
 use super::host;
 use crate::global::Global;
-use crate::thread::{self, SleepLock};
+use crate::thread::{self, SleepGuard, SleepLock};
 use alloc::{boxed::Box, format, string::String, sync::Arc};
 use bare::DiskPath;
 use bounce::Bounce;
 use core::fmt;
-use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::AtomicBool;
 use fsmod::{BlockDevice, DeviceError, Pending, SECTOR_SIZE, Sector, Transfer};
-use retry::Retry;
 use split::Split;
 
 /// What a driver returns when its disk has been unplugged. The request is not tried again, and the
@@ -59,8 +62,19 @@ pub struct Disk {
     sectors: Global<u64>,
     counters: Global<Counters>,
     /// Held for one call. The threads that wait for it are the disk's queue.
-    driver: Arc<SleepLock<Retry>>,
+    driver: Arc<SleepLock<Driver>>,
     can_start: bool,
+}
+
+/// A disk's driver, and the failures that last.
+struct Driver {
+    device: Device,
+    name: String,
+    /// It is gone, or stopped answering. Waiting for it on every request would freeze the machine.
+    dead: Outcome,
+    /// A drive drops the sector that it could not write, and that may be any partition's.
+    /// So once a flush has failed, a later one that succeeds proves nothing.
+    flushed: Outcome,
 }
 
 #[derive(Default)]
@@ -69,22 +83,6 @@ struct Counters {
     reads: (u64, u64),
     writes: (u64, u64),
     flushes: u64,
-}
-
-/// What a driver knows of a disk.
-pub struct Description {
-    pub name: String,
-    /// The model, and how it is driven.
-    pub model: String,
-    pub serial: String,
-    /// Where it is plugged in.
-    pub path: DiskPath,
-    pub read_only: bool,
-    /// The bytes in one of the disk's own sectors: see [`check_sector_size`]. The driver still
-    /// counts in 512 bytes, but is asked only for whole sectors of this size.
-    pub sector_size: usize,
-    /// The most bytes that the driver moves at once: a whole number of its sectors.
-    pub largest_request: usize,
 }
 
 impl Disk {
@@ -123,18 +121,41 @@ impl Disk {
             sectors: Global::new(device.sectors()),
             counters: Global::new(Counters::default()),
             can_start: device.can_start(),
-            driver: Arc::new(SleepLock::new("disk queue", Retry::new(device, name, read_only))),
+            driver: Arc::new(SleepLock::new(
+                "disk queue",
+                Driver { device, name, dead: Ok(()), flushed: Ok(()) },
+            )),
         }
     }
 
-    /// Sleeps until the disk is free, and then until it has carried out the request.
-    fn request<T>(&self, request: impl FnOnce(&mut Retry) -> T) -> T {
+    /// Sleeps until the disk is free.
+    fn lock(&self) -> SleepGuard<'_, Driver> {
         // A fast disk may answer before we sleep, and the others must run all the same.
         thread::yield_if_due();
-        let mut driver = self.driver.lock();
-        let outcome = request(&mut driver);
-        *self.sectors.lock() = driver.sectors();
-        outcome
+        self.driver.lock()
+    }
+
+    /// Checks and counts a transfer, and then locks the driver for it.
+    fn begin(&self, direction: Direction, extents: Extents) -> Outcome<SleepGuard<'_, Driver>> {
+        if direction == Direction::Write && self.read_only {
+            return Err(DeviceError::ReadOnly);
+        }
+        let driver = self.lock();
+        driver.dead.clone()?;
+        let (mut counters, size) = (self.counters.lock(), Sector(driver.device.sectors()));
+        let (runs, sectors) = match direction {
+            Direction::Read => &mut counters.reads,
+            Direction::Write => &mut counters.writes,
+        };
+        let mut end = None;
+        for (first, bytes) in extents {
+            *runs += u64::from(end != Some(first));
+            *sectors += (bytes / SECTOR_SIZE) as u64;
+            if *end.insert(after(first, bytes)) > size {
+                return Err(DeviceError::PastEnd);
+            }
+        }
+        Ok(driver)
     }
 
     /// A row below [`COUNTER_HEADINGS`].
@@ -166,13 +187,17 @@ impl BlockDevice for &Disk {
     }
 
     fn read_many(&mut self, pieces: &mut [(Sector, &mut [u8])]) -> Outcome {
-        count(&mut self.counters.lock().reads, extents(pieces));
-        self.request(|driver| driver.read_many(pieces))
+        let mut driver = self.begin(Direction::Read, &mut extents(pieces))?;
+        let outcome = driver.device.read_many(pieces);
+        *self.sectors.lock() = driver.device.sectors();
+        outcome.or_else(|cause| driver.read_again(pieces, cause))
     }
 
     fn write_many(&mut self, pieces: &[(Sector, &[u8])]) -> Outcome {
-        count(&mut self.counters.lock().writes, extents(pieces));
-        self.request(|driver| driver.write_many(pieces))
+        let mut driver = self.begin(Direction::Write, &mut extents(pieces))?;
+        let outcome = driver.device.write_many(pieces);
+        *self.sectors.lock() = driver.device.sectors();
+        outcome.or_else(|cause| driver.write_again(pieces, cause))
     }
 
     fn can_start(&self) -> bool {
@@ -180,80 +205,41 @@ impl BlockDevice for &Disk {
     }
 
     fn start(&mut self, transfer: Transfer) -> Pending {
-        let extents = transfer.pieces.iter().map(|(first, _, part)| (*first, part.len()));
-        match transfer.writes {
-            true => count(&mut self.counters.lock().writes, extents),
-            false => count(&mut self.counters.lock().reads, extents),
-        }
-        let (pending, driver) =
-            (self.request(|driver| driver.start(transfer)), self.driver.clone());
+        let direction = if transfer.writes { Direction::Write } else { Direction::Read };
+        let begun = self.begin(direction, &mut transfer.extents());
+        let pending = match begun {
+            Ok(mut driver) => driver.device.start(transfer),
+            Err(refusal) => return transfer.ended(Err(refusal)),
+        };
+        let driver = self.driver.clone();
         Box::new(move || {
             let (mut transfer, outcome) = pending();
-            let outcome = outcome.or_else(|cause| driver.lock().finish(&mut transfer, cause));
+            let outcome = outcome.or_else(|cause| driver.lock().run_again(&mut transfer, cause));
             (transfer, outcome)
         })
     }
 
     fn flush(&mut self) -> Outcome {
         self.counters.lock().flushes += 1;
-        self.request(Retry::flush)
+        let mut driver = self.lock();
+        if !self.read_only && driver.flushed.is_ok() {
+            driver.dead.clone()?;
+            driver.flushed = driver.device.flush().or_else(|cause| driver.flush_again(cause));
+        }
+        driver.flushed.clone()
     }
 }
 
-/// A piece's first sector, and its length in bytes.
-type Extent = (Sector, usize);
+/// Each piece's first sector, and its length in bytes.
+type Extents<'a> = &'a mut dyn Iterator<Item = (Sector, usize)>;
 
-fn extents(pieces: &[(Sector, impl AsRef<[u8]>)]) -> impl Iterator<Item = Extent> {
+fn extents(pieces: &[(Sector, impl AsRef<[u8]>)]) -> impl Iterator<Item = (Sector, usize)> {
     pieces.iter().map(|(first, data)| (*first, data.as_ref().len()))
-}
-
-fn count((runs, sectors): &mut (u64, u64), extents: impl Iterator<Item = Extent>) {
-    let mut end = None;
-    for (first, bytes) in extents {
-        *runs += u64::from(end != Some(first));
-        *sectors += (bytes / SECTOR_SIZE) as u64;
-        end = Some(after(first, bytes));
-    }
 }
 
 /// The sector that follows `bytes` from `first`.
 fn after(first: Sector, bytes: usize) -> Sector {
     Sector(first.0.saturating_add((bytes / SECTOR_SIZE) as u64))
-}
-
-/// Accepts the sizes of sector that a [`Description`] may have.
-pub fn check_sector_size(bytes: u64) -> Outcome<usize> {
-    if bytes.is_power_of_two() && (SECTOR_SIZE..=dma::PAGE_SIZE).contains(&(bytes as usize)) {
-        return Ok(bytes as usize);
-    }
-    let cause = format!("its sectors are {bytes} bytes long, not 512, 1024, 2048 or 4096");
-    Err(DeviceError::Failed(cause.into()))
-}
-
-/// Logs why a disk or controller that is there cannot be used.
-pub fn if_usable<T>(name: &dyn fmt::Display, outcome: Outcome<T>) -> Option<T> {
-    outcome.inspect_err(|error| crate::log!("{name}: not used: {error}")).ok()
-}
-
-/// Names disks as Linux does: vda to vdz, then vdaa.
-pub fn name(prefix: &str, index: usize) -> String {
-    let letter = char::from(b'a' + (index % 26) as u8);
-    match index / 26 {
-        0 => format!("{prefix}{letter}"),
-        round => format!("{}{letter}", name(prefix, round - 1)),
-    }
-}
-
-/// The next of sda, sdb and so on, which SATA and USB disks share.
-pub fn next_sd_name() -> String {
-    static TAKEN: AtomicUsize = AtomicUsize::new(0);
-    name("sd", TAKEN.fetch_add(1, Relaxed))
-}
-
-/// A device's own text, without its padding or anything unprintable.
-pub fn text(bytes: impl IntoIterator<Item = u8>) -> String {
-    let printable = bytes.into_iter().filter(|byte| matches!(byte, b' '..=b'~'));
-    printable.map(char::from).collect::<String>().trim().into()
 }
 
 /// Which way data moves.

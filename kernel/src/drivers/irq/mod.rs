@@ -15,7 +15,7 @@ mod io_apic;
 pub mod local_apic;
 mod pic;
 
-use super::{acpi::Madt, clock};
+use super::acpi::Madt;
 use crate::cpu::{self, time::uptime};
 use crate::prelude::*;
 use crate::thread::{self, Channel};
@@ -125,7 +125,7 @@ impl Interrupt {
     /// Sleeps until `done`, which must also make the device lower its line.
     /// False if `limit` passes first.
     pub fn sleep_until(self, limit: Duration, mut done: impl FnMut() -> bool) -> bool {
-        clock::poll(limit, &mut done, &|| self.sleep())
+        poll(limit, &mut done, &|| self.sleep())
     }
 
     fn sleep(self) {
@@ -187,5 +187,20 @@ pub fn describe(out: &mut dyn Write) -> fmt::Result {
 
 /// For a short wait that no interrupt ends: polls, and lets other threads run in between.
 pub fn poll_until(limit: Duration, mut done: impl FnMut() -> bool) -> bool {
-    clock::poll(limit, &mut done, &thread::yield_if_due)
+    poll(limit, &mut done, &thread::yield_if_due)
+}
+
+/// The loop of every wait: `pause` runs between two looks. `done` has the last word, in case
+/// the processor was taken away for longer than the limit.
+#[inline(never)]
+pub(super) fn poll(limit: Duration, done: &mut dyn FnMut() -> bool, pause: &dyn Fn()) -> bool {
+    let mut deadline = None;
+    while !done() {
+        let now = uptime();
+        if now > *deadline.get_or_insert(now + limit) {
+            return done();
+        }
+        pause();
+    }
+    true
 }

@@ -172,6 +172,17 @@ impl Drive {
         self.queue.offer(slot, indirect, [header].into_iter().chain(data).chain([result]))
     }
 
+    /// Has the device lower its interrupt, and takes note if its size has changed.
+    fn read_status(&mut self) -> Outcome {
+        if self.transport.acknowledge() {
+            if self.transport.needs_reset() {
+                return Err(failure("the device asks to be reset"));
+            }
+            self.terms.sectors = self.transport.wide_setting(CAPACITY)?;
+        }
+        Ok(())
+    }
+
     /// How a request ended, to which the device wrote `length` bytes.
     fn outcome(&self, slot: usize, length: usize) -> Outcome {
         let frame = element(self.frames.get(), slot);
@@ -209,7 +220,7 @@ impl QueuedDevice for Drive {
             let restarted = self.transport.start(WANTED, &mut self.queue, Terms::read);
             self.terms = restarted.or(Err(DeviceError::TimedOut))?;
         }
-        Ok(())
+        self.read_status().inspect_err(|_| self.stop())
     }
 
     fn submit(&mut self, slot: usize, request: &Request) -> Outcome {
@@ -223,6 +234,7 @@ impl QueuedDevice for Drive {
     }
 
     fn ring_doorbell(&mut self) {
+        self.queue.want_interrupt(false);
         self.queue.publish();
         self.transport.notify();
     }
@@ -237,14 +249,12 @@ impl QueuedDevice for Drive {
         ended
     }
 
+    fn want_interrupt(&mut self) {
+        self.queue.want_interrupt(true);
+    }
+
     fn acknowledge(&mut self) -> Outcome {
-        if self.transport.acknowledge() {
-            if self.transport.needs_reset() {
-                return Err(failure("the device asks to be reset"));
-            }
-            self.terms.sectors = self.transport.wide_setting(CAPACITY)?;
-        }
-        Ok(())
+        if self.queue.wants_interrupt() { self.read_status() } else { Ok(()) }
     }
 
     /// A request cannot be withdrawn. Only a reset stops the device from using its buffer later.

@@ -18,6 +18,8 @@ const LARGEST: usize = 256;
 const HAS_NEXT: u16 = 1 << 0;
 const DEVICE_WRITES: u16 = 1 << 1;
 const INDIRECT: u16 = 1 << 2;
+/// A flag of the available ring.
+const NO_INTERRUPT: u16 = 1 << 0;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -105,6 +107,18 @@ impl Queue {
         let available = self.available.get();
         map_field!(available.count).write(self.offered);
         fence(Ordering::SeqCst);
+    }
+
+    /// Says whether the device is to interrupt when it answers. It may have answered just before.
+    pub fn want_interrupt(&self, wanted: bool) {
+        let available = self.available.get();
+        map_field!(available.flags).write(if wanted { 0 } else { NO_INTERRUPT });
+        fence(Ordering::SeqCst);
+    }
+
+    pub fn wants_interrupt(&self) -> bool {
+        let available = self.available.get();
+        map_field!(available.flags).read() & NO_INTERRUPT == 0
     }
 
     /// The next slot that the device is done with, and how many bytes it wrote there.

@@ -3,24 +3,21 @@
 //! Virtio, AHCI and NVMe all work alike. The driver describes a request in memory, in a numbered
 //! *slot*, and writes to a *doorbell* register. The device carries out its requests in any order,
 //! and says which slots have ended. A driver implements [`QueuedDevice`] for those steps, and
-//! this module does the rest: [`slots`] makes the requests and chooses their slots, [`wait`]
-//! waits for them, and [`unit`] makes a block device of it all.
+//! this module does the rest: [`slots`] makes the requests and waits for them,
+//! and [`unit`] makes a block device of it all.
 
 mod slots;
 mod unit;
 
+pub use slots::wait;
 pub use unit::{Queue, shut_down};
 
 use super::{Direction, Outcome};
 use crate::drivers::dma::{Reach, Segment};
-use crate::drivers::{clock, irq::Interrupt};
-use crate::thread;
+use crate::drivers::irq::Interrupt;
 use alloc::vec::Vec;
 use core::time::Duration;
-use fsmod::{DeviceError, Sector};
-
-/// Most answers come sooner than the processor could halt and be woken.
-const POLL_LIMIT: Duration = Duration::from_micros(200);
+use fsmod::Sector;
 
 /// A set of slots, with a bit for each.
 pub type Slots = u64;
@@ -94,6 +91,9 @@ pub trait QueuedDevice: Send {
     /// The requests that have ended since the last call. It does not wait.
     fn collect(&mut self) -> Ended;
 
+    /// Called before a sleep. A driver may keep its device from interrupting until then.
+    fn want_interrupt(&mut self) {}
+
     /// Has the device lower its interrupt. An error means that it has given up all its requests.
     fn acknowledge(&mut self) -> Outcome;
 
@@ -104,25 +104,4 @@ pub trait QueuedDevice: Send {
     fn shut_down(&mut self) -> Outcome {
         Ok(())
     }
-}
-
-/// Waits until at least one request has ended. After an error the device is stopped.
-pub fn wait(device: &mut dyn QueuedDevice, limit: Duration) -> Outcome<Ended> {
-    let (mut ended, mut health) = (Ended::NONE, Ok(()));
-    let mut has_ended = |device: &mut dyn QueuedDevice| {
-        if ended.slots == 0 {
-            ended = device.collect();
-        }
-        ended.slots != 0
-    };
-    // Polling would keep a ready thread waiting, and would hide the sleep from a trace.
-    if thread::is_alone() && !thread::trace::is_on() {
-        clock::spin_until(POLL_LIMIT, || has_ended(device));
-    }
-    let in_time = device.interrupt().sleep_until(limit, || {
-        health = device.acknowledge();
-        health.is_err() || has_ended(device)
-    });
-    let outcome = if in_time { health } else { Err(DeviceError::TimedOut) };
-    outcome.map(|()| ended).inspect_err(|_| device.stop())
 }

@@ -1,13 +1,15 @@
-//! Turns pieces of memory into requests that a device can take, and keeps its slots filled.
+//! Turns pieces of memory into requests that a device can take, submits them, and waits for them.
 
-use super::{Ended, Limits, QueuedDevice, Request, Slots, wait};
+use super::{Ended, Limits, QueuedDevice, Request, Slots};
 use crate::drivers::disk::{Direction, Outcome, after};
 use crate::drivers::dma::{self, PAGE_SIZE, Segment};
-use crate::thread;
+use crate::{drivers::irq, thread};
 use alloc::{boxed::Box, vec::Vec};
 use core::time::Duration;
-use fsmod::Sector;
+use fsmod::{DeviceError, Sector};
 
+/// A fast disk answers within this time, even a flush. Polling saves the interrupt and the halt.
+const POLL_LIMIT: Duration = Duration::from_millis(2);
 /// The standards set a flush no limit, and ATA's warns that it may pass half a minute.
 const FLUSH_LIMIT: Duration = Duration::from_secs(60);
 
@@ -113,4 +115,27 @@ impl InFlight {
         }
         outcome
     }
+}
+
+/// Waits until at least one request has ended. After an error the device is stopped.
+pub fn wait(device: &mut dyn QueuedDevice, limit: Duration) -> Outcome<Ended> {
+    let (mut ended, mut health) = (Ended::NONE, Ok(()));
+    // Polling would keep a ready thread waiting, and would hide the sleep from a trace.
+    let mut may_stop = || {
+        ended = device.collect();
+        ended.slots != 0 || !thread::is_alone() || thread::trace::is_on()
+    };
+    irq::poll(POLL_LIMIT, &mut may_stop, &thread::take_interrupts);
+    if ended.slots == 0 {
+        device.want_interrupt();
+    }
+    let in_time = device.interrupt().sleep_until(limit, || {
+        health = device.acknowledge();
+        if health.is_ok() && ended.slots == 0 {
+            ended = device.collect();
+        }
+        health.is_err() || ended.slots != 0
+    });
+    let outcome = if in_time { health } else { Err(DeviceError::TimedOut) };
+    outcome.map(|()| ended).inspect_err(|_| device.stop())
 }

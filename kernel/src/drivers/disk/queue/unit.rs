@@ -124,10 +124,9 @@ impl BlockDevice for Unit {
         let (queue, finished) = (self.queue.clone(), Arc::new(Global::new(None)));
         let mut state = self.queue.0.lock();
         let direction = if transfer.writes { Direction::Write } else { Direction::Read };
-        let pieces = transfer.pieces.iter_mut();
-        let mut pieces = pieces
-            .map(|(first, memory, part)| (*first, (&raw mut memory[part.clone()]).cast_const()));
+        let mut pieces = transfer.buffers().map(|(first, to)| (first, (&raw mut *to).cast_const()));
         let submitted = self.submit(state.idle(), direction, &mut pieces);
+        drop(pieces);
         state.requests.ring_doorbell();
         state.started = Some((transfer, submitted, finished.clone()));
         Box::new(move || {
