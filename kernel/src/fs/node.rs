@@ -125,7 +125,8 @@ impl Node {
     }
 
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        let count = self.mount.volume()?.read(self.ino, offset, buffer)?;
+        let Backend::Disk(disk) = &self.mount.backend else { return Err(EINVAL) };
+        let count = disk.lock().read(self.ino, offset, buffer)?;
         mapping::after_read(self.id(), offset, &mut buffer[..count]);
         Ok(count)
     }

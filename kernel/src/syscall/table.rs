@@ -33,6 +33,61 @@ macro_rules! system_calls {
     };
 }
 
+/// A type that a register can stand for.
+pub trait Argument: Sized {
+    fn decode(task: &Task, register: u64) -> Result<Self>;
+}
+
+/// A type that a call can return.
+trait Outcome {
+    fn encode(self) -> u64;
+}
+
+macro_rules! integers {
+    ($($integer:ty),*) => {$(
+        impl Argument for $integer {
+            fn decode(_: &Task, register: u64) -> Result<Self> {
+                Ok(register as Self)
+            }
+        }
+
+        impl Outcome for $integer {
+            fn encode(self) -> u64 {
+                self as u64
+            }
+        }
+    )*};
+}
+
+integers!(i32, u32, i64, u64, usize);
+
+impl Outcome for () {
+    fn encode(self) -> u64 {
+        0
+    }
+}
+
+impl<T> Argument for Pointer<T> {
+    fn decode(_: &Task, register: u64) -> Result<Self> {
+        Ok(Self::new(register))
+    }
+}
+
+impl Argument for Path {
+    #[inline]
+    fn decode(task: &Task, register: u64) -> Result<Self> {
+        let text = task.memory().string(Pointer::new(register), MAX_PATH)?;
+        Ok(Self { start: AT_FDCWD, text })
+    }
+}
+
+/// A pointer that may be null.
+impl<T: Argument> Argument for Option<T> {
+    fn decode(task: &Task, register: u64) -> Result<Self> {
+        (register != 0).then(|| T::decode(task, register)).transpose()
+    }
+}
+
 const CREAT: u32 = O_CREAT | O_WRONLY | O_TRUNC;
 const NO_FOLLOW: u32 = AT_SYMLINK_NOFOLLOW;
 const ITSELF: u32 = AT_EMPTY_PATH;
