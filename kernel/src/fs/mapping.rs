@@ -79,17 +79,17 @@ fn length_in_file(volume: &mut Volume<'_>, ((_, ino), offset): Key) -> Result<us
 
 /// Gives a page's frame. If it is missing, reads it and the missing pages that follow.
 fn read_cluster(volume: &mut Volume<'_>, (file, start): Key) -> Result<Frame> {
-    let cluster = (file, start)..(file, start + CLUSTER);
-    let cached = PAGES.lock().range(cluster).next().map(|(key, _)| key.1);
-    let mut bytes = vec![0; cached.map_or(CLUSTER, |next| next - start) as usize];
-    if bytes.is_empty() {
+    let size = volume.stat(file.1)?.size;
+    let cached = PAGES.lock().range((file, start)..(file, start + CLUSTER)).next().map(|it| it.0.1);
+    if cached == Some(start) {
         return Ok(PAGES.lock()[&(file, start)].clone());
     }
+    let end = cached.unwrap_or(start + CLUSTER).min(size.next_multiple_of(PAGE_SIZE));
+    let mut bytes = vec![0; end.saturating_sub(start) as usize];
     trace!("page cache: inode {} has no page at {start:#x} yet", file.1);
     let count = volume.read(file.1, start, &mut bytes)?;
     // A count that is short before the end of the file means a bad block.
-    let reached_end = start + count as u64 >= volume.stat(file.1)?.size;
-    let pages = if reached_end { count.div_ceil(PAGE) } else { count / PAGE };
+    let pages = if start + count as u64 >= size { count.div_ceil(PAGE) } else { count / PAGE };
     require(pages > 0, EIO)?;
     for (offset, contents) in (start..).step_by(PAGE).zip(bytes.chunks(PAGE).take(pages)) {
         let mut frame = Frame::allocate()?;

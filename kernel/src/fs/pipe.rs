@@ -57,11 +57,8 @@ impl PipeEnd {
     pub fn named(node: NodeId, flags: u32) -> Result<Self> {
         NAMED.lock().retain(|(_, pipe)| pipe.strong_count() > 0);
         let open = NAMED.lock().iter().find(|row| row.0 == node).and_then(|row| row.1.upgrade());
-        let pipe = open.unwrap_or_else(|| {
-            let pipe = Rc::default();
-            NAMED.lock().push((node, Rc::downgrade(&pipe)));
-            pipe
-        });
+        let pipe = open.clone().unwrap_or_default();
+        NAMED.lock().extend(open.is_none().then(|| (node, Rc::downgrade(&pipe))));
         let writes_at_once = flags & (O_ACCMODE | O_NONBLOCK) == O_WRONLY | O_NONBLOCK;
         require(!writes_at_once || pipe.readers.is_open(), ENXIO)?;
         let end = Self::attach(pipe.clone(), flags);

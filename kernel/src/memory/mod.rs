@@ -19,10 +19,7 @@ mod plain;
 mod stack;
 
 pub use frames::{Frame, free_bytes, lend_frame, lent_bytes, total_bytes};
-pub use pages::Pages;
-pub use paging::{Access, Flags, PageTable, map_device_page, physical_address};
-pub use plain::Plain;
-pub use stack::{KernelStack, free_stacks};
+pub use {pages::Pages, paging::*, plain::Plain, stack::KernelStack, stack::free_stacks};
 
 use crate::prelude::*;
 use bare::OutOfLine;
@@ -77,11 +74,6 @@ pub fn init(map: &[MemoryRegion]) {
     paging::init();
 }
 
-/// Where the kernel sees this byte of RAM.
-pub fn virtual_address(address: PhysAddr) -> VirtAddr {
-    VirtAddr::new_truncate(RAM_WINDOW + address.as_u64())
-}
-
 /// The heap's size, and how much of it is in use, in bytes.
 pub fn heap_usage() -> (usize, usize) {
     let heap = HEAP.0.lock();
@@ -98,9 +90,4 @@ pub fn make_room(bytes: u64) -> bool {
 
 pub fn overlap(one: &Range<u64>, other: &Range<u64>) -> bool {
     one.start < other.end && other.start < one.end
-}
-
-/// The whole pages that hold these bytes.
-pub fn pages_around(bytes: &Range<u64>) -> Range<u64> {
-    align_down(bytes.start, PAGE_SIZE)..align_up(bytes.end, PAGE_SIZE)
 }

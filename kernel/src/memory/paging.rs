@@ -25,6 +25,7 @@ bitflags::bitflags! {
 
 const TOP_LEVEL: u32 = 3;
 const ENTRIES: usize = 512;
+const FEW_PAGES: usize = 16;
 const LOWER_HALF: Range<u64> = 0..1 << 47;
 /// An entry that points at a table allows everything, and leaves the decision to the last level.
 const TABLE_FLAGS: Flags = Flags::PRESENT.union(Flags::WRITABLE).union(Flags::USER_ACCESSIBLE);
@@ -32,7 +33,7 @@ const TABLE_FLAGS: Flags = Flags::PRESENT.union(Flags::WRITABLE).union(Flags::US
 /// The page table that the loader made. It is active when no process's is.
 static KERNEL_ROOT: AtomicU64 = AtomicU64::new(0);
 
-pub fn init() {
+pub(super) fn init() {
     KERNEL_ROOT.store(active_root().as_u64(), Relaxed);
     // Each process copies the top level, so these branches must be there from the start.
     walk(kernel_root(), STACK_WINDOW + span(TOP_LEVEL) - 1).expect("memory for three tables");
@@ -88,12 +89,8 @@ fn for_each_entry(
         let (entry, end) = (&mut table(at)[index(start, level)], start + span(level));
         if !entry.is_unused() {
             if level > 0 {
-                for_each_entry(
-                    entry.addr(),
-                    level - 1,
-                    start.max(range.start)..end.min(range.end),
-                    visit,
-                );
+                let within = start.max(range.start)..end.min(range.end);
+                for_each_entry(entry.addr(), level - 1, within, visit);
             }
             visit(level, start, entry);
         }
@@ -133,7 +130,8 @@ pub struct PageTable(PhysAddr);
 impl PageTable {
     pub fn new() -> Result<Self> {
         let root = Frame::zeroed()?.into_address();
-        copy_kernel_half(root);
+        let (kernel, new) = (table(kernel_root()), table(root));
+        (ENTRIES / 2..ENTRIES).for_each(|index| new[index] = kernel[index].clone());
         Ok(Self(root))
     }
 
@@ -205,20 +203,25 @@ impl PageTable {
     /// How many pages it maps.
     pub fn pages(&self) -> u64 {
         let mut pages = 0;
-        for_each_entry(self.0, TOP_LEVEL, LOWER_HALF, &mut |level, _, _| {
-            pages += u64::from(level == 0)
-        });
+        let mut count = |level, _, _: &mut Entry| pages += u64::from(level == 0);
+        for_each_entry(self.0, TOP_LEVEL, LOWER_HALF, &mut count);
         pages
     }
 
+    /// Lets `visit` change entries, and flushes the TLB: page by page if they are few, or else whole.
     fn change(&self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut Entry)) {
-        let mut changed = false;
+        let (is_active, mut changed) = (self.0 == kernel_root() || self.0 == active_root(), 0);
         for_each_entry(self.0, TOP_LEVEL, range, &mut |level, address, entry| {
             let before = (entry.addr(), entry.flags());
             visit(level, address, entry);
-            changed |= before != (entry.addr(), entry.flags());
+            if is_active && before != (entry.addr(), entry.flags()) {
+                changed += 1;
+                if changed <= FEW_PAGES {
+                    tlb::flush(VirtAddr::new(address));
+                }
+            }
         });
-        if changed && (self.0 == kernel_root() || self.0 == active_root()) {
+        if changed > FEW_PAGES {
             tlb::flush_all();
         }
     }
@@ -235,11 +238,14 @@ impl Drop for PageTable {
     }
 }
 
-fn copy_kernel_half(root: PhysAddr) {
-    if root != kernel_root() {
-        let (from, to) = (table(kernel_root()), table(root));
-        (ENTRIES / 2..ENTRIES).for_each(|index| to[index] = from[index].clone());
-    }
+/// The whole pages that hold these bytes.
+pub fn pages_around(bytes: &Range<u64>) -> Range<u64> {
+    align_down(bytes.start, PAGE_SIZE)..align_up(bytes.end, PAGE_SIZE)
+}
+
+/// Where the kernel sees this byte of RAM.
+pub fn virtual_address(address: PhysAddr) -> VirtAddr {
+    VirtAddr::new_truncate(RAM_WINDOW + address.as_u64())
 }
 
 /// Where an address of the active page table lies in physical memory.

@@ -108,7 +108,7 @@ impl Task {
             drop((process.program.take(), process.trace.take(), process.alarm.take()));
         }
         process.ended_time.update(|time| time + self.thread.cpu_time());
-        process.tasks.borrow_mut().retain(|other| !core::ptr::eq(&**other, self));
+        process.tasks.borrow_mut().extract_if(.., |other| core::ptr::eq(&**other, self)).next();
         thread::wakeup(process.channel());
         match process.state.get() {
             State::Exiting(status) if is_last => process.become_zombie(status),
