@@ -69,7 +69,7 @@ pub fn measure(setup: &Setup) -> Result<()> {
     fs::write(&floor, floor_disk())?;
 
     let boot = |controller, disk: &Path, linux, options: &[&str]| {
-        let mut machine = Machine::start_with(setup, controller, &[disk], linux, options)?;
+        let mut machine = Machine::start(setup, controller, &[disk], linux, options)?;
         machine.expect(&[PROMPT])?;
         Ok(vec![machine.started.elapsed().as_secs_f64()])
     };

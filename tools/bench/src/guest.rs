@@ -32,11 +32,19 @@ pub struct Job<'a> {
     pub controller: Controller,
     pub mebibytes: usize,
     pub inodes: usize,
+    /// More options for QEMU.
+    pub options: &'a [&'a str],
 }
 
 impl<'a> Job<'a> {
     pub fn usual(system: System<'a>) -> Self {
-        Self { system, controller: Controller::Virtio, mebibytes: 700, inodes: 16_000 }
+        Self {
+            system,
+            controller: Controller::Virtio,
+            mebibytes: 700,
+            inodes: 16_000,
+            options: &[],
+        }
     }
 
     /// Returns [`FIGURES`] figures for each step that has a title.
@@ -50,8 +58,8 @@ impl<'a> Job<'a> {
             System::Raw => (None, self.controller.second_disk(), "raw"),
             System::Ext4(linux) => (Some(linux), linux::DEVICE, "ext4"),
         };
-        let mut machine =
-            Machine::start(setup, self.controller, &[&setup.boot_disk, &image], linux)?;
+        let disks = [&*setup.boot_disk, &image];
+        let mut machine = Machine::start(setup, self.controller, &disks, linux, self.options)?;
         machine.expect(&[PROMPT])?;
         let names = steps.iter().map(|step| step.0).collect::<Vec<_>>().join(" ");
         machine.type_line(&format!("/bench {device} {kind} {names}"))?;

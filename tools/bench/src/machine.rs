@@ -47,17 +47,8 @@ pub struct Machine {
 
 impl Machine {
     /// Boots from the first disk, or else has QEMU load Linux, which spares it a boot loader.
+    /// `options` are for QEMU, and follow ours.
     pub fn start(
-        setup: &Setup,
-        controller: Controller,
-        disks: &[&Path],
-        linux: Option<&Linux>,
-    ) -> Result<Self> {
-        Self::start_with(setup, controller, disks, linux, &[])
-    }
-
-    /// The same, with `options` for QEMU after ours.
-    pub fn start_with(
         setup: &Setup,
         controller: Controller,
         disks: &[&Path],
