@@ -27,6 +27,9 @@ case "$*" in
     *) export KERNEL_DEBUG_INFO=line-tables-only ;;
 esac
 
+# Many tests wait for an emulator, so there are more of them at once than processors.
+export RUST_TEST_THREADS="${RUST_TEST_THREADS:-$(($(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 1))}"
+
 cargo test --workspace --no-fail-fast -- "$@"
 if [ "$(uname -sm)" = "Linux x86_64" ]; then
     cargo guest-test --workspace -- "$@"
