@@ -8,17 +8,17 @@ use core::fmt;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant describes its fields")]
 pub enum Event<'a> {
-    /// A name is sought in a directory.
+    /// A name is looked up in a directory.
     Lookup { directory: Ino, name: &'a [u8] },
     /// The name cache knows that name, so the directory is not read.
     Name { ino: Ino },
-    /// An inode is sought in the inode table.
+    /// An inode is looked up in the inode table.
     Inode { ino: Ino, hit: bool },
     /// The block map follows a pointer to an indirect block.
     Indirect { ino: Ino, block: BlockNo },
     /// `count` blocks of a file, from `index` on, begin at `start` or are a hole.
     Map { ino: Ino, index: u64, start: Option<BlockNo>, count: u64 },
-    /// A block is sought in the buffer cache.
+    /// A block is looked up in the buffer cache.
     Buffer { block: BlockNo, hit: bool },
     /// Sectors are read from the device.
     Read { first: Sector, count: usize },

@@ -14,7 +14,7 @@ program!(
     "fsck [--repair [--force]] [-t FORMAT] [DEVICE|FILE|DIRECTORY]
 Check a volume, or the root. The status is 0 if it is clean, 1 if it was
 repaired, 4 if faults are left, and 8 if it could not be checked.
-  -y, --repair  mend what is found; the volume must not be mounted
+  -y, --repair  repair what is found; the volume must not be mounted
   --force       repair even if that drops or changes a large part of the files"
 );
 

@@ -9,7 +9,7 @@ program!(
     main,
     "trace COMMAND [ARGUMENT...]
 Run a command, and show each system call, and below it each name looked up,
-inode and buffer sought, block mapped and disk request made,
+inode and buffer looked up, block mapped and disk request made,
 and each sleep, wakeup and context switch.
 Try it twice: trace cat /etc/motd"
 );

@@ -20,7 +20,7 @@ pub const COULD_NOT_CHECK: u8 = 8;
 pub struct Fsck {
     #[command(flatten)]
     disk: Disk,
-    /// Mend what is wrong. Without this, no byte is changed
+    /// Repair what is wrong. Without this, no byte is changed
     #[arg(long)]
     repair: bool,
     /// Repair even if that drops or changes a large part of the files

@@ -78,11 +78,11 @@ enum Command {
     #[command(after_help = "Examples:\n  oldfs mkfs -t v7 new.img --size 8M --from tree\n  \
         oldfs tar old.img | oldfs mkfs -t ffs44 new.img --size 64M --from -")]
     Mkfs(mkfs::Mkfs),
-    /// Check a volume, and mend it on request
+    /// Check a volume, and repair it on request
     #[command(after_help = "Examples:\n  oldfs fsck disk.img\n  oldfs fsck disk.img --repair\n\n\
         Exit status: 0 clean, 1 repaired, 4 faults left, 8 could not check.")]
     Fsck(fsck::Fsck),
-    /// Take back an `fsck --repair`, byte for byte
+    /// Undo an `fsck --repair`, byte for byte
     #[command(after_help = "Examples:\n  oldfs undo disk.img\n  oldfs undo disk.img saved.undo")]
     Undo(undo::Arguments),
     /// Mount a volume through FUSE, until Ctrl-C

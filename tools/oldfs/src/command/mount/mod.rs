@@ -34,7 +34,7 @@ pub struct Mount {
     /// Allow changes
     #[arg(long)]
     rw: bool,
-    /// Let other users in, and hold everyone to the files' permissions. Root's mounts always do
+    /// Let other users in, and check the files' permissions for everyone. Root's mounts always do
     #[arg(long)]
     allow_other: bool,
     #[command(flatten)]
