@@ -7,9 +7,6 @@
 use alloc::{vec, vec::Vec};
 use core::ops::{Index, IndexMut};
 
-/// Says whether the heap can spare this many more bytes.
-pub type HasRoom = fn(usize) -> bool;
-
 /// Names a slot, until the next [`Table::claim`] or [`Table::narrow`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SlotId(u32);
@@ -52,13 +49,11 @@ impl<V> Table<V> {
         self.capacity += 1;
     }
 
-    /// Makes a full table half as large again, if `has_room` allows the bytes for that.
-    pub fn grow(&mut self, has_room: Option<HasRoom>) {
+    /// Makes a full table half as large again, if it is `allowed` that many more bytes.
+    pub fn grow(&mut self, allowed: impl Fn(usize) -> bool) {
         let more = self.capacity / 2;
-        // The old slots are freed only after they have been copied.
-        let bytes = (self.capacity + more) * size_of::<Slot<V>>();
         if self.vacancies() == 0
-            && has_room.is_some_and(|has_room| has_room(bytes))
+            && allowed(more * size_of::<Slot<V>>())
             && self.slots.try_reserve_exact(more).is_ok()
         {
             self.capacity += more;

@@ -5,7 +5,7 @@
 //! This only adds speed. A first reader can skip it.
 
 use crate::Ino;
-use crate::table::{HasRoom, Table};
+use crate::table::Table;
 
 /// A name of up to 15 bytes as one number, with its directory.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,42 +35,39 @@ impl Key {
 }
 
 /// Two names with one hash share a slot, and the later wins.
-pub struct NameCache {
-    names: Table<Option<(Key, Ino)>>,
-    has_room: Option<HasRoom>,
-}
+pub struct NameCache(Table<Option<(Key, Ino)>>);
 
 impl NameCache {
-    pub fn new(slots: usize, has_room: Option<HasRoom>) -> Self {
-        Self { names: Table::new(slots), has_room }
+    pub fn new(slots: usize) -> Self {
+        Self(Table::new(slots))
     }
 
     #[inline(always)]
     pub fn find(&mut self, directory: Ino, name: &[u8]) -> Option<Ino> {
         let key = Key::new(directory, name)?;
-        let slot = self.names.find(key.hash())?;
-        self.names[slot].filter(|&(kept, _)| kept == key).map(|(_, ino)| ino)
+        let slot = self.0.find(key.hash())?;
+        self.0[slot].filter(|&(kept, _)| kept == key).map(|(_, ino)| ino)
     }
 
-    pub fn remember(&mut self, directory: Ino, name: &[u8], ino: Ino) {
-        self.names.grow(self.has_room);
+    /// A full cache first grows, unless it has as many slots as the inode table.
+    pub fn remember(&mut self, directory: Ino, name: &[u8], ino: Ino, inode_slots: usize) {
+        let is_smaller = self.0.capacity() < inode_slots;
+        self.0.grow(|_| is_smaller);
         if let Some(key) = Key::new(directory, name)
-            && let Some(slot) = self
-                .names
-                .find(key.hash())
-                .or_else(|| self.names.claim(key.hash(), |_| true, || None))
+            && let Some(slot) =
+                self.0.find(key.hash()).or_else(|| self.0.claim(key.hash(), |_| true, || None))
         {
-            self.names[slot] = Some((key, ino));
+            self.0[slot] = Some((key, ino));
         }
     }
 
     pub fn forget(&mut self, directory: Ino, name: &[u8]) {
-        if let Some(slot) = Key::new(directory, name).and_then(|key| self.names.peek(key.hash())) {
-            self.names[slot] = None;
+        if let Some(slot) = Key::new(directory, name).and_then(|key| self.0.peek(key.hash())) {
+            self.0[slot] = None;
         }
     }
 
     pub fn forget_all(&mut self) {
-        *self = Self::new(self.names.capacity(), self.has_room);
+        *self = Self::new(self.0.capacity());
     }
 }

@@ -7,7 +7,7 @@
 use super::limits::{self, Intent};
 use crate::dir::NameIndex;
 use crate::inode::{Inode, PERMISSION_BITS, disk_time};
-use crate::table::{HasRoom, SlotId, Table};
+use crate::table::{SlotId, Table};
 use crate::{
     Attributes, DeviceNumber, Event, Ino, InodeState, Kind, NewNode, Result, Stat, Volume,
 };
@@ -36,12 +36,18 @@ pub struct InodeTable {
     slots: Table<Slot>,
     /// How many slots are held. One always stays free for an inode that is not held.
     held: usize,
-    has_room: Option<HasRoom>,
+    /// Whether the heap can spare some bytes for more slots.
+    has_room: fn(usize) -> bool,
 }
 
 impl InodeTable {
-    pub fn new(slots: usize, has_room: Option<HasRoom>) -> Self {
+    pub fn new(slots: usize, has_room: Option<fn(usize) -> bool>) -> Self {
+        let has_room = has_room.unwrap_or(|_| false);
         Self { slots: Table::new(slots.max(FEWEST_SLOTS)), held: 0, has_room }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.slots.capacity()
     }
 
     fn store(&mut self, inode: &Inode) -> SlotId {

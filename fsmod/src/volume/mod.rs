@@ -105,7 +105,7 @@ impl<'d> Volume<'d> {
             writer: Writer::default(),
             trust,
             table: InodeTable::new(options.inode_slots, options.heap_has_room),
-            name_cache: NameCache::new(options.inode_slots, options.heap_has_room),
+            name_cache: NameCache::new(options.inode_slots),
             clock: options.clock.clone(),
             bypass_bytes: options.bypass_bytes,
         }

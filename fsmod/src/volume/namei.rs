@@ -62,7 +62,7 @@ impl Volume<'_> {
         let Found { ino, offset } = self.existing_entry(directory, name)?;
         let is_indexed = self.dir_state(directory).is_some_and(|state| state.index.is_some());
         if !is_dot(name) && (is_indexed || offset >= QUICKLY_FOUND) {
-            self.name_cache.remember(directory, name, ino);
+            self.name_cache.remember(directory, name, ino, self.table.capacity());
         }
         Ok(ino)
     }
@@ -132,7 +132,7 @@ impl Volume<'_> {
             state.first_room = offset;
             if let Some(index) = &mut state.index {
                 index.insert(link.name, offset);
-                self.name_cache.remember(directory, link.name, link.ino);
+                self.name_cache.remember(directory, link.name, link.ino, self.table.capacity());
             }
         }
         Ok(())

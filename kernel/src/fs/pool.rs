@@ -11,17 +11,11 @@ fn margin() -> u64 {
     3 * RESERVE + memory::total_bytes() / 256
 }
 
-/// How much of the heap a new buffer cache gets: half of what the others have left of one quarter.
-pub fn own_cache(volume_bytes: u64) -> usize {
-    let taken = mount::disks().iter().map(|other| other.cache_bytes).sum();
-    let left = (memory::heap_usage().0 / 4).saturating_sub(taken);
-    (left / 2).min(volume_bytes as usize).clamp(64 << 10, 2 << 20)
-}
-
-/// An inode table grows while half of the heap stays free.
-pub fn heap_has_room(bytes: usize) -> bool {
+/// Volumes may take the heap only until half of it is in use, or promised to their buffer caches.
+pub fn spare_heap() -> usize {
+    let promised: usize = mount::disks().iter().map(|disk| disk.cache_bytes).sum();
     let (size, used) = memory::heap_usage();
-    used + bytes < size / 2
+    (size / 2).saturating_sub(used + promised)
 }
 
 /// The buffer caches' [`fsmod::Lender`].

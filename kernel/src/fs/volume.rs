@@ -9,6 +9,8 @@ use fsmod::State;
 
 /// How long a change may stay in memory alone.
 const WRITE_BACK_INTERVAL: Duration = Duration::from_secs(3);
+/// The memory that a buffer cache has of the heap. It borrows the rest: see [`pool`].
+const OWN_CACHE: RangeInclusive<usize> = 64 << 10..=2 << 20;
 /// A larger volume's tree is only sampled before it is written, since a full check takes long.
 const LARGEST_CHECKED: u64 = 64 << 20;
 /// How many of a repair's findings are shown. `dmesg` has the rest.
@@ -51,9 +53,10 @@ impl DiskVolume {
         let mut options = fsmod::Options::default();
         (options.format, options.mode_1000_links) = (mount.format, mount.mode_1000_links);
         options.clock = alloc::sync::Arc::new(|| clock::now().as_secs() as i64);
-        options.cache_bytes = pool::own_cache(if path == b"/dev/shm" { 0 } else { bytes });
+        let share = if path == b"/dev/shm" { 0 } else { pool::spare_heap() / 4 };
+        options.cache_bytes = share.min(bytes as usize).clamp(*OWN_CACHE.start(), *OWN_CACHE.end());
         options.lender = Some(pool::lend);
-        options.heap_has_room = Some(pool::heap_has_room);
+        options.heap_has_room = Some(|bytes| bytes < pool::spare_heap());
         // Read-ahead and write-back make longer requests than any one call could.
         options.bypass_bytes = usize::MAX;
         let device = place.open();
