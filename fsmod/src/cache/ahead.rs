@@ -1,7 +1,7 @@
 //! Read-ahead: guessing from recent misses how much to read on the next.
 //!
-//! A miss just past the end of an earlier read continues that stream, and
-//! doubles its window. This looks only at disk addresses, so it serves a long
+//! A miss within one window past the end of an earlier read continues that stream,
+//! and doubles its window. This looks only at disk addresses, so it serves a long
 //! file, a folder of small ones and a scan of the inodes alike.
 //!
 //! This only adds speed. A first reader can skip it.
@@ -33,7 +33,7 @@ pub struct ReadAhead {
 impl ReadAhead {
     /// How many blocks to read at `block`: at least `wanted`, at most `most`.
     fn window(&mut self, block: u32, wanted: u32, most: u32) -> u32 {
-        let continues = |stream: &Stream| block.wrapping_sub(stream.next) < stream.window;
+        let continues = |stream: &Stream| block.wrapping_sub(stream.next) <= stream.window;
         let found = self.streams.iter().position(continues);
         let window = found.map_or(0, |index| self.streams[index].window * 2).max(wanted).min(most);
         self.streams[..=found.unwrap_or(STREAMS - 1)].rotate_right(1);
@@ -44,7 +44,7 @@ impl ReadAhead {
 
 impl Cache<'_> {
     /// On a miss at `position`, reads the `ahead` bytes after it too, or more if this continues
-    /// a stream. It leaves a single block, and any error, to the caller's own read.
+    /// a stream. It leaves a single block, and any error, to the caller's own read. The disk must be idle.
     pub(super) fn read_ahead(&mut self, position: u64, ahead: usize) {
         let (size, block) = (self.block_size(), self.sizes.block_at(position));
         let start = u64::from(block) * size as u64;
@@ -100,6 +100,7 @@ impl Cache<'_> {
         } else if self.disk.device.can_start() {
             return self.read_each(&mut (start..self.volume_bytes).step_by(stride * size), size);
         }
+        // On this disk no transfer runs in the background.
         let count = self.absent(start, self.longest_read(start)) / size;
         if count <= stride {
             return;

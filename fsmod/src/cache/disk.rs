@@ -12,7 +12,7 @@ use core::{fmt::Display, mem::take, ops::Range};
 
 impl Cache<'_> {
     /// Reads runs of absent blocks from the disk straight into their buffers. No two may share
-    /// a buffer, and all together must not be longer than [`Self::longest_request`].
+    /// a buffer, and all together must not be longer than [`Self::longest_request`]. The disk must be idle.
     pub(super) fn read_runs(&mut self, runs: &[Range<u64>]) -> Result<()> {
         let (keys, mut transfer) = self.give_to_disk(runs, false);
         let outcome = self.disk.read_many(&mut transfer);

@@ -83,16 +83,19 @@ impl Volume<'_> {
         let data = &data[..room.min(data.len() as u64) as usize];
         self.begin()?;
         let mut inode = self.iget(ino)?;
-        let old_size = inode.stat.size;
+        let before = inode;
         let length = self.write_to_blocks(&mut inode, offset, data).or_else(|error| {
             if error.kind() == ErrorKind::NoSpace {
-                truncate::undo_write(self, &mut inode, offset, old_size)?;
+                truncate::undo_write(self, &mut inode, offset, before.stat.size)?;
             }
             Err(error)
         })?;
         inode.stat.size = inode.stat.size.max(offset + length as u64);
         self.touch(&mut inode);
-        self.iupdate(&inode)?;
+        // Times are whole seconds, so an overwrite seldom changes the inode.
+        if inode != before {
+            self.iupdate(&inode)?;
+        }
         // A write in the background may have failed meanwhile.
         self.store.cache.disk.check_not_failed()?;
         Ok(length)

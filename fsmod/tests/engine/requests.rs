@@ -219,5 +219,42 @@ fn the_inode_table_and_the_name_cache_grow_only_while_the_heap_has_room() {
     };
     assert_eq!(look_twice(|_| true), (501, 0));
     assert!(matches!(look_twice(|_| false), (16, 1000..)));
-    assert!(matches!(look_twice(|bytes| bytes < 20_000), (17..200, 1..)));
+    assert!(matches!(look_twice(|bytes| bytes < 5000), (17..200, 1..)));
+}
+
+#[test]
+fn an_overwrite_that_leaves_the_inode_as_it_was_takes_one_flush() {
+    for format in writable_formats() {
+        let mut disk = new_disk(&plain(format), 2 << 20);
+        let mut volume = open(&mut disk);
+        let root = volume.root();
+        let file = put(&mut volume, root, "table", &[1; 40_000]);
+        volume.sync().unwrap();
+        let before = volume.counters();
+        volume.write_all(file, 8192, &[2; 4096]).unwrap();
+        volume.fsync().unwrap();
+        let after = volume.counters();
+        assert_eq!(after.flushes - before.flushes, 1, "{format}");
+        assert_eq!(after.sectors_written - before.sectors_written, 8, "{format}");
+    }
+}
+
+#[test]
+fn a_file_whose_blocks_alternate_with_anothers_is_read_ahead() {
+    const BLOCK: usize = 8192;
+    let mut disk = new_disk(&plain(Format::Ffs44), 16 << 20);
+    let mut volume = open(&mut disk);
+    let root = volume.root();
+    let files = ["one", "other"].map(|name| put(&mut volume, root, name, b""));
+    let offsets = (0..4 << 20).step_by(BLOCK);
+    for offset in offsets.clone() {
+        files.iter().for_each(|&file| volume.write_all(file, offset, &[1; BLOCK]).unwrap());
+    }
+    volume.unmount().unwrap();
+
+    let mut options = options();
+    options.cache_bytes = 16 << 20;
+    let mut volume = Volume::open(&mut disk, &options).unwrap();
+    offsets.for_each(|at| assert_eq!(volume.read(files[0], at, &mut [0; BLOCK]), Ok(BLOCK)));
+    assert!(volume.counters().reads <= 40, "{:?}", volume.counters());
 }
