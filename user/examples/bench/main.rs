@@ -79,6 +79,7 @@ fn run(step: &[u8], long: &[u8]) -> Result {
         (b"create", &[count]) => small_files::create(count),
         (b"stat", &[count]) => small_files::stat(count),
         (b"reread", &[count]) => small_files::reread(count),
+        (b"rename", &[count]) => small_files::rename(count),
         (b"delete", &[count]) => small_files::delete(count),
         (b"call", &[count]) => timed(|| processes::call(count)),
         (b"spawn", &[count]) => timed(|| processes::spawn(count)),

@@ -45,6 +45,16 @@ fn read(name: &[u8], size: usize, pattern: usize) -> Result {
     Ok(())
 }
 
+/// Moves files to a new directory, and back.
+pub fn rename(count: usize) -> Result {
+    fs::mkdir(b"moved", 0o755).about(b"moved")?;
+    let pairs = || (0..count).map(name).map(|name| ([b"moved/", &name[..]].concat(), name));
+    for (to, from) in pairs().chain(pairs().map(|(to, from)| (from, to))) {
+        timed(|| fs::rename(&from, &to)).about(&from)?;
+    }
+    timed(sync)
+}
+
 pub fn delete(count: usize) -> Result {
     for name in (0..count).map(name) {
         timed(|| fs::unlink(&name)).about(&name)?;
