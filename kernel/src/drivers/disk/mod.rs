@@ -135,7 +135,7 @@ impl Disk {
         self.driver.lock()
     }
 
-    /// Checks and counts a transfer, and then locks the driver for it.
+    /// Locks the driver for a transfer, and checks and counts that.
     fn begin(&self, direction: Direction, extents: Extents) -> Outcome<SleepGuard<'_, Driver>> {
         if direction == Direction::Write && self.read_only {
             return Err(DeviceError::ReadOnly);
