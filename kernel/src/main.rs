@@ -46,10 +46,7 @@ fn main(boot_info: &'static mut BootInfo) -> ! {
     memory::init(&boot_info.memory_regions);
     memory::RECLAIM.call_once(|| process::reclaim);
     cpu::init(panic::fatal_trap);
-    thread::init(|number| {
-        drivers::irq::serve(number);
-        process::after_interrupt();
-    });
+    thread::init(process::handle_interrupt);
     let (heap, frames) = (memory::heap_usage().0 >> 20, memory::total_bytes() >> 20);
     let version = env!("CARGO_PKG_VERSION");
     log!("Blockzero {version}: {frames} MiB for programs and caches, {heap} MiB for the kernel");

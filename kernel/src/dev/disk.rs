@@ -74,7 +74,7 @@ impl Part {
         self.minor.is_multiple_of(MINORS)
     }
 
-    /// It is a plain slice of the disk, unless its sectors are out of order.
+    /// It is a plain slice of the disk, unless its sectors or bytes must be rearranged.
     pub fn open(&self) -> Box<dyn BlockDevice + Send> {
         let Place { start, limit, .. } = self.place;
         match self.place == Place::new(start, limit) {

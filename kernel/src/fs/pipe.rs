@@ -58,7 +58,9 @@ impl PipeEnd {
         NAMED.lock().retain(|(_, pipe)| pipe.strong_count() > 0);
         let open = NAMED.lock().iter().find(|row| row.0 == node).and_then(|row| row.1.upgrade());
         let pipe = open.clone().unwrap_or_default();
-        NAMED.lock().extend(open.is_none().then(|| (node, Rc::downgrade(&pipe))));
+        if open.is_none() {
+            NAMED.lock().push((node, Rc::downgrade(&pipe)));
+        }
         let writes_at_once = flags & (O_ACCMODE | O_NONBLOCK) == O_WRONLY | O_NONBLOCK;
         require(!writes_at_once || pipe.readers.is_open(), ENXIO)?;
         let end = Self::attach(pipe.clone(), flags);

@@ -25,6 +25,7 @@ bitflags::bitflags! {
 
 const TOP_LEVEL: u32 = 3;
 const ENTRIES: usize = 512;
+/// Flushing this many pages from the TLB one by one costs less than filling all of it again.
 const FEW_PAGES: usize = 16;
 const LOWER_HALF: Range<u64> = 0..1 << 47;
 /// An entry that points at a table allows everything, and leaves the decision to the last level.
@@ -208,7 +209,7 @@ impl PageTable {
         pages
     }
 
-    /// Lets `visit` change entries, and flushes the TLB: page by page if they are few, or else whole.
+    /// Lets `visit` change entries, and flushes the TLB. Flushing a page also covers its upper levels.
     fn change(&self, range: Range<u64>, mut visit: impl FnMut(u32, u64, &mut Entry)) {
         let (is_active, mut changed) = (self.0 == kernel_root() || self.0 == active_root(), 0);
         for_each_entry(self.0, TOP_LEVEL, range, &mut |level, address, entry| {

@@ -108,6 +108,7 @@ impl Task {
             drop((process.program.take(), process.trace.take(), process.alarm.take()));
         }
         process.ended_time.update(|time| time + self.thread.cpu_time());
+        // This stops at the first match, which matters when there are thousands of threads.
         process.tasks.borrow_mut().extract_if(.., |other| core::ptr::eq(&**other, self)).next();
         thread::wakeup(process.channel());
         match process.state.get() {

@@ -114,8 +114,9 @@ pub fn members(group: Pid) -> impl Iterator<Item = Rc<Process>> {
     all().filter(move |process| process.group.get() == group)
 }
 
-/// Sends the signals that an interrupt has made due: the terminal's, and alarms.
-pub fn after_interrupt() {
+/// Serves an interrupt, and sends the signals that it has made due: the terminal's, and alarms.
+pub fn handle_interrupt(number: u8) {
+    crate::drivers::irq::serve(number);
     while let Some((group, number)) = terminal::receive() {
         signal::send_to_group(group, number);
     }

@@ -60,13 +60,15 @@ pub struct AddressSpace {
     pub heap: Cell<(u64, u64)>,
     /// The buffers of transfers that are under way. Their pages must stay as they are.
     pub(super) pinned: RefCell<Vec<Range<u64>>>,
+    /// A thread sleeps until one of those transfers ends.
+    pub(super) unpin_wanted: Cell<bool>,
 }
 
 impl AddressSpace {
     pub fn new(page_table: PageTable) -> Rc<Self> {
-        let (regions, heap, pinned) = Default::default();
-        let full_from = Cell::new(MAPPINGS_END);
-        Rc::new(Self { page_table: page_table.into(), regions, full_from, heap, pinned })
+        let (regions, heap, pinned, unpin_wanted) = Default::default();
+        let (page_table, full_from) = (page_table.into(), Cell::new(MAPPINGS_END));
+        Rc::new(Self { page_table, regions, full_from, heap, pinned, unpin_wanted })
     }
 
     pub fn fork(&self) -> Result<Rc<Self>> {
@@ -77,12 +79,10 @@ impl AddressSpace {
         Ok(copy)
     }
 
-    fn is_pinned(&self, range: &Range<u64>) -> bool {
-        self.pinned.borrow().iter().any(|buffer| overlap(buffer, range))
-    }
-
     fn wait_for_transfers(&self, range: &Range<u64>) {
-        while self.is_pinned(range) && !self.is_vacant(range) {
+        let is_pinned = || self.pinned.borrow().iter().any(|buffer| overlap(buffer, range));
+        while is_pinned() && !self.is_vacant(range) {
+            self.unpin_wanted.set(true);
             thread::sleep(Channel::of(&self.pinned), "transfer");
         }
     }
