@@ -1,6 +1,6 @@
 //! Each format that we write, against our own Minix 3.
 
-use crate::guest::{FIGURES, Job, REMOUNT, System};
+use crate::guest::{FIGURES, Job, REMOUNT};
 use crate::report::{Target, in_turn, row, table};
 use crate::setup::Setup;
 use anyhow::Result;
@@ -28,7 +28,7 @@ fn run(setup: &Setup, format: Format, (mebibytes, long): (usize, usize)) -> Resu
         ("stat:2000", "Stat"),
         ("delete:2000", "Delete"),
     ];
-    Job { mebibytes, inodes: 2048, ..Job::usual(System::Ours(format)) }.run(setup, &steps)
+    Job { mebibytes, inodes: 2048, ..Job::among_ours(format) }.run(setup, &steps)
 }
 
 pub fn measure(setup: &Setup) -> Result<()> {

@@ -1,6 +1,6 @@
 //! What ten times the files, the entries in one directory, or the volume costs.
 
-use crate::guest::{FIGURES, Job, REMOUNT, System};
+use crate::guest::{FIGURES, Job, REMOUNT};
 use crate::report::{Target, figure, in_turn, row, table};
 use crate::setup::{Setup, remove, time};
 use crate::{command, tree};
@@ -96,9 +96,6 @@ const GUEST_WORK: [(&str, &str, &str, usize); 5] = [
     ("threads, from 100", "start, wake, join", "threads", 100),
 ];
 
-/// Or only the large job would pay for the host's page faults, since only it uses fresh memory.
-const ALL_MEMORY_FIRST: &[&str] = &["-mem-prealloc"];
-
 fn in_guest(setup: &Setup) -> Result<()> {
     let work = GUEST_WORK.map(|(grows, work, ..)| (grows, work));
     let titles = [&[("volume, from 128 MiB", "mount")], &work[..]].concat();
@@ -110,8 +107,7 @@ fn in_guest(setup: &Setup) -> Result<()> {
             let mut steps = vec![REMOUNT, (REMOUNT.0, "mount")];
             steps.extend(words.iter().map(|step| (&**step, &**step)));
             let (mebibytes, inodes) = (128 * scale, 2048 * scale);
-            let usual = Job::usual(System::Ours(format));
-            Job { mebibytes, inodes, options: ALL_MEMORY_FIRST, ..usual }.run(setup, &steps)
+            Job { mebibytes, inodes, ..Job::among_ours(format) }.run(setup, &steps)
         })?;
         for (cells, place) in cells.iter_mut().zip((0..).step_by(FIGURES)) {
             cells.push(TARGET.mark(medians[1][place] / medians[0][place]));

@@ -47,6 +47,12 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// For comparing two jobs of ours. QEMU takes all its memory from the host first. Otherwise
+    /// the host's page faults would fall on whichever job uses fresh memory, and hide the difference.
+    pub fn among_ours(format: Format) -> Self {
+        Self { options: &["-mem-prealloc"], ..Self::usual(System::Ours(format)) }
+    }
+
     /// Returns [`FIGURES`] figures for each step that has a title.
     pub fn run(&self, setup: &Setup, steps: &[Step]) -> Result<Vec<f64>> {
         let image = setup.vacant("volume.img")?;
