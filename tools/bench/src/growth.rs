@@ -44,7 +44,10 @@ pub fn measure(setup: &Setup) -> Result<()> {
         "volume, from 200 MiB",
         SCALES.map(|scale| Shape { files: 100, mebibytes: SMALL.mebibytes * scale, ..SMALL }),
     )?;
-    table("Growth in the guest: time, as a multiple", &format!("Ten times the | Work | {columns}"));
+    table(
+        "Growth in the guest: time, as a multiple (target: at most 12)",
+        &format!("Ten times the | Work | {columns}"),
+    );
     in_guest(setup)
 }
 
