@@ -84,7 +84,7 @@ impl Part {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.open().sectors() * SECTOR
+        self.place.open(&self.drive.disk).sectors() * SECTOR
     }
 
     /// Where this part's volume is, and its length in bytes. On a whole disk, the first is taken.

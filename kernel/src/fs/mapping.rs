@@ -79,11 +79,11 @@ fn length_in_file(volume: &mut Volume<'_>, ((_, ino), offset): Key) -> Result<us
 
 /// Gives a page's frame. If it is missing, reads it and the missing pages that follow.
 fn read_cluster(volume: &mut Volume<'_>, (file, start): Key) -> Result<Frame> {
-    let size = volume.stat(file.1)?.size;
     let cached = PAGES.lock().range((file, start)..(file, start + CLUSTER)).next().map(|it| it.0.1);
     if cached == Some(start) {
         return Ok(PAGES.lock()[&(file, start)].clone());
     }
+    let size = volume.stat(file.1)?.size;
     let end = cached.unwrap_or(start + CLUSTER).min(size.next_multiple_of(PAGE_SIZE));
     let mut bytes = vec![0; end.saturating_sub(start) as usize];
     trace!("page cache: inode {} has no page at {start:#x} yet", file.1);

@@ -93,6 +93,11 @@ pub fn disks() -> Vec<Rc<DiskVolume>> {
     MOUNTS.lock().iter().filter_map(|mount| mount.disk().ok().cloned()).collect()
 }
 
+/// How much of the heap all their buffer caches may use.
+pub fn cache_bytes() -> usize {
+    MOUNTS.lock().iter().flat_map(|mount| mount.disk()).map(|disk| disk.cache_bytes).sum()
+}
+
 pub fn root() -> Node {
     MOUNTS.lock()[0].root()
 }

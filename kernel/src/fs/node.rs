@@ -125,8 +125,7 @@ impl Node {
     }
 
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<usize> {
-        let Backend::Disk(disk) = &self.mount.backend else { return Err(EPERM) };
-        let count = disk.lock().read(self.ino, offset, buffer)?;
+        let count = self.mount.volume()?.read(self.ino, offset, buffer)?;
         mapping::after_read(self.id(), offset, &mut buffer[..count]);
         Ok(count)
     }

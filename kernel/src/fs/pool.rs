@@ -13,9 +13,8 @@ fn margin() -> u64 {
 
 /// Volumes may take the heap only until half of it is in use, or promised to their buffer caches.
 pub fn spare_heap() -> usize {
-    let promised: usize = mount::disks().iter().map(|disk| disk.cache_bytes).sum();
     let (size, used) = memory::heap_usage();
-    (size / 2).saturating_sub(used + promised)
+    (size / 2).saturating_sub(used + mount::cache_bytes())
 }
 
 /// The buffer caches' [`fsmod::Lender`].

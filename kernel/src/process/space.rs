@@ -60,15 +60,13 @@ pub struct AddressSpace {
     pub heap: Cell<(u64, u64)>,
     /// The buffers of transfers that are under way. Their pages must stay as they are.
     pub(super) pinned: RefCell<Vec<Range<u64>>>,
-    /// A thread sleeps until one of those transfers ends.
-    pub(super) unpin_wanted: Cell<bool>,
 }
 
 impl AddressSpace {
     pub fn new(page_table: PageTable) -> Rc<Self> {
-        let (regions, heap, pinned, unpin_wanted) = Default::default();
-        let (page_table, full_from) = (page_table.into(), Cell::new(MAPPINGS_END));
-        Rc::new(Self { page_table, regions, full_from, heap, pinned, unpin_wanted })
+        let (regions, heap, pinned) = Default::default();
+        let full_from = Cell::new(MAPPINGS_END);
+        Rc::new(Self { page_table: page_table.into(), regions, full_from, heap, pinned })
     }
 
     pub fn fork(&self) -> Result<Rc<Self>> {
@@ -79,10 +77,12 @@ impl AddressSpace {
         Ok(copy)
     }
 
+    fn is_pinned(&self, range: &Range<u64>) -> bool {
+        self.pinned.borrow().iter().any(|buffer| overlap(buffer, range))
+    }
+
     fn wait_for_transfers(&self, range: &Range<u64>) {
-        let is_pinned = || self.pinned.borrow().iter().any(|buffer| overlap(buffer, range));
-        while is_pinned() && !self.is_vacant(range) {
-            self.unpin_wanted.set(true);
+        while self.is_pinned(range) && !self.is_vacant(range) {
             thread::sleep(Channel::of(&self.pinned), "transfer");
         }
     }

@@ -104,9 +104,7 @@ impl AddressSpace {
         let bytes = || unsafe { core::slice::from_raw_parts_mut(start.0 as *mut u8, length) };
         let result = present.and_then(|()| work(bytes()));
         self.pinned.borrow_mut().extract_if(.., |other| *other == pages).next();
-        if self.unpin_wanted.take() {
-            thread::wakeup(Channel::of(&self.pinned));
-        }
+        thread::wakeup(Channel::of(&self.pinned));
         result
     }
 }

@@ -100,8 +100,7 @@ impl BlockDevice for Bounce {
     }
 
     fn start(&mut self, mut transfer: Transfer) -> Pending {
-        let mut pieces = transfer.pieces.iter();
-        if pieces.all(|(first, memory, part)| self.is_direct(*first, &memory[part.clone()])) {
+        if transfer.buffers().all(|(first, data)| self.is_direct(first, data)) {
             return self.device.start(transfer);
         }
         let outcome = transfer.run(self);
